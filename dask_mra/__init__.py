@@ -1,0 +1,64 @@
+"""Recover a signal from many noisy copies, each randomly shifted and stretched."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ._version import __version__
+
+if TYPE_CHECKING:
+    from . import plot
+    from .accumulation import accumulate
+    from .model.errors import InputError, ResultWarning
+    from .model.scores import relative_error
+    from .recovering import recover
+    from .reduction import total
+    from .refinement import align, refine
+    from .saving import save
+    from .sources.observations import Observations
+    from .sources.simulation import Simulation
+    from .sweeps import sweep
+
+__all__ = [
+    "InputError",
+    "Observations",
+    "ResultWarning",
+    "Simulation",
+    "__version__",
+    "accumulate",
+    "align",
+    "plot",
+    "recover",
+    "refine",
+    "relative_error",
+    "save",
+    "sweep",
+    "total",
+]
+
+# Imported on first use, so that `dask-mra --help` does not wait for Dask and numba.
+_HOMES = {
+    "InputError": "model.errors",
+    "Observations": "sources.observations",
+    "ResultWarning": "model.errors",
+    "Simulation": "sources.simulation",
+    "accumulate": "accumulation",
+    "align": "refinement",
+    "recover": "recovering",
+    "refine": "refinement",
+    "relative_error": "model.scores",
+    "save": "saving",
+    "sweep": "sweeps",
+    "total": "reduction",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "plot":
+        return import_module(".plot", __name__)
+    if name in _HOMES:
+        return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,1 @@
+"""Grids, test signals, dilation laws and error measures."""

@@ -1,0 +1,173 @@
+"""The observations' grid, and the packed domain on which their bispectrum is summed."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .errors import InputError, check_count, check_size
+
+MIN_POINTS = 8
+MAX_POINTS = 2**16
+MAX_PAIRS = 2**22 + 2**13  # every pair of an 8192-point window, 67 MB a row
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """Index pairs (a, b) of T[a, b] = ŷ_a·ŷ_b·conj ŷ_(a+b), ordered by a, then b.
+
+    They are those with 0 ≤ a ≤ b and a + b ≤ `band`. With a `period` n they go on to a + 2b ≤ n,
+    which adds the pairs that wrap around and are invariant under whole-sample shifts only.
+    """
+
+    band: int
+    period: int | None = None
+
+    @cached_property
+    def stops(self) -> np.ndarray:
+        """For each a, one past its last b."""
+        if self.period is None:
+            return self.band - np.arange(self.band // 2 + 1) + 1
+        return (self.period - np.arange(self.period // 3 + 1)) // 2 + 1
+
+    @cached_property
+    def offsets(self) -> np.ndarray:
+        """For each a, where its pairs begin in the packed order; then their number."""
+        return np.concatenate([[0], np.cumsum(self.stops - np.arange(len(self.stops)))])
+
+    @cached_property
+    def a(self) -> np.ndarray:
+        return np.repeat(np.arange(len(self.stops)), np.diff(self.offsets))
+
+    @cached_property
+    def b(self) -> np.ndarray:
+        return np.arange(len(self)) - self.offsets[self.a] + self.a
+
+    def __len__(self) -> int:
+        return int(self.offsets[-1])
+
+    def __reduce__(self) -> tuple[type, tuple[int, int | None]]:
+        return Pairs, (self.band, self.period)  # the cached arrays stay out of Dask's messages
+
+    def unfold(self, spectrum: np.ndarray) -> np.ndarray:
+        """A half spectrum (frequency first), continued past Nyquist where the pairs wrap around."""
+        if self.period is None:
+            return spectrum
+        return np.concatenate([spectrum, spectrum[(self.period - 1) // 2 : 0 : -1].conj()])
+
+    def products(self, spectrum: np.ndarray) -> np.ndarray:
+        """T at every pair, for a half spectrum with frequency on its first axis."""
+        spectrum = self.unfold(spectrum)
+        return spectrum[self.a] * spectrum[self.b] * spectrum[self.a + self.b].conj()
+
+    def lookup(self, packed: np.ndarray, k1: np.ndarray, k2: np.ndarray) -> np.ndarray:
+        """ŷ_k1·ŷ_k2·conj ŷ_(k1+k2) at any signed indices, by symmetry; 0 outside the domain."""
+        triple = np.stack(np.broadcast_arrays(k1, k2, -(k1 + k2)))
+        if self.period is None:
+            low, middle, high = np.sort(triple, axis=0)
+            mirrored = middle < 0
+            a, b = np.abs(middle), np.where(mirrored, -low, high)
+            inside = a + b <= self.band
+        else:
+            triple %= self.period
+            mirrored = triple.sum(axis=0) > self.period
+            a, b, _ = np.sort(np.where(mirrored, -triple % self.period, triple), axis=0)
+            inside = np.ones(a.shape, bool)
+        a, b = a * inside, b * inside
+        values = packed[self.offsets[a] + b - a] * inside
+        return np.where(mirrored, values.conj(), values)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """`points` (n) samples at `spacing` (dx), the first at x = `start`.
+
+    `band` is the highest frequency index among the pairs; `cyclic` marks whole-sample circular shifts.
+    """
+
+    points: int
+    spacing: float
+    start: float
+    band: int
+    cyclic: bool = False
+    x_units: str = ""
+    units: str = ""
+
+    @classmethod
+    def create(
+        cls,
+        points: int,
+        spacing: float = 1.0,
+        *,
+        start: float | None = None,
+        cyclic: bool = False,
+        x_units: str = "",
+        units: str = "",
+    ) -> "Grid":
+        """A checked grid with the full band, by default with x = 0 at index n // 2."""
+        points, spacing = check_count("points", points, MIN_POINTS), check_size("spacing", spacing)
+        if points > MAX_POINTS:
+            raise InputError(
+                f"observations of {points:,} points exceed the limit of {MAX_POINTS:,}, whatever the band "
+                "limit; cut or downsample them, or transpose if each column is an observation"
+            )
+        start = -(points // 2) * spacing if start is None else float(start)
+        return cls(points, spacing, start, points // 2, bool(cyclic), x_units, units)
+
+    def limited(self, band_limit: float | None) -> "Grid":
+        """This grid with its pairs cut at an angular frequency; refuses more than `MAX_PAIRS`."""
+        grid = self
+        if band_limit is not None:
+            if self.cyclic:
+                raise InputError("cyclic observations need every pair; drop the band limit")
+            band = math.floor(check_size("band_limit", band_limit) / self.step + 1e-9)
+            if band < MIN_POINTS // 2:
+                least = MIN_POINTS // 2 * self.step
+                raise InputError(
+                    f"band_limit {band_limit:g} leaves too few frequencies; give {least:.3g} or more"
+                )
+            grid = replace(self, band=min(band, self.points // 2))
+        if len(grid.pairs) > MAX_PAIRS:
+            most = (2 * math.isqrt(MAX_PAIRS) - 2) * self.step
+            raise InputError(
+                f"{len(grid.pairs):,} frequency pairs exceed the limit of {MAX_PAIRS:,}; "
+                f"set band_limit (--band-limit) to at most {most:.4g} radians per unit of x"
+            )
+        return grid
+
+    @property
+    def window(self) -> float:
+        """The window's length N = n·dx."""
+        return self.points * self.spacing
+
+    @property
+    def step(self) -> float:
+        """The distance 2π/N between frequencies."""
+        return 2 * math.pi / self.window
+
+    @property
+    def x(self) -> np.ndarray:
+        return self.start + np.arange(self.points) * self.spacing
+
+    @property
+    def omega(self) -> np.ndarray:
+        """Angular frequencies from 0 to Nyquist."""
+        return np.arange(self.points // 2 + 1) * self.step
+
+    @cached_property
+    def pairs(self) -> Pairs:
+        return Pairs(self.band, self.points if self.cyclic else None)
+
+    @property
+    def noise_gain(self) -> float:
+        """The paper's σ over the noise's standard deviation per point: √(dx·N)."""
+        return self.spacing * math.sqrt(self.points)
+
+    def noise_std(self, sigma: float | None, noise_std: float | None) -> float | None:
+        """The noise per point, from whichever of the two is given."""
+        if sigma is not None and noise_std is not None:
+            raise InputError("sigma and noise_std say the same thing; give only one of them")
+        if sigma is not None:
+            return check_size("sigma", sigma, zero=True) / self.noise_gain
+        return None if noise_std is None else check_size("noise_std", noise_std, zero=True)

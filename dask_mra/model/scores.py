@@ -1,0 +1,67 @@
+"""Alignment of signals, and the errors by which estimates are judged."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .errors import InputError
+
+_OVERSAMPLING = 16  # puts Newton's method well inside the correlation's main peak
+
+
+def shifted(signal: np.ndarray, shift: float) -> np.ndarray:
+    """The signal moved right by `shift` samples, circularly."""
+    if shift == round(shift):
+        return np.roll(signal, round(shift))
+    turn = np.exp(-2j * np.pi * np.fft.rfftfreq(len(signal)) * shift)
+    return np.fft.irfft(np.fft.rfft(signal) * turn, len(signal))
+
+
+def best_shift(estimate: np.ndarray, truth: np.ndarray, *, whole: bool = False) -> float:
+    """The shift in samples that brings `estimate` closest to `truth`."""
+    n = len(truth)
+    cross = np.fft.rfft(_peak_one(truth)) * np.fft.rfft(_peak_one(estimate)).conj()
+    if whole:
+        return float(np.argmax(np.fft.irfft(cross, n)))
+    if n % 2 == 0:
+        cross[-1] /= 2  # Nyquist has no mirror image
+    shift = float(np.argmax(np.fft.irfft(cross, n * _OVERSAMPLING))) / _OVERSAMPLING
+    omega = 2 * np.pi * np.fft.rfftfreq(n)
+    for _ in range(3):
+        terms = cross * np.exp(1j * omega * shift)
+        if (curvature := omega**2 @ terms.real) > 0:
+            shift -= np.clip(omega @ terms.imag / curvature, -1 / _OVERSAMPLING, 1 / _OVERSAMPLING)
+    return float(shift)
+
+
+def centre_of_energy(signal: np.ndarray) -> float:
+    """The circular mean of the sample index, weighted by the signal's square."""
+    turn = np.exp(2j * np.pi * np.arange(len(signal)) / len(signal))
+    return float(np.angle(_peak_one(signal) ** 2 @ turn) / (2 * np.pi) * len(signal) % len(signal))
+
+
+def centred(signal: np.ndarray, *, whole: bool = False) -> np.ndarray:
+    """The signal with its centre of energy at index n // 2."""
+    shift = len(signal) // 2 - centre_of_energy(signal)
+    return shifted(signal, round(shift) if whole else shift)
+
+
+def relative_error(estimate: ArrayLike, truth: ArrayLike, *, cyclic: bool = False) -> float:
+    """‖estimate − truth‖ / ‖truth‖ at the best circular shift, fractions of a sample included.
+
+    With `cyclic`, only whole-sample shifts count.
+    """
+    found, wanted = np.asarray(estimate, float), np.asarray(truth, float)
+    if found.ndim != 1 or found.shape != wanted.shape:
+        raise InputError(
+            f"cannot compare shapes {found.shape} and {wanted.shape}; give two vectors of one length"
+        )
+    if not wanted.any():
+        raise InputError("the truth is zero everywhere, so no error is relative to it; give another truth")
+    if not (np.isfinite(found).all() and np.isfinite(wanted).all()):
+        return np.nan
+    aligned = shifted(found, best_shift(found, wanted, whole=cyclic))
+    return float(np.linalg.norm(aligned - wanted) / np.linalg.norm(wanted))
+
+
+def _peak_one(signal: np.ndarray) -> np.ndarray:
+    return signal / (np.abs(signal).max() or 1.0)

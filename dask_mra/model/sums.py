@@ -1,0 +1,23 @@
+"""The sums that stand in for a set of observations."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Sums:
+    """Σ ŷ and Σ |ŷ|² from 0 to Nyquist, and Σ T at the grid's pairs, with ŷ(ω) = dx·Σ y(x)·e^(−iωx)."""
+
+    observations: int
+    spectrum: np.ndarray
+    power: np.ndarray
+    bispectrum: np.ndarray
+
+    def __add__(self, other: "Sums") -> "Sums":
+        return Sums(
+            self.observations + other.observations,
+            self.spectrum + other.spectrum,
+            self.power + other.power,
+            self.bispectrum + other.bispectrum,
+        )
