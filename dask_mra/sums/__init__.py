@@ -1,0 +1,1 @@
+"""From blocks of observations to the sums that stand in for them."""

@@ -1,0 +1,105 @@
+"""The compiled inner loops of the sums.
+
+Spectra are float32 planes `re` and `im`, laid out (frequency, observation), so that each loop over
+observations runs in vector registers. Totals are added in float64, once per block.
+"""
+
+import numpy as np
+
+from .._jit import kernel
+
+_SPAN = 128  # columns b per sweep over a, which keeps a long window's rows in the level-2 cache
+_NEGLIGIBLE = 1e-12  # of a block's peak; flushed to zero, since denormals are slow
+_ONE, _TWO = np.uint64(1), np.uint64(2)  # unsigned indices spare numba its wrap-around checks
+
+
+@kernel
+def centre(rows: np.ndarray, means: np.ndarray, out: np.ndarray) -> float:
+    """Write each row less its mean to `out` in units of the returned power of two, which bounds them."""
+    energy = 0.0
+    for j in range(rows.shape[0]):
+        row = rows[j]
+        first = np.float64(row[0])
+        total, squares = 0.0, 0.0
+        for i in range(row.size):
+            step = np.float64(row[i]) - first
+            total += step
+            squares += step * step
+        means[j] = first + total / row.size
+        energy = max(energy, squares)
+    unit = 2.0 ** np.ceil(np.log2(energy) / 2) if energy > 0 else 1.0
+    for j in range(rows.shape[0]):
+        row, target, mean, gain = rows[j], out[j], means[j], 1 / unit
+        for i in range(row.size):
+            value = np.float32((np.float64(row[i]) - mean) * gain)
+            target[i] = value if abs(value) > np.float32(_NEGLIGIBLE) else np.float32(0)
+    return unit
+
+
+@kernel
+def transpose(spectra: np.ndarray, re: np.ndarray, im: np.ndarray) -> None:
+    """Lay complex spectra (observation, frequency) out as the two planes."""
+    count, frequencies = spectra.shape
+    for first in range(0, count, 16):
+        for k in range(frequencies):
+            for j in range(np.uint64(first), np.uint64(min(first + 16, count))):
+                re[k, j] = spectra[j, k].real
+                im[k, j] = spectra[j, k].imag
+
+
+@kernel
+def low_moments(re: np.ndarray, im: np.ndarray, count: int, spectrum: np.ndarray, power: np.ndarray) -> None:
+    """Write Σ ŷ and Σ |ŷ|² over the first `count` observations."""
+    for k in range(spectrum.size):
+        real = imag = square = np.float32(0)
+        for j in range(count):
+            real += re[k, j]
+            imag += im[k, j]
+            square += re[k, j] * re[k, j] + im[k, j] * im[k, j]
+        spectrum[k], power[k] = complex(real, imag), square
+
+
+@kernel
+def add_triples(
+    re: np.ndarray,
+    im: np.ndarray,
+    count: int,
+    stops: np.ndarray,
+    offsets: np.ndarray,
+    gain: float,
+    out: np.ndarray,
+) -> None:
+    """Add gain·Σ ŷ_a·ŷ_b·conj ŷ_(a+b) to the packed `out`.
+
+    Pairs go in tiles of 2 × 2, which share their loads; the planes need two spare rows for that.
+    """
+    for first in range(0, stops[0], _SPAN):
+        for a in range(0, stops.size, 2):
+            for b in range(max(a, first), min(stops[a], first + _SPAN), 2):
+                tile = _tile(re, im, count, np.uint64(a), np.uint64(b))
+                for corner in range(4):
+                    row, column = a + corner // 2, b + corner % 2
+                    if row < stops.size and row <= column < stops[row]:
+                        out[offsets[row] + column - row] += gain * tile[corner]
+
+
+@kernel
+def _tile(re: np.ndarray, im: np.ndarray, count: int, a: np.uint64, b: np.uint64) -> tuple[complex, ...]:
+    r00 = i00 = r01 = i01 = r10 = i10 = r11 = i11 = np.float32(0)
+    c = a + b
+    for j in range(count):
+        a0, a1 = (re[a, j], im[a, j]), (re[a + _ONE, j], im[a + _ONE, j])
+        b0, b1 = (re[b, j], im[b, j]), (re[b + _ONE, j], im[b + _ONE, j])
+        c0, c1 = (re[c, j], im[c, j]), (re[c + _ONE, j], im[c + _ONE, j])
+        r00, i00 = _add_triple(r00, i00, a0, b0, c0)
+        r01, i01 = _add_triple(r01, i01, a0, b1, c1)
+        r10, i10 = _add_triple(r10, i10, a1, b0, c1)
+        r11, i11 = _add_triple(r11, i11, a1, b1, (re[c + _TWO, j], im[c + _TWO, j]))
+    return complex(r00, i00), complex(r01, i01), complex(r10, i10), complex(r11, i11)
+
+
+@kernel
+def _add_triple(real: float, imag: float, u: tuple, v: tuple, w: tuple) -> tuple[float, float]:
+    """(real + i·imag) + u·v·conj w, in eight multiply-adds."""
+    p, q = u[0] * v[0] - u[1] * v[1], u[0] * v[1] + u[1] * v[0]
+    return real + p * w[0] + q * w[1], imag + q * w[0] - p * w[1]
