@@ -1,0 +1,1 @@
+"""From sums to a signal, on one node: one file per stage."""

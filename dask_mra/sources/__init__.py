@@ -1,0 +1,1 @@
+"""Simulated and recorded observations behind one small protocol."""
