@@ -1,0 +1,89 @@
+"""Progress bars and remarks, on standard error."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, ProgressColumn, Task, TimeRemainingColumn
+from rich.text import Text
+
+_LOG_EVERY = 30.0  # seconds between lines where standard error is a batch job's log
+
+
+def say(remark: str, enabled: bool = True) -> None:
+    if enabled:
+        print(remark, file=sys.stderr, flush=True)
+
+
+@contextmanager
+def track(
+    description: str,
+    total: int | None,
+    enabled: bool,
+    unit: str = "observations",
+    *,
+    done: int = 0,
+    compiles: bool = False,
+) -> Iterator[Callable[..., None]]:
+    """Yield `advance(n=1)`, which moves a bar on from `done`, with the rate and the time left.
+
+    With `compiles`, a wait for the first step is put down to numba.
+    """
+    if not enabled:
+        yield lambda count=1: None
+        return
+    console, pace = Console(stderr=True), _Pace(unit, compiles)
+    columns = ("{task.description}", BarColumn(bar_width=None), pace, _TimeLeft(elapsed_when_finished=True))
+    bar = Progress(*columns, console=console, redirect_stdout=False)
+    task_id, logged = bar.add_task(description, total=total, completed=done), time.monotonic()
+    live = console.is_interactive or console.is_jupyter
+
+    def log() -> None:
+        task = bar.tasks[0]
+        say(f"{description}: {pace.render(task)}, {columns[-1].render(task)}")
+
+    def advance(count: int = 1) -> None:
+        nonlocal logged
+        pace.started = True
+        bar.advance(task_id, count)
+        if not live and time.monotonic() - logged > _LOG_EVERY:
+            logged = time.monotonic()
+            log()
+
+    if live:
+        bar.start()
+    try:
+        yield advance
+        bar.update(task_id, total=bar.tasks[0].completed)  # an open-ended count, or a bound not reached
+        if not live:
+            log()
+    finally:
+        if live:
+            bar.stop()
+
+
+class _Pace(ProgressColumn):
+    _PATIENCE = 1.5  # seconds; loading compiled code takes less
+
+    def __init__(self, unit: str, compiles: bool) -> None:
+        super().__init__()
+        self.unit, self.compiles, self.started = unit, compiles, False
+
+    def render(self, task: Task) -> Text:
+        if self.compiles and not self.started and (task.elapsed or 0) > self._PATIENCE:
+            return Text("starting (a first run compiles its kernels)")
+        of = "" if task.total is None or task.finished else f" of {task.total:,.0f}"
+        speed = task.finished_speed or task.speed
+        rate = f", {speed:,.{0 if speed >= 10 else 1}f}/s" if speed else ""
+        return Text(f"{task.completed:,.0f}{of} {self.unit}{rate}")
+
+
+class _TimeLeft(TimeRemainingColumn):
+    def render(self, task: Task) -> Text:
+        if task.finished:
+            return Text(f"{task.finished_time:.1f} s")
+        if task.time_remaining is None:
+            return Text(f"{task.elapsed or 0:.0f} s")
+        return super().render(task) + " left"
