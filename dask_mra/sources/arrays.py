@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import dask
@@ -15,6 +16,7 @@ from distributed import futures_of, get_worker, worker_client
 
 from ..model.errors import InputError
 from .coordinates import Coordinate, make_coordinate
+from .files.access import Stamp
 from .files.raw import mapped_table
 from .table import Carried, Slabs, Table, check_array, read_slabs, span
 from .variables import choose_variable
@@ -63,8 +65,10 @@ def _plain_table(array: Any) -> Table:
 def _labelled_table(array: xr.DataArray) -> Table:
     check_array(NAME, array.shape, array.dtype)
     # Asking for `data` would load an array that xarray reads lazily from a file.
-    if array.chunks is None and "source" in array.encoding:
-        table = Table(NAME, array.shape, partial(_cut_lazy, array.variable))
+    if array.chunks is None:
+        source = Path(array.encoding.get("source", ""))
+        version = Stamp.of(source).version if source.is_file() else None
+        table = Table(NAME, array.shape, partial(_cut_lazy, array.variable), version=version)
     else:
         table = _plain_table(array.data)
     coordinates = tuple(_coordinate(array, dimension) for dimension in array.dims)

@@ -48,7 +48,8 @@ def _only_fit(owner: str, arrays: Mapping[str, Shaped]) -> str:
         return next(iter(candidates))
     if matrices:
         raise InputError(
-            f"{owner} holds several arrays that fit: {_listing(candidates)}; pick one with variable (--variable)"
+            f"{owner} holds several arrays that fit: {_listing(candidates)}; "
+            "pick one with variable (--variable)"
         )
     raise InputError(
         f"{owner} holds no matrix of numbers, only {_listing(arrays)}; save one with a row per observation"

@@ -19,8 +19,8 @@ READERS = {
     b"PK\x03\x04": "npz",
     b"PK\x05\x06": "npz",
     b"\x89HDF": "hdf5",
-    b"MATLAB 7.3 MAT": "hdf5",
-    b"MATLAB 5.0 MAT": "matlab",
+    b"MATLAB 7.": "hdf5",
+    b"MATLAB 5.0": "matlab",
     b"CDF\x01": "netcdf3",
     b"CDF\x02": "netcdf3",
 }

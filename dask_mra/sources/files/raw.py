@@ -69,11 +69,14 @@ def spooled_table(name: str, spool: Spool, offset: int, layout: Layout) -> Table
 
 def mapped_table(array: np.ndarray) -> Table | None:
     """The table in a file behind any view of a `numpy.memmap`, if the file holds what the view shows."""
-    root = array
-    while isinstance(root.base, np.ndarray):
-        root = root.base
+    root = owner(array)
     if not (isinstance(root, np.memmap) and isinstance(root.base, mmap.mmap)):
         return None
     if root.mode == "c" or root.filename is None or not Path(root.filename).is_file():
         return None
     return raw_table(str(root.filename), root.offset + array.ctypes.data - root.ctypes.data, Layout.of(array))
+
+
+def owner(view: np.ndarray) -> np.ndarray:
+    """The array that a view was first taken from."""
+    return owner(view.base) if isinstance(view.base, np.ndarray) else view
