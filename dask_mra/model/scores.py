@@ -63,5 +63,22 @@ def relative_error(estimate: ArrayLike, truth: ArrayLike, *, cyclic: bool = Fals
     return float(np.linalg.norm(aligned - wanted) / np.linalg.norm(wanted))
 
 
+def signal_bispectrum(signal: np.ndarray, k: np.ndarray, *, cyclic: bool = False) -> np.ndarray:
+    """B at the frequency indices `k` × `k`, for dx = 1; zero where ω₂ − ω₁ passes Nyquist, unless `cyclic`."""
+    spectrum, gap = np.fft.fft(signal), k - k[:, None]
+    inside = cyclic | (np.abs(gap) <= len(signal) // 2)
+    return spectrum[k, None] * spectrum[k].conj() * spectrum[gap % len(signal)] * inside
+
+
+def bispectrum_error(plane: np.ndarray, k: np.ndarray, truth: np.ndarray, *, cyclic: bool = False) -> float:
+    """The relative L2 error of a plane at the indices `k` × `k`. What lies outside it counts as zero."""
+    wanted = signal_bispectrum(truth, k, cyclic=cyclic)
+    shown = whole = np.linalg.norm(wanted) ** 2
+    if len(k) < len(truth):
+        power = np.abs(np.fft.fftshift(np.fft.fft(truth))) ** 2
+        whole = max(shown, power @ np.convolve(power, power)[len(truth) // 2 :][: len(truth)])
+    return float(np.sqrt((np.linalg.norm(plane - wanted) ** 2 + whole - shown) / whole))
+
+
 def _peak_one(signal: np.ndarray) -> np.ndarray:
     return signal / (np.abs(signal).max() or 1.0)

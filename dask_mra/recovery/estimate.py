@@ -1,0 +1,38 @@
+"""What a method finds, before it is labelled."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..model.laws import Law
+from .paper import Spectra
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A recovered signal and what goes with it, at dx = 1 and with ŷ in the prepared moments' unit.
+
+    `noise` and `dilated_power`, the power that the signal and law predict, run from 0 to Nyquist.
+    `spectra` are given where they are not simply the signal's. NaN stands for "not known".
+    """
+
+    signal: np.ndarray
+    law: Law
+    noise: np.ndarray
+    dilated_power: np.ndarray
+    spectra: Spectra | None = None
+    signal_std: np.ndarray | None = None
+    misfit: float = np.nan
+    mismatch: float = np.nan
+    converged: bool = True
+    height_exponent: float = 0.0
+    height_spread: float = 0.0
+    doubts: tuple[str, ...] = ()
+
+
+def dilated_power(signal: np.ndarray, law: Law, exponent: float = 0.0) -> np.ndarray:
+    """E |s^(1+γ)·f̂(s·ω)|² on the DFT's frequencies, for a centred signal."""
+    fine = np.abs(np.fft.rfft(signal, 16 * len(signal))) ** 2
+    k, (scales, weights) = np.arange(len(signal) // 2 + 1), law.nodes(256)
+    power = np.interp(16 * k[:, None] * scales, np.arange(len(fine)), fine, right=0)
+    return power @ (weights * scales ** (2 + 2 * exponent))

@@ -1,0 +1,137 @@
+"""Levenberg–Marquardt on the weighted misfit, with a prior that is renewed at each step."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import block_diag, cho_factor, cho_solve
+
+from ..prior import envelope_precision, white_precision
+from .forward import NOISE, Model, slopes
+
+_SETTLED = 0.05  # gain in χ² below which a step counts as the last
+_STILL = 1e-5  # the same for the signal's relative change, which ends fits to nearly exact moments
+_EXTRA_PRECISION = 4.0  # log ρ and γ are within about 1/2 of 0 until the data say otherwise
+_TRIES = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A model, and the least-squares problem linearised there."""
+
+    model: Model
+    converged: bool = False
+
+    @cached_property
+    def errors(self) -> np.ndarray:
+        """Standard errors of the entries. The mean's grows with its misfit, which a baseline would explain."""
+        target = self.model.target
+        errors = target.errors.copy()
+        if not target.moments.cyclic:
+            errors[-1] = np.hypot(errors[-1], target.values[-1] - self.model.prediction[-1])
+        return errors
+
+    @cached_property
+    def residual(self) -> np.ndarray:
+        return (self.model.target.values - self.model.prediction) / self.errors
+
+    @cached_property
+    def jacobian(self) -> np.ndarray:
+        jacobian = self.model.jacobian()
+        jacobian /= self.errors[:, None]
+        return jacobian
+
+    @cached_property
+    def signal_prior(self) -> np.ndarray:
+        precision = white_precision if self.model.target.moments.cyclic else envelope_precision
+        return precision(self.model.signal)
+
+    @cached_property
+    def _extras_prior(self) -> np.ndarray:
+        error = self.model.target.noise_error
+        return np.array([error**-2.0 if i == NOISE else _EXTRA_PRECISION for i in self.model.loose])
+
+    @cached_property
+    def _penalty_slopes(self) -> np.ndarray:
+        return slopes(self.model.stretch.penalty, self.model.theta)
+
+    @cached_property
+    def prior(self) -> np.ndarray:
+        law = self._penalty_slopes
+        return block_diag(self.signal_prior, law.T @ law, np.diag(self._extras_prior))
+
+    @cached_property
+    def hessian(self) -> np.ndarray:
+        return self.jacobian.T @ self.jacobian + self.prior
+
+    @cached_property
+    def descent(self) -> np.ndarray:
+        """Half the negative gradient of `objective`."""
+        model = self.model
+        law = self._penalty_slopes.T @ model.stretch.penalty(model.theta)
+        extras = self._extras_prior * model.extras[list(model.loose)]
+        return self.jacobian.T @ self.residual - np.concatenate(
+            [self.signal_prior @ model.signal, law, extras]
+        )
+
+    @cached_property
+    def score(self) -> float:
+        """−2 log of the marginal likelihood over the signal. Unlike χ², it does not reward fitting noise."""
+        size = len(self.model.signal)
+        occam = np.linalg.slogdet(self.hessian[:size, :size])[1] - np.linalg.slogdet(self.signal_prior)[1]
+        return float(self.objective(self.model) + occam)
+
+    def reweighted(self, replicates: np.ndarray) -> np.ndarray:
+        """Replicates in units of this fit's errors."""
+        return replicates * (self.model.target.errors / self.errors)[:, None]
+
+    def objective(self, model: Model) -> float:
+        """χ² and penalties of any model, under this fit's prior."""
+        residual = (model.target.values - model.prediction) / self.errors
+        law, extras = model.stretch.penalty(model.theta), model.extras[list(model.loose)]
+        prior = model.signal @ self.signal_prior @ model.signal + law @ law + self._extras_prior @ extras**2
+        return float(residual @ residual + prior)
+
+
+def solve(model: Model, steps: int, advance: Callable[[int], None]) -> Fit:
+    """At most `steps` steps from `model`."""
+    fit, damping = Fit(model), 1e-3
+    for _ in range(steps):
+        advance(1)
+        before = fit.objective(fit.model)
+        for _ in range(_TRIES):
+            trial = _stepped(fit, damping)
+            if (gain := before - fit.objective(trial)) > 0:
+                break
+            damping *= 6
+        else:
+            return Fit(fit.model, converged=True)
+        change = np.linalg.norm(trial.signal - fit.model.signal) / np.linalg.norm(trial.signal)
+        if damping < 1e-3 and (gain < _SETTLED * max(1, before / len(fit.residual)) or change < _STILL):
+            return Fit(trial, converged=True)
+        fit, damping = Fit(trial), max(damping / 8, 1e-10)
+    return fit
+
+
+def solve_normal(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Solve with a positive semi-definite matrix whose diagonal spans many orders of magnitude."""
+    scale = 1 / np.sqrt(np.maximum(np.diag(matrix), 1e-300))
+    factor = cho_factor(matrix * np.outer(scale, scale) + 1e-12 * np.eye(len(scale)), check_finite=False)
+    return (scale * cho_solve(factor, (scale * right.T).T, check_finite=False).T).T
+
+
+def _stepped(fit: Fit, damping: float) -> Model:
+    """The damped Gauss–Newton step; a θ that would cross its bound stops there, and the rest adapts."""
+    model = fit.model
+    here, law = model.unknowns, len(model.signal) + np.arange(len(model.theta))
+    matrix = fit.hessian + damping * np.diag(np.diag(fit.hessian) - np.diag(fit.prior))
+    step = solve_normal(matrix, fit.descent)
+    allowed = np.clip(model.theta + step[law], *model.stretch.bounds)
+    if np.any(allowed != model.theta + step[law]):
+        rest = np.setdiff1d(np.arange(len(here)), law)
+        step[law] = allowed - model.theta
+        step[rest] = solve_normal(
+            matrix[np.ix_(rest, rest)], fit.descent[rest] - matrix[np.ix_(rest, law)] @ step[law]
+        )
+    return model.at(here + step)

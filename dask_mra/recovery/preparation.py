@@ -1,0 +1,82 @@
+"""What every method starts from: moments centred for noise, and narrowed to the signal."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..model.errors import InputError
+from ..model.grid import Grid
+from ..model.sums import Sums
+from .baseline import has_baseline, without_baseline
+from .basis import Lattice
+from .fit.target import Target
+from .inversion import phase_synchronisation
+from .moments import Moments, mean_moments, spectral_unit
+from .narrowing import Extent, find_extent, narrow, occupied_band
+from .noise import Noise, centre_for_noise, find_noise
+from .paper import Unbiaser, invert
+from .smoothing import smoothing_width
+
+_ROUGH_WIDTH = 0.7  # bins; narrowed spectra change from one bin to the next, and more would blur them
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """Noise-centred `moments`, with ŷ in units of `unit`."""
+
+    grid: Grid
+    unit: float
+    moments: Moments
+    noise: Noise
+
+    @cached_property
+    def occupied(self) -> int:
+        """The highest frequency index with clear signal power, or 0."""
+        return occupied_band(self.moments, self.noise.shape_error)
+
+    @cached_property
+    def extent(self) -> Extent:
+        return find_extent(self.moments, self.occupied)
+
+    @cached_property
+    def levelled(self) -> Moments:
+        """The moments without any baseline that shows."""
+        return without_baseline(self.moments) if has_baseline(self.moments) else self.moments
+
+    @cached_property
+    def target(self) -> Target:
+        narrowed = narrow(self.moments, self.extent)
+        shape = np.interp(narrowed.omega, self.moments.omega, self.noise.shape)
+        lattice = Lattice.covering(self.extent.points, self.extent.omega)
+        return Target(narrowed, lattice, shape, self.noise.level_error)
+
+    @cached_property
+    def rough_unbiaser(self) -> Unbiaser:
+        narrowed = self.target.moments
+        if has_baseline(self.moments) and narrowed.share == 1:
+            narrowed = without_baseline(narrowed)
+        return Unbiaser(narrowed, min(smoothing_width(self.levelled) * narrowed.share, _ROUGH_WIDTH))
+
+    def rough_signal(self, eta: float) -> np.ndarray:
+        """A quick APS estimate from the narrowed moments, on the target's lattice."""
+        unbiaser = self.rough_unbiaser
+        return self.target.lattice.sample(
+            invert(unbiaser.spectra(eta), unbiaser.moments, phase_synchronisation)
+        )
+
+    def entries(self, sums: Sums) -> np.ndarray:
+        """The target's entries as some of the observations give them."""
+        moments = centre_for_noise(mean_moments(sums, self.grid, self.unit), self.moments.noise)
+        return self.target.entries(narrow(moments, self.extent))
+
+
+def prepare(totals: Sums, grid: Grid, noise: float | Sums | None, *, paper: bool) -> Prepared:
+    """`noise` is the known σ, the sums of noise-only records, or None to learn it: as in the `paper`, or better."""
+    unit = spectral_unit(totals)
+    if not unit > 1e-14 * np.sqrt(totals.power[0] / totals.observations):
+        raise InputError("every observation is constant, so there is no signal to recover; check the input")
+    moments = mean_moments(totals, grid, unit)
+    known = mean_moments(noise, grid, unit) if isinstance(noise, Sums) else noise and (noise / unit) ** 2
+    found = find_noise(moments, known, paper=paper)
+    return Prepared(grid, unit, centre_for_noise(moments, found.level * found.shape), found)

@@ -1,0 +1,39 @@
+"""The prior: the signal is small wherever, in space or in frequency, its current estimate is small."""
+
+import numpy as np
+from scipy.linalg import circulant
+from scipy.ndimage import gaussian_filter1d
+
+_SPACE_BLUR = 1.2  # in units of 1 / (root mean square frequency)
+_FREQUENCY_BLUR = 0.3  # in units of 1 / (root mean square duration)
+_LEAST_BLUR = 0.7  # samples or bins
+_FLOOR = 1e-9  # of an envelope's peak
+_WEIGHT = 0.5  # each domain holds half of the belief
+
+
+def envelope_precision(signal: np.ndarray) -> np.ndarray:
+    """Λ of the penalty fᵀΛf = Σ f²/envelope + Σ |f̂|²/envelope, with smoothed f² and |f̂|² as envelopes.
+
+    The blurs follow the signal's own duration and bandwidth, so no units enter.
+    """
+    size = len(signal)
+    energy, power = signal**2, np.abs(np.fft.fft(signal)) ** 2 / size
+    index = np.arange(size) - size // 2
+    duration = np.sqrt(np.cov(index, aweights=energy + 1e-300, bias=True)) + 0.3
+    frequency = (
+        2 * np.pi * np.sqrt(np.average(np.fft.fftfreq(size) ** 2 + size**-2.0, weights=power + 1e-300))
+    )
+    space = _inverse_envelope(energy, _SPACE_BLUR / frequency)
+    spectral = _inverse_envelope(power, _FREQUENCY_BLUR / duration * size / (2 * np.pi))
+    return _WEIGHT * (np.diag(space) + circulant(np.fft.ifft(spectral).real))
+
+
+def white_precision(signal: np.ndarray) -> np.ndarray:
+    """Λ for a vector of which nothing is assumed but its variance; its mean is free."""
+    size = len(signal)
+    return (np.eye(size) - (1 - 1e-6) / size) / max(signal.var(), 1e-30)
+
+
+def _inverse_envelope(energy: np.ndarray, blur: float) -> np.ndarray:
+    envelope = gaussian_filter1d(energy, max(blur, _LEAST_BLUR), mode="wrap")
+    return 1 / (envelope + _FLOOR * envelope.max() + 1e-100)
