@@ -1,0 +1,48 @@
+"""Bispectra as pictures."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..cluster.schema import grid_of
+from ..model.scores import signal_bispectrum
+from .style import PANEL, checked, label, new_figure, zoom
+
+_VISIBLE = 0.01  # of the peak; the view ends where the bispectrum stays below this
+
+
+def bispectra(result: xr.Dataset) -> Figure:
+    """|B| on one colour scale: the true one where known, the observations' mean, and the recovered one."""
+    planes = magnitudes(checked(result, "bispectrum", "recover"))
+    figure = new_figure(PANEL[1] * len(planes) + 1, PANEL[1] + 0.2)
+    draw_planes(result, planes, list(figure.subplots(1, len(planes))))
+    return figure
+
+
+def magnitudes(result: xr.Dataset) -> dict[str, np.ndarray]:
+    """|B| by title, with ω₁ on the first axis."""
+    planes = {}
+    if "true_signal" in result:
+        grid = grid_of(result)
+        k = np.rint(result["omega1"].values / grid.step).astype(int)
+        truth = result["true_signal"].values * grid.spacing
+        planes["True bispectrum"] = signal_bispectrum(truth, k, cyclic=grid.cyclic)
+    planes["Mean bispectrum"] = result["mean_bispectrum"].values
+    planes["Recovered bispectrum"] = result["bispectrum"].values
+    return {title: np.abs(plane) for title, plane in planes.items()}
+
+
+def draw_planes(result: xr.Dataset, planes: dict[str, np.ndarray], axes: Sequence[Axes]) -> None:
+    omega, reference = result["omega1"].values, planes.get("True bispectrum", planes["Recovered bispectrum"])
+    # Dilation spreads the mean over higher frequencies, which the zoom's margin leaves room for.
+    low, high = zoom(omega, reference.max(axis=0), _VISIBLE)
+    peak = reference.max() or planes["Mean bispectrum"].max() or 1.0
+    edges = omega[[0, -1]] + np.array([-0.5, 0.5]) * (omega[1] - omega[0])
+    for ax, (title, plane) in zip(axes, planes.items(), strict=True):
+        image = ax.imshow(plane.T / peak, "viridis", vmin=0, vmax=1, origin="lower", extent=(*edges, *edges))
+        ax.set(title=title, xlim=(low, high), ylim=(low, high), xlabel=label("ω₁", result["omega1"]))
+    axes[0].set_ylabel(label("ω₂", result["omega2"]))
+    axes[0].figure.colorbar(image, axes[-1].inset_axes((1.04, 0, 0.04, 1)), label=f"|B| / {peak:.3g}")

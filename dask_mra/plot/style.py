@@ -1,0 +1,86 @@
+"""What all figures share: colours, axes, labels and the zoom."""
+
+import io
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..model.errors import InputError
+
+# Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
+COLOURS = {
+    "fit": "#0072B2",
+    "likelihood": "#009E73",
+    "aps": "#D55E00",
+    "fm": "#CC79A7",
+    "aps-no-unbias": "#E69F00",
+    "fm-no-unbias": "#56B4E9",
+}
+TRUTH, DATA = "black", "0.55"
+BAND_OPACITY = 0.22
+PANEL = (4.6, 3.2)  # inches
+LEGEND: dict[str, Any] = {"frameon": False, "fontsize": "small"}
+_MARGIN = 0.2  # of a zoomed view's contents, on either side
+
+
+class ShownFigure(Figure):
+    """A figure that a notebook shows without pyplot, which would keep it alive and pick a back end."""
+
+    def _repr_png_(self) -> bytes:
+        picture = io.BytesIO()
+        self.savefig(picture, format="png")
+        return picture.getvalue()
+
+
+def new_figure(width: float, height: float) -> Figure:
+    return ShownFigure(figsize=(width, height), layout="constrained")
+
+
+def axes_or_new(ax: Axes | None) -> tuple[Figure, Axes]:
+    """The caller's axes with their figure, or a new figure of one panel."""
+    if ax is None:
+        ax = new_figure(1.4 * PANEL[0], 1.2 * PANEL[1]).subplots()
+    if not isinstance(ax, Axes):
+        raise InputError(f"ax is a {type(ax).__name__}; give one matplotlib Axes, or None")
+    return ax.figure.figure, ax
+
+
+def finish(ax: Axes, **settings: Any) -> None:
+    ax.set(**settings)
+    ax.spines[["top", "right"]].set_visible(False)
+
+
+def label(name: str, values: xr.DataArray) -> str:
+    units = values.attrs.get("units")
+    return plain(f"{name} ({units})" if units else name)
+
+
+def plain(text: str) -> str:
+    """Text that matplotlib will not take for mathematics."""
+    return text.replace("$", r"\$")
+
+
+def count_label(count: int) -> str:
+    power = count.bit_length() - 1
+    return f"$2^{{{power}}}$" if count == 2**power and power >= 8 else f"{count:,}"
+
+
+def zoom(x: np.ndarray, sizes: np.ndarray, share: float) -> tuple[float, float]:
+    """Limits around the points whose size passes `share` of the largest; all of `x` where none does."""
+    kept = x[sizes > share * sizes.max()]
+    if not kept.size:
+        return x[0], x[-1]
+    margin = _MARGIN * (kept[-1] - kept[0]) + 2 * (x[1] - x[0])
+    return max(x[0], kept[0] - margin), min(x[-1], kept[-1] + margin)
+
+
+def checked(dataset: Any, needs: str, maker: str) -> xr.Dataset:
+    if not (isinstance(dataset, xr.Dataset) and needs in dataset.data_vars):
+        raise InputError(
+            f"cannot plot this {type(dataset).__name__}, which has no variable {needs!r}; "
+            f"give the Dataset that {maker} returns"
+        )
+    return dataset
