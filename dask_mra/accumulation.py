@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from .cluster import files
-from .cluster.chunk_tasks import store_chunk, sum_chunk
+from .cluster.chunk_tasks import store_chunks, sum_chunks
 from .cluster.chunks import Chunks, chunk_ranges
 from .cluster.layout import write_layout
 from .cluster.lease import Lease, hold
@@ -19,11 +19,11 @@ from .cluster.progress import say, track
 from .cluster.rows import DAMAGED, MARKER, empty_columns, fill_row
 from .cluster.runner import Runner, find_client, run
 from .cluster.schema import labelled
-from .cluster.store import Store, find_store
+from .cluster.store import Store, batch_size, find_store
 from .cluster.tasks import guarded
 from .model.errors import InputError, ResultWarning
 from .model.grid import Grid
-from .sources.base import Source
+from .sources.base import Part, Source
 
 
 def accumulate(
@@ -84,6 +84,7 @@ def plan_store(source: Source, path: Any, chunk_size: int | None, band_limit: fl
     """The store as it will be after the run. Refuses another run's place, or a full disk."""
     grid, location = source.grid.limited(band_limit), files.locate(path)
     planned = Store(location, grid, chunk_ranges(grid, source.samples, chunk_size), source.settings)
+    files.check_writable(location)
     if found := find_store(location):
         planned = found.continued(planned, keep_chunks=chunk_size is None)
     chunks = len(planned.chunks)
@@ -100,7 +101,7 @@ def _in_memory(
     say(str(needs), progress)
     columns = empty_columns(grid, len(chunks))
     todo = set(range(len(chunks)))
-    _sum_chunks(partial(sum_chunk, grid), source, chunks, todo, partial(fill_row, columns), client, progress)
+    _run_chunks(partial(sum_chunks, grid), source, chunks, todo, partial(fill_row, columns), client, progress)
     return labelled(columns, grid, source.settings | chunks.settings, source.truth), columns[MARKER]
 
 
@@ -119,12 +120,12 @@ def _into_store(
     if todo := set(np.flatnonzero(counts < 0).tolist()):
         say(str(Needs(store.grid, len(todo), store.location)), progress)
         store.rows.remove_partial_files()
-        task = partial(store_chunk, store.rows, lease)
-        _sum_chunks(task, source, store.chunks, todo, counts.__setitem__, client, progress)
+        task = partial(store_chunks, store.rows, lease)
+        _run_chunks(task, source, store.chunks, todo, counts.__setitem__, client, progress)
     return sums, counts
 
 
-def _sum_chunks(
+def _run_chunks(
     task: Callable[..., Any],
     source: Source,
     chunks: Chunks,
@@ -133,16 +134,18 @@ def _sum_chunks(
     client: Any,
     progress: bool,
 ) -> None:
-    """Run `task(index, part)` for each chunk in `todo`, and `keep` what it returns."""
+    """Run `task` over the chunks in `todo`, and `keep` what it returns for each."""
 
-    def arguments(index: int) -> tuple[Any, ...]:
-        return index, guarded(source.part(*chunks[index]))
+    def parts(bundle: list[int]) -> tuple[dict[int, Part]]:
+        return ({index: guarded(source.part(*chunks[index])) for index in bundle},)
 
     def work(runner: Runner) -> None:
-        for index, result in runner.map(task, sorted(todo), arguments, name="chunk"):
-            keep(index, result)
-            todo.remove(index)
-            advance(chunks.length(index))
+        bundles = chunks.bundles(sorted(todo), most=batch_size(source.grid))
+        for bundle, results in runner.map(task, bundles, parts, name="chunk"):
+            for index, result in results.items():
+                keep(index, result)
+            todo.difference_update(bundle)
+            advance(sum(map(chunks.length, bundle)))
 
     done = chunks.samples - sum(map(chunks.length, todo))
     with track("Summing", chunks.samples, progress, done=done, compiles=True) as advance:

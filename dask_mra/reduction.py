@@ -3,18 +3,16 @@
 import operator
 import warnings
 from collections.abc import Sequence
-from contextlib import closing
 from dataclasses import asdict
-from functools import reduce
-from itertools import combinations
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from .cluster.provenance import counted_twice, merge_ranges, source_settings
+from .cluster.provenance import merge_ranges, source_settings
 from .cluster.rows import UNFINISHED
-from .cluster.runner import Runner, ThreadRunner, find_client, run
+from .cluster.runner import Runner, Task, find_client, open_threads, run
 from .cluster.schema import totals_dataset
 from .cluster.store import batch_size, batches
 from .cluster.tables import Table, open_table
@@ -22,8 +20,9 @@ from .cluster.tree import add_loaded, add_trees
 from .model.errors import InputError, ResultWarning
 from .model.sums import Sums
 
+Share = tuple[Table, np.ndarray]  # and the positions of some of its rows
+
 GROUPS = 16  # enough for a spread to give error bars, and few enough to hold in memory
-_SAME = 1e-5  # sums of the same observations agree to this, however they were chunked
 
 
 def total(sums: Any, *more: Any, client: Any = None) -> xr.Dataset:
@@ -59,11 +58,11 @@ def _reduce(inputs: list[Any], groups: int, client: Any) -> tuple[xr.Dataset, li
     _check_rows(tables)
     settings = _common_settings(tables)
     shares = _share_out(tables, groups)
-    sums = dict(
-        zip(shares, _add_rows([(tables[t], rows) for (_, t), rows in shares.items()], client), strict=True)
-    )
-    _check_distinct(sums)
-    grouped = [_add(sums, 0, group) for group in sorted({group for group, _ in sums})]
+    sums = _add_rows([(tables[number], rows) for (_, number), rows in shares.items()], client)
+    by_group: dict[int, Sums] = {}
+    for (group, _), share in zip(shares, sums, strict=True):
+        by_group[group] = by_group[group] + share if group in by_group else share
+    grouped = list(by_group.values())
     totals = totals_dataset(reduce(operator.add, grouped), tables[0].grid, settings, _common_truth(tables))
     return totals, grouped
 
@@ -117,38 +116,19 @@ def _share_out(tables: list[Table], groups: int) -> dict[tuple[int, int], np.nda
     return shares
 
 
-def _add_rows(shares: Sequence[tuple[Table, np.ndarray]], client: Any) -> list[Sums]:
-    """One tree for each share. Rows that are at hand are not sent to the workers."""
-
-    def add(runner: Runner, at_hand: bool) -> list[Sums]:
-        trees = [
-            [(table, batch) for batch in batches(rows, batch_size(table.grid))]
-            for table, rows in shares
-            if table.at_hand == at_hand
-        ]
-        return add_trees(
-            runner,
-            trees,
-            lambda leaf: runner.submit(add_loaded, leaf[0].loader(leaf[1]), len(leaf[1]), name="read"),
-        )
-
-    with closing(ThreadRunner()) as threads:
-        near = iter(add(threads, at_hand=True))
-    far = iter(
-        [] if all(table.at_hand for table, _ in shares) else run(lambda runner: add(runner, False), client)
-    )
-    return [next(near if table.at_hand else far) for table, _ in shares]
+def _add_rows(shares: Sequence[Share], client: Any) -> list[Sums]:
+    """The sum of each share. Rows that are at hand are not sent to the workers."""
+    near, far = ([share for share in shares if share[0].at_hand == wanted] for wanted in (True, False))
+    with open_threads() as threads:
+        near_sums = iter(_add_shares(near, threads))
+    far_sums = iter(run(partial(_add_shares, far), client) if far else [])
+    return [next(near_sums if table.at_hand else far_sums) for table, _ in shares]
 
 
-def _add(sums: dict[tuple[int, int], Sums], axis: int, number: int) -> Sums:
-    """The sum over one group (axis 0) or one table (axis 1)."""
-    return reduce(operator.add, (value for key, value in sums.items() if key[axis] == number))
+def _add_shares(shares: Sequence[Share], runner: Runner) -> list[Sums]:
+    def start(leaf: Share) -> Task:
+        table, rows = leaf
+        return runner.submit(add_loaded, table.loader(rows), len(rows), name="read")
 
-
-def _check_distinct(sums: dict[tuple[int, int], Sums]) -> None:
-    """Catch the same observations under two names, such as a file and its copy in another format."""
-    numbers = sorted({number for _, number in sums})
-    spectra = {number: _add(sums, 1, number).spectrum for number in numbers if len(numbers) > 1}
-    for (i, one), (j, other) in combinations(spectra.items(), 2):
-        if np.abs(one - other).max() < _SAME * np.abs(one[1:]).max():
-            raise counted_twice(f"inputs {i + 1} and {j + 1} hold the same observations, which")
+    trees = [[(table, batch) for batch in batches(rows, batch_size(table.grid))] for table, rows in shares]
+    return add_trees(runner, trees, start)

@@ -1,4 +1,4 @@
-"""The task that each chunk becomes."""
+"""The tasks that chunks become. Each takes parts by chunk index, and answers by chunk index."""
 
 from ..model.grid import Grid
 from ..model.sums import Sums
@@ -8,14 +8,17 @@ from .lease import Lease
 from .rows import RowFiles
 
 
-def sum_chunk(grid: Grid, index: int, part: Part) -> Sums:
-    return sum_blocks(part(), grid)
+def sum_chunks(grid: Grid, parts: dict[int, Part]) -> dict[int, Sums]:
+    return {index: sum_blocks(part(), grid) for index, part in parts.items()}
 
 
-def store_chunk(rows: RowFiles, lease: Lease, index: int, part: Part) -> int:
-    """Sum a chunk into its row, and return only the number of observations."""
+def store_chunks(rows: RowFiles, lease: Lease, parts: dict[int, Part]) -> dict[int, int]:
+    """Sum each chunk into its row, and return only the numbers of observations."""
     lease.check()  # a worker that cannot see the store says so before it works
-    sums = sum_blocks(part(), rows.grid)
-    lease.check()
-    rows.write(index, sums)
-    return sums.observations
+    counts = {}
+    for index, part in parts.items():
+        sums = sum_blocks(part(), rows.grid)
+        lease.check()
+        rows.write(index, sums)
+        counts[index] = sums.observations
+    return counts

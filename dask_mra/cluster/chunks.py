@@ -1,7 +1,7 @@
 """Where the chunks begin and end. Only the last boundary depends on the number of observations."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -41,6 +41,20 @@ class Chunks(Sequence[tuple[int, int]]):
     def length(self, index: int) -> int:
         start, stop = self[index]
         return stop - start
+
+    def bundles(self, indices: Iterable[int], most: int) -> Iterator[list[int]]:
+        """The chunks of each task: one, or up to `most` small ones that add up to the run's largest."""
+        largest = max(stop - start for start, stop in self[-2:])
+        bundle: list[int] = []
+        room = largest
+        for index in indices:
+            if self.length(index) > room or len(bundle) == most:
+                yield bundle
+                bundle, room = [], largest
+            bundle.append(index)
+            room -= self.length(index)
+        if bundle:
+            yield bundle
 
     @property
     def ragged(self) -> bool:

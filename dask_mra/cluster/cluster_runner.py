@@ -1,6 +1,7 @@
 """The runner for a Dask cluster, whose workers may come and go."""
 
 import itertools
+import sys
 import time
 import uuid
 import weakref
@@ -9,7 +10,6 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from typing import Any
 
-import cloudpickle
 from distributed import Client, Future, KilledWorker
 from distributed.comm import CommClosedError
 
@@ -55,14 +55,12 @@ class ClusterRunner(Runner):
     def share(self, value: Any) -> Any:
         if isinstance(value, Future | Pickled):
             return value
-        buffers: list[Any] = []
-        head = cloudpickle.dumps(value, protocol=5, buffer_callback=buffers.append)  # copies no array
-        if len(head) + sum(memoryview(buffer).nbytes for buffer in buffers) <= INLINE_BYTES:
-            return Pickled(cloudpickle.dumps(value) if buffers else head)
+        if sys.getsizeof(pickled := Pickled.of(value)) <= INLINE_BYTES:
+            return pickled
         self._bulky = True
         with self._explained():
             self._client.wait_for_workers(1)
-            return self._client.scatter([value], hash=False)[0]
+            return self._client.scatter([pickled], hash=False)[0]
 
     def results(self, tasks: list[Task]) -> list[Any]:
         with self._explained():

@@ -112,6 +112,21 @@ def names(folder: str) -> list[str]:
         return []
 
 
+def nearest_existing(location: str) -> Path:
+    """A local path, or the closest of its parents that exists."""
+    return next(path for path in (Path(location), *Path(location).parents) if os.path.exists(path))  # noqa: PTH110
+
+
+def check_writable(folder: str) -> None:
+    """Refuse a local folder that can be neither made nor written to."""
+    if is_remote(folder):
+        return
+    nearest = nearest_existing(folder)
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)):
+        cause = "is read-only" if nearest.is_dir() else "is a file"
+        raise InputError(f"cannot write to {folder}, since {nearest} {cause}; choose another place")
+
+
 def size(folder: str) -> int:
     """The bytes in all files below a folder, which may be changing."""
     if is_remote(folder):

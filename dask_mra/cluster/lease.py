@@ -87,7 +87,7 @@ def hold(location: str) -> Iterator[Lease]:
 
     heart = threading.Thread(target=renew, name="dask-mra-lease", daemon=True)
     try:
-        while not files.create(lock, _stamped(me)):
+        while not _try_to_take(location, me):
             _outlast_holder(location)
             files.remove(lock)  # should two drivers get here at once, the loser's tasks refuse to write
         heart.start()
@@ -99,6 +99,15 @@ def hold(location: str) -> Iterator[Lease]:
         with suppress(InputError, OSError):
             lease.check()
             files.remove(lock)
+
+
+def _try_to_take(location: str, holder: Holder) -> bool:
+    try:
+        return files.create(f"{location}/{LOCK}", _stamped(holder))
+    except OSError as error:
+        raise InputError(
+            f"cannot write to {location} ({error}); choose a place that you may write to"
+        ) from error
 
 
 def _stamped(holder: Holder) -> bytes:

@@ -2,7 +2,6 @@
 
 import shutil
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import psutil
@@ -12,7 +11,7 @@ from ..model.errors import InputError
 from ..model.grid import Grid
 from ..sources.base import BLOCK
 from . import files
-from .rows import empty_columns, row_bytes
+from .rows import VARIABLES, row_bytes
 from .store import batch_size
 from .tree import FAN_IN
 
@@ -35,7 +34,7 @@ class Needs:
     def storage(self) -> int:
         if self.location is None:
             return self.chunks * row_bytes(self.grid)
-        blocks = sum(column.nbytes // DISK_BLOCK + 1 for column in empty_columns(self.grid, 1).values())
+        blocks = sum(each.row_bytes(self.grid) // DISK_BLOCK + 1 for each in VARIABLES.values())
         return self.chunks * blocks * DISK_BLOCK
 
     def worker_memory(self, threads: int = 1) -> int:
@@ -55,9 +54,7 @@ class Needs:
             free = psutil.virtual_memory().available
             _require("the sums need", self.storage, free, "memory", f"{_FEWER_ROWS}, or give a store")
         elif not files.is_remote(self.location):
-            folder = next(
-                path for path in (Path(self.location), *Path(self.location).parents) if path.exists()
-            )
+            folder = files.nearest_existing(self.location)
             free = shutil.disk_usage(folder).free
             _require(
                 "the store needs", self.storage, free, f"disk in {folder}", f"{_FEWER_ROWS}, or free space"

@@ -34,7 +34,7 @@ def track(
     if not enabled:
         yield lambda count=1: None
         return
-    console, pace = Console(stderr=True), _Pace(unit, compiles)
+    console, pace = Console(stderr=True), _Pace(unit, done, compiles)
     columns = ("{task.description}", BarColumn(bar_width=None), pace, _TimeLeft(elapsed_when_finished=True))
     bar = Progress(*columns, console=console, redirect_stdout=False)
     task_id, logged = bar.add_task(description, total=total, completed=done), time.monotonic()
@@ -67,17 +67,18 @@ def track(
 class _Pace(ProgressColumn):
     _PATIENCE = 1.5  # seconds; loading compiled code takes less
 
-    def __init__(self, unit: str, compiles: bool) -> None:
+    def __init__(self, unit: str, done: int, compiles: bool) -> None:
         super().__init__()
-        self.unit, self.compiles, self.started = unit, compiles, False
+        self.unit, self.done, self.compiles, self.started = unit, done, compiles, False
 
     def render(self, task: Task) -> Text:
         if self.compiles and not self.started and (task.elapsed or 0) > self._PATIENCE:
             return Text("starting (a first run compiles its kernels)")
         of = "" if task.total is None or task.finished else f" of {task.total:,.0f}"
-        speed = task.finished_speed or task.speed
+        speed = (task.completed - self.done) / task.elapsed if task.finished and task.elapsed else task.speed
         rate = f", {speed:,.{0 if speed >= 10 else 1}f}/s" if speed else ""
-        return Text(f"{task.completed:,.0f}{of} {self.unit}{rate}")
+        unit = self.unit.removesuffix("s") if task.completed == 1 and not of else self.unit
+        return Text(f"{task.completed:,.0f}{of} {unit}{rate}")
 
 
 class _TimeLeft(TimeRemainingColumn):

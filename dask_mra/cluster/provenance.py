@@ -22,15 +22,24 @@ def source_settings(settings: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in settings.items() if key not in _OF_THE_RUN}
 
 
+def fingerprint(settings: dict[str, Any]) -> str:
+    """Names a stream of observations: recorded ones by their values, whichever file holds them."""
+    identity = settings.get("input_digest") or source_settings(settings)
+    return xxhash.xxh3_64_hexdigest(json.dumps(identity, sort_keys=True).encode())
+
+
 def ranges_of(settings: dict[str, Any], chunk_ids: Iterable[int] | None) -> Ranges:
     """The observations in some chunks of a run. Without `chunk_ids`, any of its chunks may be there."""
     if "ranges" in settings or "chunk_size" not in settings:
         return settings.get("ranges", {})
     chunks = Chunks.from_settings(settings)
-    fingerprint = xxhash.xxh3_64_hexdigest(json.dumps(source_settings(settings), sort_keys=True).encode())
     if chunk_ids is None:
-        return {fingerprint: [[0, chunks.samples]]}
-    return {fingerprint: [[chunks.start(i), min(chunks.start(i + 1), chunks.samples)] for i in chunk_ids]}
+        return {fingerprint(settings): [[0, chunks.samples]]}
+    return {
+        fingerprint(settings): [
+            [chunks.start(i), min(chunks.start(i + 1), chunks.samples)] for i in chunk_ids
+        ]
+    }
 
 
 def merge_ranges(inputs: Sequence[Ranges]) -> Ranges:
@@ -40,16 +49,12 @@ def merge_ranges(inputs: Sequence[Ranges]) -> Ranges:
     for fingerprint, start, stop in sorted(spans):
         ranges = merged[fingerprint]
         if ranges and start < ranges[-1][1]:
-            raise counted_twice(f"observations {start:,} to {min(stop, ranges[-1][1]) - 1:,} of one source")
+            raise InputError(
+                f"observations {start:,} to {min(stop, ranges[-1][1]) - 1:,} of one source would be counted "
+                "twice; give each chunk once, and separate runs (other seeds or files) as separate inputs"
+            )
         if ranges and start == ranges[-1][1]:
             ranges[-1][1] = stop
         else:
             ranges.append([start, stop])
     return dict(merged)
-
-
-def counted_twice(what: str) -> InputError:
-    return InputError(
-        f"{what} would be counted twice; give each chunk once, and separate runs (other seeds or files) "
-        "as separate inputs"
-    )

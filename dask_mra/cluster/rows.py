@@ -3,6 +3,7 @@
 Workers read and write them directly, at a fraction of Zarr's cost and without importing it or xarray.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -31,6 +32,9 @@ class Variable:
     def row_shape(self, grid: Grid) -> tuple[int, ...]:
         return tuple(len(grid.pairs) if dim == "pair" else grid.points // 2 + 1 for dim in self.dims[1:])
 
+    def row_bytes(self, grid: Grid) -> int:
+        return math.prod(self.row_shape(grid)) * np.dtype(self.dtype).itemsize
+
 
 # In the order of writing.
 VARIABLES = {
@@ -42,7 +46,7 @@ VARIABLES = {
 
 
 def row_bytes(grid: Grid) -> int:
-    return sum(column.nbytes for column in empty_columns(grid, 1).values())
+    return sum(variable.row_bytes(grid) for variable in VARIABLES.values())
 
 
 def empty_columns(grid: Grid, rows: int) -> dict[str, np.ndarray]:
@@ -56,7 +60,7 @@ def fill_row(columns: dict[str, np.ndarray], index: int, sums: Sums) -> None:
 
 def decode(contents: bytes | None, dtype: str, shape: tuple[int, ...]) -> np.ndarray | None:
     """The array in a chunk's file, or None where that is missing, cut short or altered."""
-    if contents is None or len(contents) != (shape[0] if shape else 1) * np.dtype(dtype).itemsize + _CHECKSUM:
+    if contents is None or len(contents) != math.prod(shape) * np.dtype(dtype).itemsize + _CHECKSUM:
         return None
     values = contents[:-_CHECKSUM]
     return np.frombuffer(values, dtype).reshape(shape) if _checksum(values) == contents[-_CHECKSUM:] else None
@@ -112,10 +116,14 @@ class RowFiles:
                 raise InputError(f"{self.location} was extended while it was being read; try again")
             yield Sums(count, spectrum, power, bispectrum)
 
-    def check(self, indices: Sequence[int]) -> np.ndarray:
+    def counts(self, indices: Sequence[int]) -> np.ndarray:
         """The number of observations in each of these finished rows, or DAMAGED."""
+        return np.array([DAMAGED if count is None else count for count in self.column(MARKER, indices)])
+
+    def check(self, indices: Sequence[int]) -> np.ndarray:
+        """As `counts`, going by all the files of each row."""
         self._check_visible()
-        counts = np.array([DAMAGED if count is None else count for count in self.column(MARKER, indices)])
+        counts = self.counts(indices)
         for name in VARIABLES.keys() - {MARKER}:
             counts[[values is None for values in self.column(name, indices)]] = DAMAGED
         return counts

@@ -12,14 +12,14 @@ import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from concurrent import futures
-from contextlib import closing, suppress
+from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from typing import Any, TypeVar
 
 import dask
 from dask.system import cpu_count
 
 from ..model.errors import InputError
-from .tasks import run_in_thread
+from .tasks import one_blas_thread, run_in_thread
 
 Item = TypeVar("Item")
 Task = Any  # a future of either kind; passed to `submit`, it stands for its result
@@ -154,13 +154,19 @@ def find_client(client: Any) -> Any:
     return client
 
 
-def open_runner(client: Any = None) -> "closing[Runner]":
+def open_runner(client: Any = None) -> AbstractContextManager[Runner]:
     """A runner on the given or current client, and on threads where there is none."""
     if (client := find_client(client)) is None:
-        return closing(ThreadRunner())
+        return open_threads()
     from .cluster_runner import ClusterRunner
 
     return closing(ClusterRunner(client))
+
+
+@contextmanager
+def open_threads() -> Iterator[Runner]:
+    with one_blas_thread(), closing(ThreadRunner()) as runner:
+        yield runner
 
 
 def run(work: Callable[[Runner], Item], client: Any = None) -> Item:

@@ -15,7 +15,7 @@ from . import files
 from .chunks import Chunks
 from .lease import LOCK
 from .progress import track
-from .rows import MARKER, ROOT, UNFINISHED, VARIABLES, RowFiles, damage, decode, row_bytes
+from .rows import ROOT, UNFINISHED, VARIABLES, RowFiles, damage, decode, row_bytes
 from .runner import Runner, run
 from .schema import labelled, parse_attrs
 from .tree import FAN_IN
@@ -38,18 +38,26 @@ class Store:
         return self.source | self.chunks.settings
 
     @property
+    def description(self) -> dict[str, Any]:
+        """The settings of the source and the grid, as JSON gives them back."""
+        grid = asdict(self.grid)
+        full = grid.pop("band") == self.grid.points // 2
+        grid["band_limit"] = None if full else self.grid.band * self.grid.step
+        return json.loads(json.dumps(self.source | grid))
+
+    @property
     def rows(self) -> RowFiles:
         return RowFiles(self.location, self.grid)
 
     def counts(self) -> np.ndarray:
-        """The number of observations in each row, or UNFINISHED, going by the markers."""
+        """The number of observations in each row, or UNFINISHED or DAMAGED, going by the markers alone."""
         counts, marked = np.full(len(self.chunks), UNFINISHED), self.rows.marked(len(self.chunks))
         for batch in batches(marked, 16 * MAX_BATCH):
-            counts[batch] = self.rows.intact_column(MARKER, batch)
+            counts[batch] = self.rows.counts(batch)
         return counts
 
     def checked_counts(self, client: Any, progress: bool) -> np.ndarray:
-        """As `counts`, with DAMAGED where a checksum fails. The workers read every finished row."""
+        """As `counts`, but the workers read and check every file of the finished rows."""
         counts, marked = np.full(len(self.chunks), UNFINISHED), self.rows.marked(len(self.chunks))
 
         def work(runner: Runner) -> None:
@@ -82,17 +90,16 @@ class Store:
                 _Column(self.rows, name, shape, np.dtype(variable.dtype), len(shape)),
                 chunks=(batch_size(self.grid), *shape[1:]),
                 name=f"{name}-{uuid.uuid4().hex}",
-                fancy=False,
                 meta=np.empty((0,) * len(shape), variable.dtype),
             )
         return labelled(columns, self.grid, self.settings, truth)
 
     def differences(self, other: "Store") -> list[str]:
         """Each setting of the source or the grid that the `other` run does not share, in words."""
-        mine, theirs = (
-            json.loads(json.dumps(run.source | _grid_settings(run.grid))) for run in (self, other)
-        )
+        mine, theirs = self.description, other.description
         keys = [key for key in mine | theirs if mine.get(key) != theirs.get(key)]
+        if keys == ["label"]:  # a file may be renamed
+            return []
         for cause, effects in (("source", keys), ("points", _FOLLOW_GRID), ("spacing", _FOLLOW_GRID)):
             if cause in keys:
                 keys = [key for key in keys if key == cause or key not in effects]
@@ -171,12 +178,6 @@ def batches(indices: Any, size: int) -> list[Any]:
 _FOLLOW_GRID = ("start", "band_limit")
 
 
-def _grid_settings(grid: Grid) -> dict[str, Any]:
-    settings = asdict(grid)
-    settings["band_limit"] = None if settings.pop("band") == grid.points // 2 else grid.band * grid.step
-    return settings
-
-
 def _brief(value: Any) -> str:
     text = "unset" if value in (None, "") else str(value)
     return text if len(text) <= 80 else f"…{text[-79:]}"
@@ -194,7 +195,7 @@ class _Column:
 
     def __getitem__(self, key: Any) -> np.ndarray:
         first, *rest = key if isinstance(key, tuple) else (key,)
-        chosen = range(self.shape[0])[first]
-        indices = chosen if isinstance(chosen, range) else [chosen]
-        block = np.array(self.rows.intact_column(self.name, indices), self.dtype).reshape(-1, *self.shape[1:])
-        return block[(slice(None) if isinstance(chosen, range) else 0, *rest)]
+        chosen = np.arange(self.shape[0])[first]
+        rows = self.rows.intact_column(self.name, np.ravel(chosen).tolist())
+        block = np.array(rows, self.dtype).reshape(-1, *self.shape[1:])
+        return block[(slice(None) if np.ndim(chosen) else 0, *rest)]

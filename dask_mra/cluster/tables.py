@@ -15,7 +15,7 @@ from ..model.grid import Grid
 from ..model.sums import Sums
 from . import files
 from .provenance import Ranges, ranges_of
-from .rows import MARKER, UNFINISHED, VARIABLES, damage
+from .rows import DAMAGED, MARKER, UNFINISHED, VARIABLES, damage
 from .schema import parse_attrs
 from .store import MAX_BATCH, batches, open_store, stored_attrs
 
@@ -56,6 +56,8 @@ def open_table(sums: Any) -> Table:
 def _store_table(location: str) -> Table:
     store = open_store(location)
     counts = store.counts()
+    if (counts == DAMAGED).any():
+        raise damage(f"chunk {np.argmax(counts == DAMAGED)} of {location}")
     finished = np.flatnonzero(counts != UNFINISHED).tolist()
 
     def loader(positions: np.ndarray) -> Loader:
@@ -71,9 +73,8 @@ def _dataset_table(dataset: xr.Dataset) -> Table:
     if "chunk_id" not in dataset.dims:
         dataset = dataset.expand_dims("chunk_id")
     columns = {name: _column(dataset, name, grid) for name in VARIABLES}
-    distributed = sys.modules.get("distributed")
-    persisted = bool(distributed and distributed.futures_of([c.data for c in columns.values() if c.chunks]))
-    scheduler = None if persisted else "synchronous"
+    holder = _holder(dataset)
+    scheduler = holder or "synchronous"
     counts = _counts(columns, scheduler)
     ids = dataset["chunk_id"].to_numpy()[counts != UNFINISHED].tolist() if labelled else None
     truth = _load(dataset["true_signal"].variable, scheduler) if "true_signal" in dataset.variables else None
@@ -81,8 +82,15 @@ def _dataset_table(dataset: xr.Dataset) -> Table:
     def loader(positions: np.ndarray) -> Loader:
         return partial(_rows, [column[_indexer(positions)] for column in columns.values()], scheduler)
 
-    at_hand = persisted or columns["bispectrum_sum"].chunks is None
+    at_hand = holder is not None or columns["bispectrum_sum"].chunks is None
     return Table("the dataset", grid, settings, truth, counts, ranges_of(settings, ids), loader, at_hand)
+
+
+def _holder(dataset: xr.Dataset) -> Any:
+    """The client on whose cluster the dataset is persisted, if it is."""
+    distributed = sys.modules.get("distributed")
+    futures = distributed and distributed.futures_of([v.data for v in dataset.variables.values() if v.chunks])
+    return futures[0].client if futures else None
 
 
 def _column(dataset: xr.Dataset, name: str, grid: Grid) -> xr.Variable:
@@ -94,7 +102,7 @@ def _column(dataset: xr.Dataset, name: str, grid: Grid) -> xr.Variable:
     return column.transpose(*dims).to_base_variable()
 
 
-def _counts(columns: dict[str, xr.Variable], scheduler: str | None) -> np.ndarray:
+def _counts(columns: dict[str, xr.Variable], scheduler: Any) -> np.ndarray:
     """A count of 0 is an unwritten marker, unless the row is all zeros: its observations were skipped."""
     counts = np.nan_to_num(_load(columns[MARKER], scheduler)).astype(np.int64)
     for batch in batches(np.flatnonzero(counts == 0), MAX_BATCH):
@@ -108,14 +116,14 @@ def _indexer(positions: np.ndarray) -> slice | np.ndarray:
     return slice(first, last + 1) if last - first + 1 == len(positions) else positions
 
 
-def _rows(columns: list[xr.Variable], scheduler: str | None) -> Iterator[Sums]:
+def _rows(columns: list[xr.Variable], scheduler: Any) -> Iterator[Sums]:
     for *sums, count in zip(*(_load(column, scheduler) for column in columns), strict=True):
         if not all(np.isfinite(values).all() for values in sums):  # a deleted file reads as NaN
             raise damage("a row of the sums")
         yield Sums(int(count), *sums)
 
 
-def _load(column: xr.Variable, scheduler: str | None) -> np.ndarray:
+def _load(column: xr.Variable, scheduler: Any) -> np.ndarray:
     try:
         return column.data.compute(scheduler=scheduler) if column.chunks else column.to_numpy()
     except ValueError as error:

@@ -1,17 +1,19 @@
 """What surrounds every task where it runs: one BLAS thread, the same package, and a way to stop."""
 
+import ctypes
 import pickle
 import socket
 import sys
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any
 
+import cloudpickle
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
@@ -20,6 +22,8 @@ import dask_mra
 from ..model.errors import InputError
 from ..sources.base import Part
 
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from malloc.h
+
 _stop: ContextVar[threading.Event | None] = ContextVar("stop", default=None)
 
 
@@ -27,21 +31,46 @@ _stop: ContextVar[threading.Event | None] = ContextVar("stop", default=None)
 class Pickled:
     """A value that Dask neither searches nor hashes, and that the scheduler never unpickles."""
 
-    contents: bytes
+    head: bytes
+    buffers: list[np.ndarray]  # the memory of its arrays, not copied
+
+    @classmethod
+    def of(cls, value: Any) -> "Pickled":
+        buffers: list[pickle.PickleBuffer] = []
+        head = cloudpickle.dumps(value, protocol=5, buffer_callback=buffers.append)
+        return cls(head, [np.frombuffer(buffer.raw(), np.uint8) for buffer in buffers])
+
+    def load(self) -> Any:
+        return pickle.loads(self.head, buffers=[buffer.data for buffer in self.buffers])
+
+    def __sizeof__(self) -> int:
+        return len(self.head) + sum(buffer.nbytes for buffer in self.buffers)
 
 
 def run_in_thread(stop: threading.Event, function: Callable[..., Any], *args: Any) -> Any:
     _stop.set(stop)
-    with _blas.one_thread():
-        return function(*args)
+    return function(*args)
 
 
 def run_on_worker(version: str, *call: Any) -> Any:
     """Checks the version each time, since a worker may join at any moment."""
     check_version(whereabouts(), dask_mra.__version__, version)
-    function, *args = (pickle.loads(each.contents) if isinstance(each, Pickled) else each for each in call)
-    with _blas.one_thread():
+    _keep_freed_memory()
+    function, *args = (each.load() if isinstance(each, Pickled) else each for each in call)
+    with one_blas_thread():
         return function(*args)
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Undo the trim threshold of 64 kB that Dask gives its workers' glibc.
+
+    With it, each block's temporaries go back to the system and fault in again, which halves the speed.
+    """
+    with suppress(AttributeError, OSError, TypeError):  # another C library
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_M_MMAP_THRESHOLD, 2**24)
+        mallopt(_M_TRIM_THRESHOLD, 2**25)
 
 
 def check_version(who: str, found: str | None, wanted: str) -> None:
@@ -78,31 +107,12 @@ def _guarded_blocks(part: Part) -> Iterator[np.ndarray]:
         ) from None
 
 
-class _Blas:
-    """Holds BLAS to one thread while any task runs. The setting is shared by the whole process."""
-
-    def __init__(self) -> None:
-        self._lock, self._tasks = threading.Lock(), 0
-
-    @contextmanager
-    def one_thread(self) -> Iterator[None]:
-        with self._lock:
-            if not self._tasks:
-                self._limit = _libraries(len(sys.modules)).limit(limits=1, user_api="blas")
-            self._tasks += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._tasks -= 1
-                if not self._tasks:
-                    self._limit.restore_original_limits()
+def one_blas_thread() -> AbstractContextManager[Any]:
+    """The limit holds for the whole process, and only the thread that set it can lift it."""
+    return _libraries(len(sys.modules)).limit(limits=1, user_api="blas")
 
 
 @lru_cache(maxsize=1)
 def _libraries(modules: int) -> ThreadpoolController:
     """The search takes milliseconds, and can find something new only after an import."""
     return ThreadpoolController()
-
-
-_blas = _Blas()

@@ -1,0 +1,36 @@
+"""The `dask-mra` command. What is slow to import is imported by the command that needs it."""
+
+import sys
+
+from ..model.errors import InputError
+from .signals import Stopper
+
+FAILED, BAD_INPUT = 1, 2
+
+
+def main() -> int:
+    """Run the command line, and turn each way in which it can end into one line and an exit status."""
+    stopper = Stopper()
+    try:
+        from .commands import run
+
+        status = run(sys.argv[1:])
+    except BaseException as error:
+        if not stopper.received:  # an interrupt can surface as any error
+            return _explain(error)
+    return stopper.finish() if stopper.received else status
+
+
+def _explain(error: BaseException) -> int:
+    if isinstance(error, InputError):
+        status, message = BAD_INPUT, str(error)
+    elif isinstance(error, OSError | MemoryError):
+        cause = str(error) or "out of memory"
+        status, message = (
+            FAILED,
+            f"{cause}; finished work is kept, so mend that and run the same command again",
+        )
+    else:
+        raise error
+    print("error:", " ".join(message.split("\n")), file=sys.stderr)
+    return status

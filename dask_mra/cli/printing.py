@@ -1,0 +1,91 @@
+"""Results for people, or as JSON, on standard output; warnings on standard error."""
+
+import json
+import math
+import sys
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from ..model.errors import ResultWarning
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+@contextmanager
+def reported_warnings() -> Iterator[list[str]]:
+    """Print each distinct `ResultWarning` as one line, and collect them."""
+    doubts: list[str] = []
+    with warnings.catch_warnings():
+        usual = warnings.showwarning
+
+        def show(message: Any, category: type[Warning], *where: Any, **more: Any) -> None:
+            if not issubclass(category, ResultWarning):
+                usual(message, category, *where, **more)
+            elif str(message) not in doubts:
+                doubts.append(str(message))
+                print(f"warning: {message}", file=sys.stderr)
+
+        warnings.simplefilter("always", ResultWarning)
+        warnings.showwarning = show
+        yield doubts
+
+
+def print_result(result: "xr.Dataset", written: list[str], doubts: list[str], as_json: bool) -> None:
+    scalars = {str(name): values.item() for name, values in result.data_vars.items() if values.ndim == 0}
+    if as_json:
+        print_json(scalars | {"warnings": doubts})
+        return
+    width = max(len(_shown(value)) for value in scalars.values())
+    print_table(
+        {
+            name: f"{_shown(value):<{width}}  {result[name].attrs.get('long_name', '')}"
+            for name, value in scalars.items()
+        }
+    )
+    print(f"Wrote {', '.join(written)}")
+
+
+def print_sweep(errors: "xr.Dataset", out: str, doubts: list[str], as_json: bool) -> None:
+    """The median error over the repeats, at the largest number of observations."""
+    samples = int(errors["samples"].max())
+    medians = errors["signal_error"].sel(samples=samples, drop=True).to_series()
+    medians = medians.groupby([name for name in medians.index.names if name != "repeat"], sort=False).median()
+    if as_json:
+        records = medians.reset_index().to_dict("records")
+        print_json({"samples": samples, "median_errors": records, "warnings": doubts})
+        return
+    print(f"Median signal error at {samples:,} observations")
+    print(medians.unstack("method", sort=False).to_string(float_format=_shown))
+    print(f"Wrote the errors and the figures to {out}")
+
+
+def print_table(rows: Mapping[str, Any]) -> None:
+    width = max(map(len, rows))
+    for name, value in rows.items():
+        print(f"{name:<{width}}  {_shown(value)}".rstrip())
+
+
+def print_json(fields: dict[str, Any]) -> None:
+    print(json.dumps(_finite(fields), allow_nan=False))
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, int):
+        return f"{value:,}"
+    if isinstance(value, float):
+        return "unknown" if math.isnan(value) else f"{value:.4g}"
+    return str(value)
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no NaN or infinity."""
+    if isinstance(value, dict):
+        return {key: _finite(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return [_finite(each) for each in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

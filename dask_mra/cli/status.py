@@ -1,0 +1,61 @@
+"""`dask-mra status`."""
+
+from typing import Any
+
+import numpy as np
+from rich.filesize import decimal
+
+from ..cluster import files
+from ..cluster.lease import holder_of
+from ..cluster.rows import DAMAGED, UNFINISHED, damage
+from ..cluster.store import Store
+from ..model.errors import InputError
+from .inputs import stores_among
+from .printing import print_json, print_table
+from .where import Where
+
+
+def show_status(folder: str, check: bool, where: Where, as_json: bool) -> None:
+    if not (stores := stores_among([folder])):
+        raise InputError(f"there is no store of sums in {folder}; give the --out of simulate or recover")
+    store = stores[0]
+    with where.client(light=True) as client:
+        counts = store.checked_counts(client, progress=True) if check else store.counts()
+    facts: dict[str, Any] = _facts(store, counts) | {"checked": check}
+    if as_json:
+        print_json(facts)
+    else:
+        print_table(_in_words(facts))
+    if damaged := facts["damaged_chunks"]:
+        raise damage(f"chunk {damaged[0]} of {store.location}")
+
+
+def _facts(store: Store, counts: np.ndarray) -> dict[str, Any]:
+    holder = holder_of(store.location)
+    state = "damaged" if DAMAGED in counts else "unfinished" if UNFINISHED in counts else "complete"
+    return {
+        "store": store.location,
+        "state": "running" if holder and holder.is_alive else state,
+        "settings": store.description | store.chunks.settings,
+        "chunks": len(counts),
+        "chunks_done": int(np.sum(counts >= 0)),
+        "damaged_chunks": np.flatnonzero(counts == DAMAGED).tolist(),
+        "observations": int(np.maximum(counts, 0).sum()),
+        "bytes": files.size(store.location),
+    }
+
+
+def _in_words(facts: dict[str, Any]) -> dict[str, Any]:
+    remedy = "; run its command again to finish it" if facts["state"] in ("unfinished", "damaged") else ""
+    chunks = f"{facts['chunks_done']:,} of {facts['chunks']:,} done"
+    if facts["checked"] or facts["damaged_chunks"]:
+        chunks += f", {len(facts['damaged_chunks']):,} damaged"
+    rows = {
+        "store": facts["store"],
+        "state": facts["state"] + remedy,
+        "chunks": chunks,
+        "observations": f"{facts['observations']:,} of {facts['settings']['samples']:,}",
+        "size": decimal(facts["bytes"]),
+        "settings": "",
+    }
+    return rows | {f"  {key}": value for key, value in facts["settings"].items() if value not in (None, "")}
