@@ -106,10 +106,14 @@ def _save_remote(write: Writer, result: xr.Dataset, target: str) -> None:
     with tempfile.TemporaryDirectory() as folder:
         new = Path(folder, Path(place).name)
         write(result.compute(), new)  # workers that hold a lazy result may not see this folder
-        files.put(str(new), staging, recursive=new.is_dir())
+        # File by file, since S3 has no folders, and asking for one would create a mistyped bucket.
+        local = [path.as_posix() for path in (new, *new.rglob("*")) if path.is_file()]
+        ends = [path.removeprefix(new.as_posix()) for path in local]
+        files.put(local, [staging + end for end in ends])
     if files.exists(place):
         files.rm(place, recursive=True)
-    files.mv(staging, place, recursive=True)
+    files.copy([staging + end for end in ends], [place + end for end in ends])
+    files.rm(staging, recursive=True)
 
 
 def _portable(result: xr.Dataset) -> xr.Dataset:

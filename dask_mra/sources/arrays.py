@@ -1,6 +1,5 @@
 """Tables from arrays that a program already holds: NumPy, Dask, xarray and their like."""
 
-from collections.abc import Iterator
 from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
@@ -12,7 +11,7 @@ import dask.array as da
 import numpy as np
 import pandas as pd
 import xarray as xr
-from distributed import futures_of, get_worker, worker_client
+from distributed import Future, futures_of, get_worker, worker_client
 
 from ..model.errors import InputError
 from .coordinates import Coordinate, make_coordinate
@@ -89,21 +88,19 @@ def _cut_lazy(variable: xr.Variable, axis: int, start: int, stop: int) -> Slabs:
 
 
 def _cut_dask(array: da.Array, axis: int, start: int, stop: int) -> Slabs:
-    (piece,) = dask.optimize(array[span(axis, start, stop)])  # drops the rest of the array's graph
-    return partial(_dask_slabs, piece, axis, bool(futures_of(piece)))
+    first = start - start % int(array.chunksize[axis])  # so that slabs end where chunks do
+    (piece,) = dask.optimize(array[span(axis, first, stop)])  # drops the rest of the array's graph
+    futures = futures_of(array)
+    compute = partial(_gather, futures[0]) if futures else partial(da.Array.compute, scheduler="synchronous")
+    return partial(read_slabs, piece, axis, start - first, stop - first, compute)
 
 
-def _dask_slabs(piece: da.Array, axis: int, persisted: bool) -> Iterator[np.ndarray]:
-    compute = _gather if persisted else partial(da.Array.compute, scheduler="synchronous")
-    return read_slabs(piece, axis, 0, piece.shape[axis], compute)
-
-
-def _gather(slab: da.Array) -> np.ndarray:
-    """Fetch what lives on a cluster. A task gives up its worker's thread meanwhile, or all could block."""
+def _gather(future: Future, slab: da.Array) -> np.ndarray:
+    """Fetch from the cluster that holds `future`. A task frees its thread meanwhile, or all could block."""
     try:
         get_worker()
     except ValueError:
-        session: Any = nullcontext()
+        session: Any = nullcontext(future.client)
     else:
         session = worker_client()
     with session as client:

@@ -11,7 +11,7 @@ import numpy as np
 import xxhash
 
 from ..model.errors import InputError, ResultWarning, check_size
-from ..model.grid import MAX_POINTS, MIN_POINTS, Grid
+from ..model.grid import MIN_POINTS, Grid
 from .arrays import array_table
 from .base import BLOCK, Part
 from .blocks import Piece, finite_blocks
@@ -19,7 +19,7 @@ from .coordinates import JITTER, even_step
 from .files.formats import file_tables, names_files
 from .files.request import Request
 from .screening import is_constant, looks_transposed
-from .table import Table
+from .table import Table, one_dimensional
 
 WHOLE_DIGEST_VALUES = 2**28  # 1 GB of float32; more would keep the workers waiting
 DIGEST_PROBES = 16  # blocks that stand for a larger input
@@ -71,6 +71,8 @@ class Observations:
         self._tables = file_tables(data, request) if names_files(data) else [array_table(data, variable)]
         self._edges = np.cumsum([0, *(table.shape[self._axis] for table in self._tables)])
         self.samples = int(self._edges[-1])
+        if self.samples == 1 and names_files(data):  # which is how MATLAB and text hold a vector
+            raise one_dimensional(self._tables[0].name, self._tables[0].shape)
         grids, self._backwards = zip(
             *(_grid(t, self._axis, spacing, cyclic) for t in self._tables), strict=True
         )
@@ -196,11 +198,8 @@ def _grid(table: Table, axis: int, spacing: float | None, cyclic: bool) -> tuple
 
 def _check_points(table: Table, axis: int) -> None:
     samples, points = table.shape[axis], table.shape[1 - axis]
-    if points == 1 or (samples == 1 and points > MAX_POINTS):
-        raise InputError(
-            f"{table.name} is one-dimensional, of shape {table.shape}; "
-            "cut the recording into windows with one pulse each, a row per window"
-        )
+    if points == 1:
+        raise one_dimensional(table.name, table.shape)
     if points < MIN_POINTS:
         remedy = _turn_remedy(axis) if samples >= MIN_POINTS else "record longer windows"
         raise InputError(

@@ -43,15 +43,19 @@ def check_array(name: str, shape: tuple[int, ...], dtype: np.dtype) -> None:
     if 0 in shape:
         raise InputError(f"{name} is empty, of shape {shape}; give at least one observation")
     if len(shape) < 2:
-        raise InputError(
-            f"{name} is {'one-dimensional' if shape else 'a single number'}, of shape {shape}; "
-            "cut the recording into windows with one pulse each, a row per window"
-        )
+        raise one_dimensional(name, shape)
     if len(shape) > 2:
         raise InputError(
             f"{name} has {len(shape)} dimensions, of shape {shape}; "
             "select one channel or reshape it to two, observations by points"
         )
+
+
+def one_dimensional(name: str, shape: tuple[int, ...]) -> InputError:
+    return InputError(
+        f"{name} is {'one-dimensional' if shape else 'a single number'}, of shape {shape}; "
+        "cut the recording into windows with one pulse each, a row per window"
+    )
 
 
 def span(axis: int, start: int, stop: int) -> tuple[slice, slice]:

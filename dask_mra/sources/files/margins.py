@@ -1,4 +1,4 @@
-"""What surrounds the numbers in a text table: a title, header rows and index columns.
+"""What surrounds the numbers in a text table: a title, header rows, index columns and columns of notes.
 
 Words are never data. A row or column of numbers is a margin if it is regular in a way that the far
 side of the table is not. Where that is only likely, the user is asked.
@@ -6,7 +6,7 @@ side of the table is not. Where that is only likely, the user is asked.
 
 import re
 import warnings
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
@@ -20,11 +20,12 @@ from .request import Request
 
 TELLING = 8  # values from which on a steady rise is no longer put down to chance: 1 in 20,000
 TITLE_NUMBERS = 4  # a line with a word in it and more numbers than this is a damaged row, not a title
-TITLE_WIDTH = 8  # lines narrower than this have less say in the table's width, as they may be settings
 JUMP = 10  # how much further from its neighbour than that is from the next a column must be to be suspect
+MOSTLY = 0.75  # a share of fractions at which a column of whole numbers is no accident of rounding
 _INDEX_NAME = re.compile(
-    r"(|unnamed.*|(index|idx|id|row|obs|observation|trial|sweep|sample|time|t)(\W.*)?)", re.I
+    r"(unnamed.*|(index|idx|id|row|obs|observation|trial|sweep|sample|time|t)(\W.*)?)", re.I
 )
+_NUMERAL = re.compile(r"[-+.,]*\d[-+.,\d]*(e[-+]?\d+)?", re.I)
 
 
 class Margin(IntEnum):
@@ -43,7 +44,7 @@ class Line:
 
 @dataclass(frozen=True)
 class Margins:
-    """Rows of `width` cells begin at line `first_line`, each with `index` labels before its values.
+    """Rows of `width` cells begin at line `first_line`, with values in cells `index` to `stop`.
 
     A header has a cell less where R left out the heading of its index column.
     """
@@ -51,21 +52,36 @@ class Margins:
     first_line: int
     width: int
     index: int
+    stop: int
     headers: list[list[str]]
 
 
 def find_margins(name: str, lines: Sequence[Line], dialect: Dialect, request: Request) -> Margins:
     """Judge by the first lines of a file."""
-    widths = Counter(len(line.cells) for line in reversed(lines))
-    width = max(widths, key=lambda width: widths[width] * min(width, TITLE_WIDTH))
+    width = _common_width(lines, dialect)
     headers, body = _split_off_headers(name, lines, width, dialect, request.header)
     rows = [line.cells for line in body if len(line.cells) == width and line.cells not in headers]
     if not rows:
         raise InputError(_without_numbers(name, lines))
-    names = [*[None] * (width - len(headers[-1])), *headers[-1]] if headers else []
+    stop = next(
+        (k for k in range(width, 0, -1) if not _is_wordy([row[k - 1] for row in rows], dialect)), width
+    )
+    rows = [row[:stop] for row in rows]
+    names = [*[None] * (width - len(headers[0])), *headers[0]][:stop] if headers else []
     index = 0 if request.index is False else _count_index(name, rows, names, dialect, request.index)
+    if request.header is None and not request.transpose:
+        _check_order(name, names[index:])
     _warn_of_last_column(name, rows, dialect)
-    return Margins(body[0].number, width, index, headers)
+    return Margins(body[0].number, width, index, stop, headers)
+
+
+def _common_width(lines: Sequence[Line], dialect: Dialect) -> int:
+    """Lines vote by how much they look like data, so that a long list of settings is outvoted."""
+    votes: dict[int, float] = defaultdict(float)
+    for line in reversed(lines):
+        cells = line.cells[-TELLING:]
+        votes[len(line.cells)] += max(len(cells) - 2 * _words(cells, dialect), 1 / len(lines))
+    return max(votes, key=votes.__getitem__)
 
 
 def _split_off_headers(
@@ -74,7 +90,7 @@ def _split_off_headers(
     headers: list[list[str]] = []
     for i, line in enumerate(lines):
         fits = len(line.cells) in (width, width - 1)
-        margin = Margin.YES if fits and _is_prose(line.cells[1:], dialect) else Margin.NO
+        margin = Margin.YES if fits and _is_prose(line.cells[1:] or line.cells, dialect) else Margin.NO
         if fits and not margin and wanted is not False:
             below = [other.cells for other in lines[i + 1 :] if len(other.cells) == width]
             margin = Margin.YES if wanted and not headers else _numeric_header(line.cells, below, dialect)
@@ -91,12 +107,17 @@ def _split_off_headers(
 
 
 def _is_prose(cells: Sequence[str], dialect: Dialect) -> bool:
-    return _words(cells, dialect) >= max(1, np.isfinite(dialect.numbers(cells)).sum())
+    no_units = set(cells) == {"-"}  # a row of units, for values that have none
+    return no_units or _words(cells, dialect) >= max(1, np.isfinite(dialect.numbers(cells)).sum())
 
 
 def _is_title(cells: Sequence[str], dialect: Dialect) -> bool:
     few_numbers = np.isfinite(dialect.numbers(cells)).sum() <= TITLE_NUMBERS
     return _is_prose(cells, dialect) or (few_numbers and _words(cells, dialect) > 0)
+
+
+def _is_wordy(column: Sequence[str], dialect: Dialect) -> bool:
+    return 2 * _words(column, dialect) > len(column)
 
 
 def _words(cells: Sequence[str], dialect: Dialect) -> int:
@@ -121,7 +142,9 @@ def _count_index(
 ) -> int:
     for k in range(len(rows[0]) - 1):
         margin = _index_by_values(rows, k, dialect)
-        margin = max(margin, _index_by_name(names, k)) if names else margin
+        if names:  # two reasons for doubt make one for certainty
+            whole = _is_whole(dialect.numbers([row[k] for row in rows]))
+            margin = Margin(min(margin + _index_by_name(names, k, whole, dialect), Margin.YES))
         if margin == Margin.PERHAPS and wanted is None:
             raise InputError(
                 f"column {k + 1} of {name} ({_opening([row[k] for row in rows])}) may be an index or may be "
@@ -134,7 +157,7 @@ def _count_index(
 
 def _index_by_values(rows: Sequence[list[str]], k: int, dialect: Dialect) -> Margin:
     cells = [row[k] for row in rows]
-    if 2 * _words(cells, dialect) > len(cells) or not any(cells):
+    if _is_wordy(cells, dialect) or not any(cells):
         return Margin.YES
     values, far = dialect.numbers(cells), dialect.numbers([row[-1] for row in rows])
     if margin := _stands_out(values, far):
@@ -146,17 +169,19 @@ def _index_by_values(rows: Sequence[list[str]], k: int, dialect: Dialect) -> Mar
     return Margin.PERHAPS if jumps or _whole_among_fractions(values, second) else Margin.NO
 
 
-def _index_by_name(names: Sequence[str | None], k: int) -> Margin:
+def _index_by_name(names: Sequence[str | None], k: int, whole: bool, dialect: Dialect) -> Margin:
     """Whether the heading of column k differs in kind from the rest, as "trial" from "t0", "t1"."""
     name = names[k]
-    if name is None:
-        return Margin.PERHAPS
-    stems = [re.sub(r"[-+.,]*\d[-+.,\d]*(e[-+]?\d+)?", "", each or "") for each in (name, *names[-2:])]
-    if not name or (stems[0] != stems[2] and _INDEX_NAME.fullmatch(name)):
+    if not name:
+        return Margin.YES if name == "" and whole else Margin.PERHAPS
+    own, next_to_last, last = (_stem(each or "", dialect) for each in (name, *names[-2:]))
+    if own != last and _INDEX_NAME.fullmatch(name):
         return Margin.YES
-    if stems[0] == stems[2] or stems[1] != stems[2]:
-        return Margin.NO
-    return Margin.PERHAPS if stems[2] else Margin.YES
+    return Margin.PERHAPS if own != last == next_to_last else Margin.NO
+
+
+def _stem(name: str, dialect: Dialect) -> str:
+    return "" if dialect.number(name) is not None else _NUMERAL.sub("", name)
 
 
 def _stands_out(values: np.ndarray, far: np.ndarray) -> Margin:
@@ -187,17 +212,37 @@ def _regularity(values: np.ndarray) -> Margin:
 
 def _whole_among_fractions(values: np.ndarray, others: np.ndarray) -> bool:
     """All zeros do not count: they are what is left when a baseline is drawn through a row's ends."""
-    whole = values.any() and (values == np.rint(values)).all()
-    return bool(whole and np.mean(np.abs(others - np.rint(others)) > 0) > 0.75)
+    fractions = np.mean(np.abs(others - np.rint(others)) > 0)
+    return bool(values.any() and _is_whole(values) and fractions > MOSTLY)
+
+
+def _is_whole(values: np.ndarray) -> bool:
+    return bool((values == np.rint(values)).all())
+
+
+def _check_order(name: str, names: Sequence[str | None]) -> None:
+    """Sorting by name puts t10 before t2, and would scramble every observation."""
+    matches = [match for each in names if (match := re.fullmatch(r"(\D+)(\d+)", each or ""))]
+    numbers = [int(match[2]) for match in matches]
+    if (
+        len(matches) == len(names)
+        and len({match[1] for match in matches}) == 1
+        and numbers != sorted(numbers)
+    ):
+        raise InputError(
+            f"the numbered columns of {name} ({_opening([match[0] for match in matches])}) are out of order; "
+            "sort them, or take them as they stand with header=True (--header)"
+        )
 
 
 def _warn_of_last_column(name: str, rows: Sequence[list[str]], dialect: Dialect) -> None:
     if min(len(rows), len(rows[0])) < TELLING:
         return
     last, before = (dialect.numbers([row[side] for row in rows]) for side in (-1, -2))
-    if _whole_among_fractions(last, before):
+    if _whole_among_fractions(last, before) or _stands_out(last, before) == Margin.YES:
         message = (
-            f"the last column of {name} holds whole numbers, unlike the others; remove it if it is a label"
+            f"the last column of {name} ({_opening([row[-1] for row in rows])}) is unlike the others, "
+            "and was read as data; remove it if it holds labels"
         )
         warnings.warn(message, ResultWarning, stacklevel=2)
 

@@ -21,7 +21,9 @@ from .request import Request
 # The first lines, which decide how the file is read: enough to get past an instrument's list of settings.
 LEAST_SNIFFED, MOST_SNIFFED, SNIFFED_CHARACTERS = 32, 2000, 2**18
 
-_COMMENT = re.compile(r"""^\s*"?(#(?![A-Z/0]+[!?]|N/A)|%|//).*|\s#\s.*""")  # but not Excel's #N/A or #DIV/0!
+_COMMENT = re.compile(
+    r"""^\s*"?(#(?![A-Z/0]+[!?]|N/A)|%|//|```).*|\s#\s.*"""
+)  # but not Excel's #N/A or #DIV/0!
 _CONTENT = re.compile(r"""[^\s,;|"]""")
 _TIME = re.compile(r"(?:[a-z]+\s*=\s*)?(?P<number>.*\d)\s*(?P<units>\D*)", re.I)  # 0.5, t=0.5 or 0.5 ms
 _UNITS = re.compile(r"[(\[](.+)[)\]]$")  # time (ms)
@@ -39,7 +41,7 @@ def read(name: str, request: Request) -> Table:
         margins = find_margins(name, sniffed, dialect, request)
         rows = _Rows(name, dialect, margins, request)
         offset = request.spool.append(rows.convert(itertools.chain(head, lines)))
-    layout = Layout.dense((len(rows.labels), margins.width - margins.index), np.dtype(float))
+    layout = Layout.dense((len(rows.labels), margins.stop - margins.index), np.dtype(float))
     return replace(
         spooled_table(name, request.spool, offset, layout),
         coordinates=(_index_times(np.array(rows.labels), margins), _header_times(margins, dialect)),
@@ -55,7 +57,7 @@ def _content(file: Iterable[str]) -> Iterator[tuple[int, str]]:
     """Lines by number, without comments, blank rows, and the marks that may begin and end a file."""
     for number, line in enumerate(file, 1):
         text = line.strip("\ufeff\n\x1a")
-        if "#" in text or "%" in text or "//" in text:
+        if "#" in text or text.lstrip(' \t"').startswith(("%", "//", "```")):
             text = _COMMENT.sub("", text)
         if _CONTENT.search(text):
             yield number, text
@@ -108,7 +110,7 @@ class _Rows:
         self.labels.append(np.nan if label is None else label)
         if label is None and not np.isnan(self.labels[0]):
             return self._bad_row(number, f"has {cells[index - 1][:40]!r} in an index of numbers")
-        values = self.dialect.numbers(cells[index:])
+        values = self.dialect.numbers(cells[index : self.margins.stop])
         if not (self.request.skip_invalid or np.isfinite(values).all()):
             column = index + int(np.isfinite(values).argmin())
             cell = cells[column].strip()[:40]
@@ -121,7 +123,7 @@ class _Rows:
             raise InputError(f"{self._place(number)} {fault}, which spoils every column; mend it")
         if not self.request.skip_invalid:
             raise InputError(f"{self._place(number)} {fault}; {SKIP_REMEDY}")
-        return np.full(self.margins.width - self.margins.index, np.nan)
+        return np.full(self.margins.stop - self.margins.index, np.nan)
 
     def _place(self, number: int) -> str:
         return f"line {number} of {self.name} (row {len(self.labels) - 1} of the data, counting from 0)"
@@ -129,9 +131,10 @@ class _Rows:
 
 def _header_times(margins: Margins, dialect: Dialect) -> Coordinate | None:
     for header in margins.headers:
-        matches = [_TIME.fullmatch(cell) for cell in header[margins.index - margins.width :]]
+        cells = ["", *header][-margins.width :][margins.index : margins.stop]
+        matches = [_TIME.fullmatch(cell) for cell in cells]
         times = [match for match in matches if match]
-        if len(times) == margins.width - margins.index and len({time["units"] for time in times}) == 1:
+        if len(times) == margins.stop - margins.index and len({time["units"] for time in times}) == 1:
             units = times[0]["units"].strip("()[]") or _corner_units(margins)
             if coordinate := _times("header", dialect.numbers([time["number"] for time in times]), units):
                 return coordinate
