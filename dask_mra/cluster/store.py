@@ -98,7 +98,8 @@ class Store:
         """Each setting of the source or the grid that the `other` run does not share, in words."""
         mine, theirs = self.description, other.description
         keys = [key for key in mine | theirs if mine.get(key) != theirs.get(key)]
-        if keys == ["label"]:  # a file may be renamed
+        # Finished rows still hold if their file is renamed, or if invalid rows are skipped from now on.
+        if set(keys) <= ({"label", "skip_invalid"} if theirs.get("skip_invalid") else {"label"}):
             return []
         for cause, effects in (("source", keys), ("points", _FOLLOW_GRID), ("spacing", _FOLLOW_GRID)):
             if cause in keys:
@@ -115,7 +116,7 @@ class Store:
         if differences:
             raise InputError(
                 f"{self.location} holds a different run: {', '.join(differences)}; "
-                "restore the settings and the input, or write somewhere else"
+                "write somewhere else, or restore the settings and the input, or delete it"
             )
         if chunks.samples < self.chunks.samples:
             raise InputError(
@@ -123,7 +124,7 @@ class Store:
                 f"{chunks.samples:,} here; ask for at least as many, recover from the store as it is, "
                 "or write somewhere else"
             )
-        return replace(self, chunks=chunks)
+        return replace(wanted, chunks=chunks)
 
 
 def open_store(path: Any) -> Store:
