@@ -1,5 +1,7 @@
 """The `dask-mra` command. What is slow to import is imported by the command that needs it."""
 
+import atexit
+import gc
 import sys
 
 from ..model.errors import InputError
@@ -11,6 +13,7 @@ FAILED, BAD_INPUT = 1, 2
 def main() -> int:
     """Run the command line, and turn each way in which it can end into one line and an exit status."""
     stopper = Stopper()
+    atexit.register(gc.freeze)  # spares the exit a last, slow search of every module for cycles
     try:
         from .commands import run
 

@@ -22,6 +22,8 @@ def parse_count(text: str | int) -> int:
 
 def _panel(title: str) -> Any:
     def option(help: str, *names: str, **more: Any) -> Any:
+        if names:  # a flag, which takes no value
+            more["metavar"] = ""
         return typer.Option(*names, help=help, rich_help_panel=title, **more)
 
     return option
@@ -51,7 +53,7 @@ TrueCyclic = Annotated[bool, _truth(_CYCLIC, "--cyclic")]
 Inputs = Annotated[
     list[str],
     typer.Argument(
-        metavar="INPUT...",
+        metavar="INPUT",
         help="Observations (.npy, .npz, Zarr, HDF5, netCDF, MATLAB or text; several, or a glob), or sums.",
     ),
 ]
@@ -98,4 +100,4 @@ Config = Annotated[
     str, typer.Argument(metavar="CONFIG.toml", help="The signals, sizes and methods to sweep.")
 ]
 Folder = Annotated[str, typer.Argument(metavar="DIR", help="A run's folder, or its sums.zarr.")]
-Check = Annotated[bool, typer.Option("--check", help="Read every row and test its checksums.")]
+Check = Annotated[bool, _output("Read every row and test its checksums.", "--check")]

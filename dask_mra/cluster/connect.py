@@ -61,10 +61,8 @@ def _end(process: psutil.Process) -> None:
 def connect(scheduler: str | None, workers: int | None) -> Iterator[Any]:
     """Join `scheduler`, or the one in Dask's configuration; else, or given `workers`, start a cluster."""
     import dask.config
-    import distributed  # noqa: F401  # sets up its logging on import
 
-    for name in ("distributed", "tornado", "asyncio", "bokeh"):
-        logging.getLogger(name).setLevel(logging.CRITICAL + 1)  # what matters arrives as an exception
+    logging.disable()  # what matters arrives as an exception; Dask's logs retell it with tracebacks
     if workers is None:
         scheduler = scheduler or dask.config.get("scheduler-address", None)
     with _joined(scheduler) if scheduler else _started(workers) as client:

@@ -9,6 +9,8 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, ProgressColumn, Task, TimeRemainingColumn
 from rich.text import Text
 
+_BAR_WIDTH = 16
+_RATE_WINDOW = 300.0  # seconds; long enough to hold several chunks, however slow
 _LOG_EVERY = 30.0  # seconds between lines where standard error is a batch job's log
 
 
@@ -35,14 +37,16 @@ def track(
         yield lambda count=1: None
         return
     console, pace = Console(stderr=True), _Pace(unit, done, compiles)
-    columns = ("{task.description}", BarColumn(bar_width=None), pace, _TimeLeft(elapsed_when_finished=True))
-    bar = Progress(*columns, console=console, redirect_stdout=False)
+    clock = _TimeLeft(compact=True)
+    columns = ("{task.description}", BarColumn(bar_width=_BAR_WIDTH), pace, clock)
+    bar = Progress(*columns, console=console, redirect_stdout=False, speed_estimate_period=_RATE_WINDOW)
     task_id, logged = bar.add_task(description, total=total, completed=done), time.monotonic()
+    bar.advance(task_id, 0)  # the rate counts from now, not from the first of a burst of results
     live = console.is_interactive or console.is_jupyter
 
     def log() -> None:
         task = bar.tasks[0]
-        say(f"{description}: {pace.render(task)}, {columns[-1].render(task)}")
+        say(f"{description}: {pace.render(task)}, {clock.render(task)}")
 
     def advance(count: int = 1) -> None:
         nonlocal logged
@@ -74,11 +78,12 @@ class _Pace(ProgressColumn):
     def render(self, task: Task) -> Text:
         if self.compiles and not self.started and (task.elapsed or 0) > self._PATIENCE:
             return Text("starting (a first run compiles its kernels)")
-        of = "" if task.total is None or task.finished else f" of {task.total:,.0f}"
+        share = "" if not task.total or task.finished else f"{task.percentage:.0f}% of "
+        count = task.total if share else task.completed
         speed = (task.completed - self.done) / task.elapsed if task.finished and task.elapsed else task.speed
         rate = f", {speed:,.{0 if speed >= 10 else 1}f}/s" if speed else ""
-        unit = self.unit.removesuffix("s") if task.completed == 1 and not of else self.unit
-        return Text(f"{task.completed:,.0f}{of} {unit}{rate}")
+        unit = self.unit.removesuffix("s") if count == 1 else self.unit
+        return Text(f"{share}{count:,.0f} {unit}{rate}")
 
 
 class _TimeLeft(TimeRemainingColumn):
