@@ -37,7 +37,8 @@ def report(result: xr.Dataset) -> Figure:
     figure = new_figure(_SIZE[0], _SIZE[1] + _LINE_HEIGHT * len(doubts))
     if doubts:
         figure.suptitle(plain("\n".join(doubts)), x=0.01, ha="left", color=_WARNING, fontsize="medium")
-    above, below = figure.subfigures(2, 1, height_ratios=(1.15, 1))
+    rows = figure.add_gridspec(2, 1, height_ratios=(1.15, 1))
+    above, below = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
     signal, power = above.subplots(1, 2, width_ratios=(3, 2))
     *planes, law, facts = below.subplots(1, 4)
 

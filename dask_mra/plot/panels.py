@@ -4,12 +4,24 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from scipy.signal import resample
 
 from ..cluster.schema import grid_of
+from ..model.errors import InputError
 from ..model.scores import best_shift, shifted
 from ..saving import BAND_STDS
-from .style import BAND_OPACITY, COLOURS, DATA, LEGEND, TRUTH, axes_or_new, checked, finish, label, zoom
+from .style import (
+    BAND_OPACITY,
+    COLOURS,
+    DATA,
+    LEGEND,
+    TRUTH,
+    axes_or_new,
+    checked,
+    finish,
+    label,
+    legend_above,
+    zoom,
+)
 
 _VISIBLE = 0.04  # of the peak; a signal below this is left out of the view
 _VISIBLE_POWER = 1e-3
@@ -23,6 +35,8 @@ def signal(result: xr.Dataset, *more: xr.Dataset, ax: Axes | None = None) -> Fig
     `more` are further results on the same grid, such as those of other methods.
     """
     results = [checked(each, "signal", "recover") for each in (result, *more)]
+    if any(each["x"].size != result["x"].size for each in results):
+        raise InputError("the results are on different grids; draw each with a call of its own")
     figure, ax = axes_or_new(ax)
     x, reference = result["x"].values, result.get("true_signal", result["signal"]).values
     for number, each in enumerate(results):
@@ -31,8 +45,7 @@ def signal(result: xr.Dataset, *more: xr.Dataset, ax: Axes | None = None) -> Fig
         ax.plot(*_curve(result, reference), color=TRUTH, lw=1, dashes=(3, 2), label="truth", zorder=3)
     view = (x[0], x[-1]) if grid_of(result).cyclic else zoom(x, np.abs(reference), _VISIBLE)
     finish(ax, xlim=view, xlabel=label("x", result["x"]), ylabel=label("signal", result["signal"]))
-    _make_headroom(ax, rows=(len(results) + 2) // 2)
-    ax.legend(loc="upper center", ncols=2, borderaxespad=0, **LEGEND)
+    legend_above(ax)
     return figure
 
 
@@ -75,9 +88,9 @@ def _draw_estimate(ax: Axes, result: xr.Dataset, reference: np.ndarray, zorder: 
     method, values = result.attrs["method"], result["signal"].values
     shift = best_shift(values, reference, whole=grid_of(result).cyclic)
     x, curve = _curve(result, shifted(values, shift))
-    name = f"{method}, error {float(result['signal_error']):.2g}" if "signal_error" in result else method
+    name = f"{method}, error {float(result['signal_error']):#.2g}" if "signal_error" in result else method
     (line,) = ax.plot(x, curve, color=COLOURS[method], lw=1.8, label=name, zorder=zorder)
-    if np.isfinite(std := result["signal_std"].values).all():
+    if "signal_std" in result and np.isfinite(std := result["signal_std"].values).all():
         reach = BAND_STDS * np.interp(x, result["x"].values, np.roll(std, round(shift)))
         ax.fill_between(x, curve - reach, curve + reach, color=line.get_color(), alpha=BAND_OPACITY, lw=0)
 
@@ -86,10 +99,6 @@ def _curve(result: xr.Dataset, values: np.ndarray) -> tuple[np.ndarray, np.ndarr
     """The band-limited curve through the samples. A cyclic vector has nothing between its entries."""
     grid = grid_of(result)
     factor = 1 if grid.cyclic else max(1, _SMOOTH_POINTS // grid.points)
-    fine = resample(values, factor * grid.points)[: factor * (grid.points - 1) + 1]
+    fine = np.column_stack([shifted(values, -step / factor) for step in range(factor)]).ravel()
+    fine = fine[: len(fine) - factor + 1]
     return grid.start + np.arange(len(fine)) * grid.spacing / factor, fine
-
-
-def _make_headroom(ax: Axes, rows: int) -> None:
-    low, high = ax.get_ylim()
-    ax.set_ylim(low, high + 0.11 * rows * (high - low))

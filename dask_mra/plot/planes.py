@@ -11,7 +11,8 @@ from ..cluster.schema import grid_of
 from ..model.scores import signal_bispectrum
 from .style import PANEL, checked, label, new_figure, zoom
 
-_VISIBLE = 0.01  # of the peak; the view ends where the bispectrum stays below this
+_VISIBLE = 0.03  # of the peak; the view ends where the bispectrum stays below this
+_BULK = 0.98
 
 
 def bispectra(result: xr.Dataset) -> Figure:
@@ -39,7 +40,8 @@ def draw_planes(result: xr.Dataset, planes: dict[str, np.ndarray], axes: Sequenc
     omega, reference = result["omega1"].values, planes.get("True bispectrum", planes["Recovered bispectrum"])
     # Dilation spreads the mean over higher frequencies, which the zoom's margin leaves room for.
     low, high = zoom(omega, reference.max(axis=0), _VISIBLE)
-    peak = reference.max() or planes["Mean bispectrum"].max() or 1.0
+    # The mean's own peak is noise or a baseline as often as not, so only its bulk may stretch the scale.
+    peak = max(reference.max(), np.quantile(planes["Mean bispectrum"], _BULK)) or 1.0
     edges = omega[[0, -1]] + np.array([-0.5, 0.5]) * (omega[1] - omega[0])
     for ax, (title, plane) in zip(axes, planes.items(), strict=True):
         image = ax.imshow(plane.T / peak, "viridis", vmin=0, vmax=1, origin="lower", extent=(*edges, *edges))

@@ -23,6 +23,7 @@ TRUTH, DATA = "black", "0.55"
 BAND_OPACITY = 0.22
 PANEL = (4.6, 3.2)  # inches
 LEGEND: dict[str, Any] = {"frameon": False, "fontsize": "small"}
+_LEGEND_ROW = 0.11  # of the height that the curves take
 _MARGIN = 0.2  # of a zoomed view's contents, on either side
 
 
@@ -51,6 +52,13 @@ def axes_or_new(ax: Axes | None) -> tuple[Figure, Axes]:
 def finish(ax: Axes, **settings: Any) -> None:
     ax.set(**settings)
     ax.spines[["top", "right"]].set_visible(False)
+
+
+def legend_above(ax: Axes) -> None:
+    """A legend of two columns, in room made for it over the curves."""
+    (low, high), rows = ax.get_ylim(), (len(ax.get_legend_handles_labels()[0]) + 1) // 2
+    ax.set_ylim(low, high + _LEGEND_ROW * rows * (high - low))
+    ax.legend(loc="upper center", ncols=2, borderaxespad=0, **LEGEND)
 
 
 def label(name: str, values: xr.DataArray) -> str:

@@ -1,0 +1,78 @@
+"""A sweep as a grid of panels, one for each signal, σ and kind of parameters."""
+
+import itertools
+from collections.abc import Callable
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..model.errors import InputError
+from .panels import signal
+from .style import PANEL, axes_or_new, checked, count_label, new_figure, plain
+
+_FACETS = ("sigma", "parameters", "signal")
+_DIMS = (*_FACETS, "method", "samples", "repeat")
+
+
+def recoveries(sweep: xr.Dataset, *, ax: Axes | None = None) -> Figure:
+    """Each method's signal over the truth, from a sweep's first repeat at its largest M.
+
+    Select from the sweep to draw less. With `ax`, it must hold one signal, σ and kind of parameters.
+    """
+
+    def draw(cell: xr.Dataset, ax: Axes) -> None:
+        cell = cell.sel(samples=cell["samples"].max()).isel(repeat=0)
+        found = cell.drop_vars("signal")[["recovered_signal", "true_signal", "signal_error"]]
+        results = [
+            found.sel({"method": method}).rename(recovered_signal="signal").assign_attrs(method=method)
+            for method in cell["method"].values[cell["signal_error"].notnull().values].tolist()
+        ]
+        if results:
+            signal(*results, ax=ax)
+        ax.set_title(f"{ax.get_title()}, M = {count_label(int(cell['samples']))}")
+
+    return draw_facets(checked(sweep, "recovered_signal", "sweep"), draw, ax)
+
+
+def draw_facets(sweep: xr.Dataset, draw: Callable[[xr.Dataset, Axes], None], ax: Axes | None) -> Figure:
+    """Call `draw` with each panel's part of the sweep, which keeps method, samples and repeat."""
+    sweep = _with_all_dims(sweep).compute(scheduler="synchronous")
+    places = list(itertools.product(*(range(sweep.sizes[dim]) for dim in _FACETS)))
+    if len(places) == 1:
+        figure, ax = axes_or_new(ax)
+        axes = [ax]
+    elif ax is None:
+        figure, axes = _grid(sweep.sizes["sigma"] * sweep.sizes["parameters"], sweep.sizes["signal"])
+    else:
+        raise InputError(
+            f"this sweep needs {len(places)} panels and ax is one; leave ax out, or select one signal, "
+            "sigma and parameters with .sel()"
+        )
+    for place, panel in zip(places, axes, strict=True):
+        cell = sweep.isel(dict(zip(_FACETS, place, strict=True)))
+        panel.set_title(
+            plain(f"{cell['signal'].item()}, σ = {cell['sigma'].item():.4g}, {cell['parameters'].item()}")
+        )
+        draw(cell, panel)
+    return figure
+
+
+def _with_all_dims(sweep: xr.Dataset) -> xr.Dataset:
+    """Selecting one label turns a dimension into a scalar, which this undoes."""
+    if lost := [dim for dim in _DIMS if dim not in sweep.coords or not sweep[dim].size]:
+        raise InputError(f"the sweep has no {lost[0]} left; give it whole, or a selection made with .sel()")
+    return sweep.expand_dims([dim for dim in _DIMS if dim not in sweep.dims])
+
+
+def _grid(settings: int, signals: int) -> tuple[Figure, list[Axes]]:
+    """Axes for each setting and signal in turn. The longer side runs downwards, as pages do."""
+    count, short = settings * signals, min(settings, signals)
+    columns = short if short > 1 else 2 + count % 2
+    rows = -(-count // columns)
+    figure = new_figure(PANEL[0] * columns, PANEL[1] * rows)
+    places = np.arange(1, count + 1)
+    if settings < signals:
+        places = places.reshape(signals, settings).T.ravel()
+    return figure, [figure.add_subplot(rows, columns, place) for place in places.tolist()]

@@ -1,0 +1,79 @@
+"""A sweep from its checked configuration to its outputs."""
+
+import graphlib
+import os
+import warnings
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+import xarray as xr
+
+from ..cluster import files
+from ..cluster.lease import hold
+from ..cluster.needs import Needs
+from ..cluster.progress import say, track
+from ..cluster.runner import Runner, Task, find_client, run
+from ..model.errors import ResultWarning
+from .collecting import collect
+from .config import Config
+from .folder import check_folder, claim_folder, write_outputs
+from .planning import Job, plan
+from .streams import open_streams
+
+
+def run_sweep(config: Config, out: str | os.PathLike[str], client: Any, progress: bool) -> xr.Dataset:
+    client, location = find_client(client), files.locate(out)
+    check_folder(location, config)  # refuses before anything is written
+    with hold(location) as lease:
+        claim_folder(location, config)
+        streams = open_streams(config, lease)
+
+        def work(runner: Runner) -> None:
+            jobs = plan(config, streams.values())
+            needs = Needs(config.grid, sum(job.spans for job in jobs), location)
+            needs.check_storage()
+            needs.check_workers(client)
+            say(_describe(jobs), progress)
+            with track("Sweeping", len(jobs), progress and bool(jobs), unit="tasks") as advance:
+                _run_jobs(jobs, runner, advance)
+
+        run(work, client)
+        errors = collect(config, streams)
+        write_outputs(errors, location, client)
+    _warn_about_failures(errors)
+    return errors
+
+
+def _run_jobs(jobs: list[Job], runner: Runner, advance: Callable[[int], None]) -> None:
+    """Jobs whose wait has just ended go first, so that finished curves appear while others are summed."""
+    order = graphlib.TopologicalSorter({job: job.after for job in jobs})
+    order.prepare()
+    ready: deque[Job] = deque()
+    running: dict[Task, Job] = {}
+    while order.is_active():
+        ready.extendleft(reversed(order.get_ready()))
+        while ready and runner.has_room:
+            job = ready.popleft()
+            running[runner.submit(job.work, name=job.name)] = job
+        finished = [running.pop(task) for task in runner.wait()]
+        order.done(*finished)
+        advance(len(finished))
+
+
+def _describe(jobs: list[Job]) -> str:
+    if not jobs:
+        return "Nothing to compute: every result is stored"
+    observations, recoveries = sum(job.observations for job in jobs), sum(job.recoveries for job in jobs)
+    return f"Observations to sum: {observations:,}. Recoveries to make: {recoveries:,}."
+
+
+def _warn_about_failures(errors: xr.Dataset) -> None:
+    reasons = errors["failure"].values.ravel()
+    if failed := [reason for reason in reasons if reason]:
+        warnings.warn(
+            f"{len(failed):,} of {len(reasons):,} recoveries failed, each with its reason under 'failure' "
+            f"in sweep.csv; the first: {failed[0]}",
+            ResultWarning,
+            stacklevel=4,
+        )
