@@ -104,6 +104,15 @@ def test_more_samples_extend_a_store(small, store, snapshot, chunk_size, first, 
     xr.testing.assert_identical(xr.open_zarr(store), mra.accumulate(small(1234), chunk_size=chunk_size))
 
 
+def test_a_last_row_from_before_an_extension_does_not_pass_for_whole(small, store, tmp_path):
+    mra.accumulate(small(150), tmp_path / "backup", chunk_size=100)
+    mra.accumulate(small(300), store, chunk_size=100)
+    shutil.copytree(tmp_path / "backup", store, ignore=shutil.ignore_patterns("*.json"), dirs_exist_ok=True)
+    with pytest.raises(mra.InputError, match=r"chunk 1 .* is damaged"):
+        mra.total(store)
+    assert mra.total(mra.accumulate(small(300), store)).observations == 300
+
+
 @pytest.mark.filterwarnings("ignore::dask_mra.ResultWarning")
 @pytest.mark.parametrize("extending", [False, True])
 def test_the_disk_may_fill_at_any_write(small, tmp_path, monkeypatch, extending):

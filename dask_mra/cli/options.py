@@ -1,23 +1,16 @@
 """The arguments and options of the commands, each described once."""
 
-import re
-from decimal import Decimal
 from typing import Annotated, Any
 
 import typer
 
-_POWER = re.compile(r"(\d{1,4})(?:\^|\*\*)(\d{1,2})")
-_NUMBER = re.compile(r"[-+]?(\d[\d_]*|\d{1,3}(,\d{3})+)(\.\d*)?([eE]\+?\d{1,2})?")
+from ..model.counts import typed_count
 
 
 def parse_count(text: str | int) -> int:
-    """A whole number, typed as 1048576, 1,048,576, 2^20, 2**20 or 1e6."""
-    text = str(text).strip()
-    if power := _POWER.fullmatch(text):
-        return int(power[1]) ** int(power[2])
-    if _NUMBER.fullmatch(text) and (number := Decimal(re.sub("[,_]", "", text))) == int(number):
-        return int(number)
-    raise typer.BadParameter(f"{text!r} is not a whole number such as 1048576, 2^20 or 1e6")
+    if (count := typed_count(str(text))) is None:
+        raise typer.BadParameter(f"{text!r} is not a whole number such as 1048576, 2^20 or 1e6")
+    return count
 
 
 def _panel(title: str) -> Any:

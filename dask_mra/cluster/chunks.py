@@ -39,8 +39,7 @@ class Chunks(Sequence[tuple[int, int]]):
         return (index - PER_SIZE * doublings) * (self.first << doublings)
 
     def length(self, index: int) -> int:
-        start, stop = self[index]
-        return stop - start
+        return min(self.start(index + 1), self.samples) - self.start(index)
 
     def bundles(self, indices: Iterable[int], most: int) -> Iterator[list[int]]:
         """The chunks of each task: one, or up to `most` small ones that add up to the run's largest."""

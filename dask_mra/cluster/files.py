@@ -3,6 +3,7 @@
 A location is a string from `locate`: it means the same on the driver and on every worker.
 """
 
+import errno
 import os
 import uuid
 from collections.abc import Iterator, Sequence
@@ -33,10 +34,18 @@ def read(location: str) -> bytes | None:
         if is_remote(location):
             with _remote(location) as system:
                 return system.cat_file(location)
-        with open(location, "rb", buffering=0) as file:  # noqa: PTH123  # Path costs as much as the read
-            return file.read()
+        return _read_local(location)
     except (FileNotFoundError, NotADirectoryError):
         return None
+    except OSError as error:
+        if error.errno != errno.ESTALE:
+            raise
+        return _read_local(location)  # on NFS, another host replaced the file while it was open here
+
+
+def _read_local(path: str) -> bytes:
+    with open(path, "rb", buffering=0) as file:  # noqa: PTH123  # a Path costs as much as a small read
+        return file.read()
 
 
 def read_many(locations: Sequence[str]) -> list[bytes | None]:

@@ -15,7 +15,7 @@ from . import files
 from .chunks import Chunks
 from .lease import LOCK
 from .progress import track
-from .rows import ROOT, UNFINISHED, VARIABLES, RowFiles, damage, decode, row_bytes
+from .rows import DAMAGED, ROOT, UNFINISHED, VARIABLES, RowFiles, damage, decode, row_bytes
 from .runner import Runner, run
 from .schema import labelled, parse_attrs
 from .tree import FAN_IN
@@ -54,7 +54,7 @@ class Store:
         counts, marked = np.full(len(self.chunks), UNFINISHED), self.rows.marked(len(self.chunks))
         for batch in batches(marked, 16 * MAX_BATCH):
             counts[batch] = self.rows.counts(batch)
-        return counts
+        return self._without_short_rows(counts)
 
     def checked_counts(self, client: Any, progress: bool) -> np.ndarray:
         """As `counts`, but the workers read and check every file of the finished rows."""
@@ -69,6 +69,13 @@ class Store:
 
         if marked:
             run(work, client)
+        return self._without_short_rows(counts)
+
+    def _without_short_rows(self, counts: np.ndarray) -> np.ndarray:
+        """A power cut or a restored backup can bring back a last row from before an extension."""
+        if self.source.get("source") == "simulation":  # no other store is extended, and this skips no rows
+            lengths = np.fromiter(map(self.chunks.length, range(len(counts))), int)
+            counts[(counts >= 0) & (counts != lengths)] = DAMAGED
         return counts
 
     def truth(self) -> np.ndarray | None:

@@ -37,11 +37,22 @@ class Pickled:
     @classmethod
     def of(cls, value: Any) -> "Pickled":
         buffers: list[pickle.PickleBuffer] = []
-        head = cloudpickle.dumps(value, protocol=5, buffer_callback=buffers.append)
+        try:
+            head = cloudpickle.dumps(value, protocol=5, buffer_callback=buffers.append)
+        except (TypeError, pickle.PicklingError) as error:
+            raise InputError(
+                f"the work cannot be sent to the workers ({error}); "
+                "keep open files and locks out of the source, or run without a client"
+            ) from error
         return cls(head, [np.frombuffer(buffer.raw(), np.uint8) for buffer in buffers])
 
     def load(self) -> Any:
-        return pickle.loads(self.head, buffers=[buffer.data for buffer in self.buffers])
+        try:
+            return pickle.loads(self.head, buffers=[buffer.data for buffer in self.buffers])
+        except ImportError as error:
+            raise InputError(
+                f"{whereabouts()} lacks a module ({error}); install it on every worker"
+            ) from None
 
     def __sizeof__(self) -> int:
         return len(self.head) + sum(buffer.nbytes for buffer in self.buffers)

@@ -1,5 +1,6 @@
 """Clusters whose workers come and go, or are not as they should be."""
 
+import importlib
 import os
 import threading
 
@@ -78,3 +79,12 @@ def test_workers_with_too_little_memory_are_refused(small, client, monkeypatch, 
     monkeypatch.setattr(client, "scheduler_info", lambda **options: {"workers": workers})
     with pytest.raises(mra.InputError, match=r"needs .* of memory, but only 100.0 MB"):
         mra.accumulate(small(), store, client=client)
+
+
+def test_a_signal_that_cannot_reach_the_workers_is_explained(client, tmp_path, monkeypatch):
+    (tmp_path / "only_here.py").write_text("def pulse(x):\n    return 0.5 ** (x * x)\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    pulse, lock = importlib.import_module("only_here").pulse, threading.Lock()
+    for signal, message in ((pulse, "lacks a module"), (lambda x: lock and pulse(x), "cannot be sent")):
+        with pytest.raises(mra.InputError, match=message):
+            mra.accumulate(mra.Simulation(signal, 10), client=client)
