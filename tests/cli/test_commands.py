@@ -159,3 +159,18 @@ def test_status_follows_a_store_through_its_states(cli, tmp_path):
     assert checked.status == 2 and "1 damaged" in checked.out and "chunk 3" in checked.err
     assert "2 chunks to sum" in cli(f"{SIMULATE} --out run").err
     assert scalars(cli("status run --check --json"))["state"] == "complete"
+
+
+def test_sweep_prints_the_median_errors(cli, tmp_path):
+    config = (
+        'signals = ["twin"]\nsigma = [0.1]\nsamples = [256, 512]\nmethods = ["aps", "fm"]\npoints = 128\n'
+    )
+    (tmp_path / "bad.toml").write_text(config + "repeets = 2")
+    refused(cli("sweep bad.toml --out errors"), "repeets")
+    (tmp_path / "good.toml").write_text(config + "repeats = 2")
+    found = scalars(cli("sweep good.toml --out errors --json"))
+    stored = xr.open_zarr("errors/sweep.zarr").signal_error.sel(samples=512).squeeze().load().median("repeat")
+    assert {row["method"]: row["signal_error"] for row in found["median_errors"]} == pytest.approx(
+        stored.to_series().to_dict()
+    )
+    assert f"{stored.to_series()['fm']:.4g}" in cli("sweep good.toml --out errors").out
