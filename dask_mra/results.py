@@ -44,6 +44,7 @@ _LAYOUT: dict[str, tuple[Any, str]] = {
     "sigma": ((), "noise level in the paper's convention"),
     "height_exponent": ((), "exponent with which height follows the scale"),
     "height_spread": ((), "relative standard deviation of the height at a given scale"),
+    "baseline": ((), "mean offset that was found in the observations and left out"),
     "estimated_error": ((), "estimated relative error of the signal"),
     "misfit": ((), "squared residual of the moments over what chance explains"),
     "mismatch": ((), "share of the moments that neither the model nor chance explains"),
@@ -101,6 +102,7 @@ def with_estimate(
         "sigma": sigma,
         "height_exponent": estimate.height_exponent,
         "height_spread": estimate.height_spread,
+        "baseline": estimate.baseline * height,
         "estimated_error": np.linalg.norm(std) / (np.linalg.norm(estimate.signal) or np.nan),
         "misfit": estimate.misfit,
         "mismatch": estimate.mismatch,
@@ -148,7 +150,7 @@ def _density(law: Law) -> np.ndarray:
 
 
 def _labelled(values: Mapping[str, Any], grid: Grid) -> dict[str, Any]:
-    units = dict.fromkeys(("signal", "signal_std", "true_signal", "noise_std"), grid.units)
+    units = dict.fromkeys(("signal", "signal_std", "true_signal", "noise_std", "baseline"), grid.units)
     units |= {"x": grid.x_units} | dict.fromkeys(("omega", *_PLANE), grid.x_units and f"rad/{grid.x_units}")
     return {
         name: (_LAYOUT[name][0], value, labels(_LAYOUT[name][1], units.get(name, "")))

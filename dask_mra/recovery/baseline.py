@@ -7,6 +7,7 @@ import numpy as np
 from .moments import Moments
 
 _JUMP = 4.0  # P_0 / P_1 of a pulse that fits its window stays below this
+_STENCIL = np.array([56, -28, 8, -1]) / 70
 
 
 def has_baseline(moments: Moments) -> bool:
@@ -19,20 +20,16 @@ def has_baseline(moments: Moments) -> bool:
 
 
 def without_baseline(moments: Moments) -> Moments:
-    """Replace all that involves ŷ_0 by interpolation from the frequencies either side of 0."""
+    """Replace all that involves ŷ_0 by interpolation from the frequencies either side of 0.
+
+    The spectra of a short pulse are smooth, so their eighth difference across ω = 0 all but vanishes.
+    """
     pairs, power, bispectrum = moments.pairs, moments.power.copy(), moments.bispectrum.copy()
-    power[0] = (4 * power[1] - power[2]) / 3
-    b = np.arange(3, pairs.band + 1)
-
-    def beside(a: int) -> np.ndarray:
-        """T at (a, b − a/2), so that |b| is the mean of the other two frequencies; real by symmetry."""
-        return (
-            pairs.lookup(bispectrum, a, b - a // 2) + pairs.lookup(bispectrum, a, b - (a + 1) // 2)
-        ).real / 2
-
-    line = (4 * beside(1) - beside(2)) / 3
-    line[-1] = line[-2]
-    lowest = bispectrum[pairs.offsets[1]].real  # T[1, 1]
-    bispectrum[: pairs.band + 1] = np.concatenate([np.linspace(lowest, line[0], 3, endpoint=False), line])
-    mean = np.sign(lowest) * np.sqrt(max(power[0], 0))
+    a, b = np.arange(1, len(_STENCIL) + 1)[:, None], np.arange(1, pairs.band + 1)
+    on_line = a == b  # T[−b, b] is T[0, b] itself
+    beside = pairs.lookup(bispectrum, a, b) + pairs.lookup(bispectrum, -a, b) * ~on_line
+    bispectrum[b] = _STENCIL @ beside.real / (1 - _STENCIL @ on_line)
+    for line in (power, bispectrum):
+        line[0] = 2 * _STENCIL @ line[a[:, 0]]
+    mean = np.sign(bispectrum[b].real.sum()) * np.sqrt(max(power[0], 0))
     return replace(moments, mean=float(mean), power=power, bispectrum=bispectrum)

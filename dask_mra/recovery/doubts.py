@@ -4,18 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..model.scores import relative_error
 from .fit.search import Outcome
 from .fit.trust import Trust
 from .noise import looks_coloured
 from .preparation import Prepared
 
-_REJECTED_MISFIT = 4.0
-_TOLERATED_MISMATCH = 0.05  # real data never fit exactly
+_REJECTED_MISFIT = 3.0
+_TOLERATED_MISMATCH = 0.06  # real data never fit exactly
 _LARGE_ERROR = 0.1
-_CLOSE_SCORE = 6.0  # a rival this near in −2 log likelihood is not ruled out
 NO_SIGNAL = (
-    "no signal stands out from the noise, so the result is noise; use more observations, "
+    "no signal stands out from the noise, so the result means nothing; use more observations, "
     "and check that each row is one observation"
 )
 
@@ -46,22 +44,21 @@ def about_fit(prepared: Prepared, outcome: Outcome, trust: Trust) -> Iterator[st
     yield from about_data(prepared)
     if not prepared.occupied:
         return
-    fit, rival, signal = outcome.fit, outcome.rival, outcome.fit.model.signal
+    fit, preferred = outcome.fit, outcome.preferred
     if not fit.converged:
         yield "the fit did not converge; use more observations, or give eta or the law if you know them"
-    if outcome.unconstrained is not None:
-        free, given = (each.model.stretch.law(each.model.theta).eta for each in (outcome.unconstrained, fit))
-        if abs(free - given) > 0.01 + 0.05 * given:
-            yield f"the data clearly prefer eta = {free:.3g} to the given {given:.3g}; leave eta out to learn it"
+    if preferred is not None:
+        yield (
+            f"the model is rejected: the data clearly prefer a {preferred.name} law with eta = {preferred.eta:.3g} "
+            f"to the given {fit.model.law.name} law with eta = {fit.model.law.eta:.3g}; leave eta and law out"
+        )
     if trust.misfit > _REJECTED_MISFIT and trust.mismatch > _TOLERATED_MISMATCH:
         yield (
             f"the model is rejected: it misses the moments by {trust.mismatch:.0%}, a misfit of "
             f"{trust.misfit:.3g} where 1 is expected; check for mixed shapes, pulses cut by the window, "
             "coloured noise (--noise FILE), or a wrong eta, law or noise level"
         )
-    if (error := np.linalg.norm(trust.modes) / np.linalg.norm(signal)) > _LARGE_ERROR:
+    if (error := np.linalg.norm(trust.modes) / np.linalg.norm(fit.model.signal)) > _LARGE_ERROR:
         yield f"the signal is uncertain by about {error:.0%}; use more observations"
-    elif (
-        rival and rival.score < fit.score + _CLOSE_SCORE and relative_error(rival.model.signal, signal) > 0.2
-    ):
+    elif outcome.ambiguous:
         yield "a mirrored or negated signal fits about as well; use more observations"

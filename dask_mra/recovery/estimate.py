@@ -13,7 +13,8 @@ class Estimate:
     """A recovered signal and what goes with it, at dx = 1 and with ŷ in the prepared moments' unit.
 
     `noise` and `dilated_power`, the power that the signal and law predict, run from 0 to Nyquist.
-    `spectra` are given where they are not simply the signal's. NaN stands for "not known".
+    `spectra` are given where they are not simply the signal's. `baseline` is the offset per point that
+    was found and left out. NaN stands for "not known".
     """
 
     signal: np.ndarray
@@ -27,6 +28,7 @@ class Estimate:
     converged: bool = True
     height_exponent: float = 0.0
     height_spread: float = 0.0
+    baseline: float = 0.0
     doubts: tuple[str, ...] = ()
 
 

@@ -13,7 +13,8 @@ from .unbiasing import constants, dilate
 
 _PROFILE = np.linspace(0, PAPER_ETA, 30)[1:]
 _RUNGS = np.linspace(0, PAPER_ETA, 9)  # tried as well, since smoothing can erase the loss's true minimum
-_CLEARLY = 1.5  # smoothing passes for a slight dilation, so η = 0 stands unless its misfit is this much worse
+# Smoothing passes for a slight dilation, so a small η must beat the misfit of η = 0 by a clear factor.
+_SLIGHT, _CLEARLY = 0.08, 1.5
 
 
 def joint_loss(term: np.ndarray, eta: float) -> float:
@@ -33,6 +34,7 @@ def loss_minima(term: np.ndarray) -> np.ndarray:
 
 def learn_eta(prepared: Prepared) -> float:
     """The η whose recovered signal, dilated again, best predicts the measured moments."""
+    prepared = prepared.core
     target = prepared.target
 
     @cache
@@ -46,4 +48,4 @@ def learn_eta(prepared: Prepared) -> float:
     best = min([*_RUNGS, *loss_minima(prepared.rough_unbiaser.power_term)], key=misfit)
     bounds = np.clip([best - _RUNGS[1], best + _RUNGS[1]], 0, PAPER_ETA)
     best = min(best, minimize_scalar(misfit, bounds=bounds, options={"xatol": 2e-3}).x, key=misfit)
-    return float(best) if misfit(0.0) > _CLEARLY * misfit(best) else 0.0
+    return float(best) if best > _SLIGHT or misfit(0.0) > _CLEARLY * misfit(best) else 0.0

@@ -16,7 +16,7 @@ from .estimate import Estimate, dilated_power
 from .eta import learn_eta
 from .fit.forward import EXPONENT, NOISE, SKEW
 from .fit.replicates import measured_replicates, modelled_replicates
-from .fit.search import Search
+from .fit.search import best_fit
 from .fit.trust import assess
 from .inversion import frequency_marching, phase_synchronisation
 from .narrowing import MAX_BAND
@@ -53,6 +53,7 @@ class PaperEstimator:
             moments.noise,
             dilated_power(signal, law),
             spectra if self._whole else None,
+            baseline=(moments.mean - self.prepared.levelled.mean) / moments.points,
             doubts=tuple(doubts.about_data(self.prepared)),
         )
 
@@ -88,7 +89,7 @@ def fitted_estimate(
         raise InputError(
             f"the fit takes cyclic vectors of up to {2 * MAX_BAND + 1} points; use the method aps"
         )
-    outcome = Search(prepared, advance).run(law, eta)
+    outcome = best_fit(prepared, law, eta, advance)
     model, measured = outcome.fit.model, len(groups) >= _LEAST_GROUPS
     if measured:
         counts = [group.observations for group in groups]
@@ -102,7 +103,7 @@ def fitted_estimate(
     std = np.linalg.norm(lattice.render(trust.modes, moments.points), axis=1)
     shift = moments.points // 2 - centre_of_energy(signal)
     signal = shifted(signal, round(shift) if moments.cyclic else shift)
-    found, exponent = model.stretch.law(model.theta), float(model.extras[EXPONENT])
+    found, exponent = model.law, float(model.extras[EXPONENT])
     mean_height = 1 / np.hypot(1, spread)  # the fit's signal has a mean square height of 1
     return Estimate(
         mean_height * signal,
@@ -115,6 +116,7 @@ def fitted_estimate(
         converged=outcome.fit.converged,
         height_exponent=exponent,
         height_spread=spread,
+        baseline=(moments.mean - model.prediction[-1]) / moments.points if model.target.baseline else 0.0,
         doubts=tuple(doubts.about_fit(prepared, outcome, trust)),
     )
 

@@ -15,10 +15,11 @@ from .baseline import without_baseline
 from .moments import Moments, two_sided
 
 _CLEAR = 4.5  # standard errors at which power or correlation counts as signal
-_FAINT_POWER, _FAINT_LAG = 1e-6, 3e-4  # of the peak: ignored however clear
-_BAND_MARGIN, _LAG_MARGIN = 1.4, 1.4  # room for the tails that hide in the noise
+_FAINT_POWER, _FAINT_LAG = 1e-5, 3e-4  # of the peak: ignored however clear
+_BAND_MARGIN, _LAG_MARGIN = 1.6, 1.4  # room for the tails that hide in the noise
 _WORTHWHILE = 0.7  # a window that would shrink less than to this share is left whole
 _LEAST_BAND = 16
+_CORE_LOSS, _CORE_BANDS = 3e-3, (48, 128)  # of the power; the least and the greatest band of a core
 MAX_BAND = 256  # the fit's cost grows as the fourth power of the band
 
 
@@ -64,6 +65,16 @@ def find_extent(moments: Moments, occupied: int) -> Extent:
     share = points / moments.points
     band = min(math.floor(min(highest, moments.pairs.band) * share + 1e-9), MAX_BAND)
     return Extent(points, 2 * np.pi * min(highest, 1.5 * MAX_BAND / share) / moments.points, max(band, 4))
+
+
+def core_of(extent: Extent, moments: Moments, occupied: int) -> Extent:
+    """A large extent cut to the band that holds nearly all of the power."""
+    energy = np.cumsum(np.maximum(moments.power[1 : occupied + 2], 0))
+    highest = np.searchsorted(energy, (1 - _CORE_LOSS) * energy[-1]) + 1
+    band = int(np.clip(1.1 * highest * extent.points / moments.points, *_CORE_BANDS))
+    if moments.cyclic or band > 0.85 * extent.band:
+        return extent
+    return Extent(extent.points, 2 * np.pi * band / extent.points, band)
 
 
 def narrow(moments: Moments, extent: Extent) -> Moments:

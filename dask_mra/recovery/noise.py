@@ -79,12 +79,16 @@ def noise_floor(power: np.ndarray, samples: int) -> float:
 def noise_spectrum(power: np.ndarray, records: int) -> tuple[np.ndarray, float]:
     """A smooth noise spectrum from the mean power of noise-only records, and its relative standard error.
 
-    Keeps the cosine terms of the log spectrum that stand out from its sampling error.
+    Of the log spectrum's cosine terms, keeps the first few and those that stand out from sampling error.
     """
     levelled = np.concatenate([power[1:2], power[1:]])  # ω = 0 holds the records' baseline
-    terms = scipy.fft.dct(np.log(np.maximum(levelled, 1e-12 * levelled.max())), norm="ortho")
-    kept = np.abs(terms) > 3 / np.sqrt(records)
-    smooth = np.exp(scipy.fft.idct(terms * kept, norm="ortho"))
+    terms = scipy.fft.dct(
+        np.log(np.maximum(levelled, 1e-12 * levelled.max())), type=1, norm="ortho", orthogonalize=False
+    )
+    size = np.abs(terms) * np.sqrt(records)  # in standard errors
+    kept = size > _CLEAR
+    kept[: np.argmin(size[1:] > 2) + 3] = True
+    smooth = np.exp(scipy.fft.idct(terms * kept, type=1, norm="ortho", orthogonalize=False))
     return smooth * np.mean(levelled / smooth), float(np.sqrt((kept.sum() + 2) / len(power) / records))
 
 
@@ -103,5 +107,5 @@ def looks_coloured(moments: Moments) -> bool:
     power = (moments.power + moments.noise)[1:]
     upper = power[len(power) // 2 :]
     low, high = (part.mean() for part in np.array_split(upper, 2))
-    uneven = abs(low - high) / (low + high) > max(0.03, _CLEAR / np.sqrt(len(upper) * moments.samples))
+    uneven = abs(low - high) / (low + high) > max(0.01, _CLEAR / np.sqrt(len(upper) * moments.samples))
     return bool(uneven and upper.sum() > 0.02 * power.sum())

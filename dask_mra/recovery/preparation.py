@@ -1,6 +1,6 @@
 """What every method starts from: moments centred for noise, and narrowed to the signal."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +13,7 @@ from .basis import Lattice
 from .fit.target import Target
 from .inversion import phase_synchronisation
 from .moments import Moments, mean_moments, spectral_unit
-from .narrowing import Extent, find_extent, narrow, occupied_band
+from .narrowing import Extent, core_of, find_extent, narrow, occupied_band
 from .noise import Noise, centre_for_noise, find_noise
 from .paper import Unbiaser, invert
 from .smoothing import smoothing_width
@@ -23,12 +23,14 @@ _ROUGH_WIDTH = 0.7  # bins; narrowed spectra change from one bin to the next, an
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
-    """Noise-centred `moments`, with ŷ in units of `unit`."""
+    """Noise-centred `moments`, with ŷ in units of `unit`, and whether they hold a `baseline`."""
 
     grid: Grid
     unit: float
     moments: Moments
     noise: Noise
+    baseline: bool
+    core_only: bool = False
 
     @cached_property
     def occupied(self) -> int:
@@ -37,24 +39,31 @@ class Prepared:
 
     @cached_property
     def extent(self) -> Extent:
-        return find_extent(self.moments, self.occupied)
+        extent = find_extent(self.moments, self.occupied)
+        return core_of(extent, self.moments, self.occupied) if self.core_only else extent
+
+    @cached_property
+    def core(self) -> "Prepared":
+        """The same moments without their faint high frequencies, where that makes a search much cheaper."""
+        core = replace(self, core_only=True)
+        return self if core.extent == self.extent else core
 
     @cached_property
     def levelled(self) -> Moments:
         """The moments without any baseline that shows."""
-        return without_baseline(self.moments) if has_baseline(self.moments) else self.moments
+        return without_baseline(self.moments) if self.baseline else self.moments
 
     @cached_property
     def target(self) -> Target:
         narrowed = narrow(self.moments, self.extent)
         shape = np.interp(narrowed.omega, self.moments.omega, self.noise.shape)
         lattice = Lattice.covering(self.extent.points, self.extent.omega)
-        return Target(narrowed, lattice, shape, self.noise.level_error)
+        return Target(narrowed, lattice, replace(self.noise, shape=shape), self.baseline)
 
     @cached_property
     def rough_unbiaser(self) -> Unbiaser:
         narrowed = self.target.moments
-        if has_baseline(self.moments) and narrowed.share == 1:
+        if self.baseline and narrowed.share == 1:
             narrowed = without_baseline(narrowed)
         return Unbiaser(narrowed, min(smoothing_width(self.levelled) * narrowed.share, _ROUGH_WIDTH))
 
@@ -79,4 +88,5 @@ def prepare(totals: Sums, grid: Grid, noise: float | Sums | None, *, paper: bool
     moments = mean_moments(totals, grid, unit)
     known = mean_moments(noise, grid, unit) if isinstance(noise, Sums) else noise and (noise / unit) ** 2
     found = find_noise(moments, known, paper=paper)
-    return Prepared(grid, unit, centre_for_noise(moments, found.level * found.shape), found)
+    moments = centre_for_noise(moments, found.level * found.shape)
+    return Prepared(grid, unit, moments, found, has_baseline(moments))

@@ -4,14 +4,18 @@ import numpy as np
 from scipy.linalg import circulant
 from scipy.ndimage import gaussian_filter1d
 
-_SPACE_BLUR = 1.2  # in units of 1 / (root mean square frequency)
-_FREQUENCY_BLUR = 0.3  # in units of 1 / (root mean square duration)
+from .algebra import solve_normal
+
+_SPACE_BLUR = 0.8  # in units of 1 / (root mean square frequency)
+_FREQUENCY_BLUR = 0.4  # in units of 1 / (root mean square duration)
 _LEAST_BLUR = 0.7  # samples or bins
-_FLOOR = 1e-9  # of an envelope's peak
-_WEIGHT = 0.5  # each domain holds half of the belief
+FLOOR = 1e-9  # of an envelope's peak
+OPEN_FLOOR = 1e-3  # lets an estimate grow where it is empty
+_SETTLING_STEPS = 12
+_WEIGHT = 0.75  # of each domain; above a half, since the errors of the moments are correlated
 
 
-def envelope_precision(signal: np.ndarray) -> np.ndarray:
+def envelope_precision(signal: np.ndarray, floor: float = FLOOR) -> np.ndarray:
     """Λ of the penalty fᵀΛf = Σ f²/envelope + Σ |f̂|²/envelope, with smoothed f² and |f̂|² as envelopes.
 
     The blurs follow the signal's own duration and bandwidth, so no units enter.
@@ -23,9 +27,16 @@ def envelope_precision(signal: np.ndarray) -> np.ndarray:
     frequency = (
         2 * np.pi * np.sqrt(np.average(np.fft.fftfreq(size) ** 2 + size**-2.0, weights=power + 1e-300))
     )
-    space = _inverse_envelope(energy, _SPACE_BLUR / frequency)
-    spectral = _inverse_envelope(power, _FREQUENCY_BLUR / duration * size / (2 * np.pi))
+    space = _inverse_envelope(energy, _SPACE_BLUR / frequency, floor)
+    spectral = _inverse_envelope(power, _FREQUENCY_BLUR / duration * size / (2 * np.pi), floor)
     return _WEIGHT * (np.diag(space) + circulant(np.fft.ifft(spectral).real))
+
+
+def settled(hessian: np.ndarray, pull: np.ndarray, signal: np.ndarray) -> np.ndarray:
+    """The minimum of fᵀHf − 2·pullᵀf + fᵀΛf at which Λ is the signal's own, from a start at `signal`."""
+    for floor in np.geomspace(OPEN_FLOOR, FLOOR, 4).tolist() + [FLOOR] * _SETTLING_STEPS:
+        signal = solve_normal(hessian + envelope_precision(signal, floor), pull)
+    return signal
 
 
 def white_precision(signal: np.ndarray) -> np.ndarray:
@@ -34,6 +45,6 @@ def white_precision(signal: np.ndarray) -> np.ndarray:
     return (np.eye(size) - (1 - 1e-6) / size) / max(signal.var(), 1e-30)
 
 
-def _inverse_envelope(energy: np.ndarray, blur: float) -> np.ndarray:
+def _inverse_envelope(energy: np.ndarray, blur: float, floor: float) -> np.ndarray:
     envelope = gaussian_filter1d(energy, max(blur, _LEAST_BLUR), mode="wrap")
-    return 1 / (envelope + _FLOOR * envelope.max() + 1e-100)
+    return 1 / (envelope + floor * envelope.max() + 1e-100)

@@ -11,10 +11,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...model.laws import Law
 from .stretch import Stretch
 from .target import Target
 
 NOISE, SKEW, EXPONENT = range(3)  # places in `Model.extras`
+_HEIGHT_SLOPE = 0.38  # E h ≈ ρ^(−0.38) for symmetric heights with E h² = 1 and a spread of up to 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +37,7 @@ class Model:
     @classmethod
     def plain(cls, target: Target, signal: np.ndarray, stretch: Stretch, theta: ArrayLike = ()) -> "Model":
         """A model with equal heights, and the noise level loose unless it is known."""
-        loose = (NOISE,) if target.noise_error > 0 else ()
+        loose = (NOISE,) if target.noise.level_error > 0 else ()
         return cls(target, signal, stretch, np.array(theta, float), np.zeros(3), loose)
 
     @property
@@ -47,6 +49,10 @@ class Model:
         extras = self.extras.copy()
         extras[list(self.loose)] = loose
         return replace(self, signal=signal, theta=theta, extras=extras)
+
+    @property
+    def law(self) -> Law:
+        return self.stretch.law(self.theta)
 
     @cached_property
     def nodes(self) -> tuple[np.ndarray, np.ndarray]:
@@ -67,7 +73,7 @@ class Model:
         """The entries that each scale would give alone."""
         spectra = self.spectra
         triples = np.exp(self.extras[SKEW]) * self.target.triples(spectra)
-        return self.target.stack(triples, spectra.real**2 + spectra.imag**2, spectra[0].real)
+        return self.target.stack(triples, spectra.real**2 + spectra.imag**2, self._height * spectra[0].real)
 
     @cached_property
     def prediction(self) -> np.ndarray:
@@ -81,16 +87,20 @@ class Model:
         order[:triples], order[-1] = 3, 1
         extras = {
             NOISE: self._noise_column(),
-            SKEW: self.prediction * (order == 3),
+            SKEW: self.prediction * ((order == 3) - _HEIGHT_SLOPE * (order == 1)),
             EXPONENT: order * (self._by_node @ (weights * np.log(scales))),
         }
         return np.column_stack([self._by_signal(), self._by_theta(), *(extras[i] for i in self.loose)])
+
+    @property
+    def _height(self) -> float:
+        return float(np.exp(-_HEIGHT_SLOPE * self.extras[SKEW]))
 
     def _apply_design(self, values: np.ndarray) -> np.ndarray:
         return (self.design.reshape(-1, len(values)) @ values.astype(complex)).reshape(self.design.shape[:2])
 
     def _noise_column(self) -> np.ndarray:
-        return self.target.stack(np.zeros(len(self.target.a)), self.target.noise_shape, np.array(0.0))
+        return self.target.stack(np.zeros(len(self.target.a)), self.target.noise.shape, np.array(0.0))
 
     def _by_signal(self) -> np.ndarray:
         """Each factor of a triple varies in turn; pairs that share its frequency make one matrix product."""
@@ -103,7 +113,7 @@ class Model:
         triples += _grouped_products((spectra[a] * spectra[b] * weights).conj(), c, design).conj()
         triples *= np.exp(self.extras[SKEW])
         power = 2 * ((self.spectra.conj() * weights)[:, None] @ self.design)[:, 0].real
-        return target.stack(triples, power, weights @ self.design[0].real)
+        return target.stack(triples, power, self._height * weights @ self.design[0].real)
 
     def _by_theta(self) -> np.ndarray:
         if not len(self.theta):
@@ -114,13 +124,14 @@ class Model:
     def _by_scale(self) -> np.ndarray:
         target, spectra = self.target, self.spectra
         omega = np.arange(target.count)[:, None] * target.step
-        slope = (1 + self.extras[EXPONENT]) / self.nodes[0] * spectra
+        fading = target.lattice.fading_slope(target.step, target.count, self.nodes[0])
+        slope = ((1 + self.extras[EXPONENT]) / self.nodes[0] + fading) * spectra
         slope -= 1j * omega * self._apply_design(self.signal * target.lattice.x)
         a, b, c = target.a, target.b, target.a + target.b
         triples = (slope[a] * spectra[b] + spectra[a] * slope[b]) * spectra[c].conj()
         triples += spectra[a] * spectra[b] * slope[c].conj()
         power = 2 * (spectra.conj() * slope).real
-        return target.stack(np.exp(self.extras[SKEW]) * triples, power, slope[0].real)
+        return target.stack(np.exp(self.extras[SKEW]) * triples, power, self._height * slope[0].real)
 
 
 def slopes(function: Callable[[np.ndarray], np.ndarray], theta: np.ndarray) -> np.ndarray:

@@ -5,13 +5,15 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import block_diag, cho_factor, cho_solve
+from scipy.linalg import block_diag
 
-from ..prior import envelope_precision, white_precision
+from ..algebra import solve_normal
+from ..prior import FLOOR, envelope_precision, white_precision
 from .forward import NOISE, Model, slopes
 
-_SETTLED = 0.05  # gain in χ² below which a step counts as the last
-_STILL = 1e-5  # the same for the signal's relative change, which ends fits to nearly exact moments
+# Two small steps in a row end the fit. A step is small when it gains little χ², or little of what a wrong
+# model leaves unexplained, or hardly changes the signal.
+_SETTLED, _SETTLED_SHARE, _STILL = 0.15, 5e-4, 1e-5
 _EXTRA_PRECISION = 4.0  # log ρ and γ are within about 1/2 of 0 until the data say otherwise
 _TRIES = 12
 
@@ -22,15 +24,11 @@ class Fit:
 
     model: Model
     converged: bool = False
+    floor: float = FLOOR
 
-    @cached_property
+    @property
     def errors(self) -> np.ndarray:
-        """Standard errors of the entries. The mean's grows with its misfit, which a baseline would explain."""
-        target = self.model.target
-        errors = target.errors.copy()
-        if not target.moments.cyclic:
-            errors[-1] = np.hypot(errors[-1], target.values[-1] - self.model.prediction[-1])
-        return errors
+        return self.model.target.errors
 
     @cached_property
     def residual(self) -> np.ndarray:
@@ -44,12 +42,16 @@ class Fit:
 
     @cached_property
     def signal_prior(self) -> np.ndarray:
-        precision = white_precision if self.model.target.moments.cyclic else envelope_precision
-        return precision(self.model.signal)
+        signal = self.model.signal
+        return (
+            white_precision(signal)
+            if self.model.target.moments.cyclic
+            else envelope_precision(signal, self.floor)
+        )
 
     @cached_property
     def _extras_prior(self) -> np.ndarray:
-        error = self.model.target.noise_error
+        error = self.model.target.noise.level_error
         return np.array([error**-2.0 if i == NOISE else _EXTRA_PRECISION for i in self.model.loose])
 
     @cached_property
@@ -82,10 +84,6 @@ class Fit:
         occam = np.linalg.slogdet(self.hessian[:size, :size])[1] - np.linalg.slogdet(self.signal_prior)[1]
         return float(self.objective(self.model) + occam)
 
-    def reweighted(self, replicates: np.ndarray) -> np.ndarray:
-        """Replicates in units of this fit's errors."""
-        return replicates * (self.model.target.errors / self.errors)[:, None]
-
     def objective(self, model: Model) -> float:
         """χ² and penalties of any model, under this fit's prior."""
         residual = (model.target.values - model.prediction) / self.errors
@@ -94,9 +92,9 @@ class Fit:
         return float(residual @ residual + prior)
 
 
-def solve(model: Model, steps: int, advance: Callable[[int], None]) -> Fit:
-    """At most `steps` steps from `model`."""
-    fit, damping = Fit(model), 1e-3
+def solve(model: Model, steps: int, advance: Callable[[int], None], floor: float = FLOOR) -> Fit:
+    """At most `steps` steps from `model`; the first takes its prior's `floor`."""
+    fit, damping, small_steps = Fit(model, floor=floor), 1e-3, 0
     for _ in range(steps):
         advance(1)
         before = fit.objective(fit.model)
@@ -104,21 +102,17 @@ def solve(model: Model, steps: int, advance: Callable[[int], None]) -> Fit:
             trial = _stepped(fit, damping)
             if (gain := before - fit.objective(trial)) > 0:
                 break
-            damping *= 6
+            damping *= 5
         else:
             return Fit(fit.model, converged=True)
+        unexplained = before - 1.5 * len(fit.residual)
         change = np.linalg.norm(trial.signal - fit.model.signal) / np.linalg.norm(trial.signal)
-        if damping < 1e-3 and (gain < _SETTLED * max(1, before / len(fit.residual)) or change < _STILL):
+        small = gain < max(_SETTLED, _SETTLED_SHARE * unexplained) or change < _STILL
+        small_steps = small_steps + 1 if small else 0
+        if small_steps == 2:
             return Fit(trial, converged=True)
-        fit, damping = Fit(trial), max(damping / 8, 1e-10)
+        fit, damping = Fit(trial), max(damping / 6, 1e-10)
     return fit
-
-
-def solve_normal(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """Solve with a positive semi-definite matrix whose diagonal spans many orders of magnitude."""
-    scale = 1 / np.sqrt(np.maximum(np.diag(matrix), 1e-300))
-    factor = cho_factor(matrix * np.outer(scale, scale) + 1e-12 * np.eye(len(scale)), check_finite=False)
-    return (scale * cho_solve(factor, (scale * right.T).T, check_finite=False).T).T
 
 
 def _stepped(fit: Fit, damping: float) -> Model:

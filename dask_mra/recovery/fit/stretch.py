@@ -12,6 +12,7 @@ from ...model.laws import GREATEST_SCALE, LEAST_SCALE, MAX_ETA, Law, family_law,
 _LEAST_VARIANCE = 1e-8  # η² is the unknown, since the moments do not change to first order in η at 0
 _KNOTS = 20
 _ROUGHNESS = 1.5  # the prior's standard deviation of the log density's second difference between knots
+_FREEDOM = 4.0  # and that of the log density itself about a bell, which keeps mass out of unseen tails
 _REACH = 5  # a free law may extend this many η either way, in log s
 
 
@@ -82,6 +83,7 @@ class Free:
         where = (np.arange(self.count) + 0.5) / self.count * (_KNOTS - 3)
         return BSpline.design_matrix(where, np.arange(-3.0, _KNOTS + 1), 3).toarray()
 
+    @cached_property
     def start(self) -> np.ndarray:
         """θ of a bell with tails heavy enough for the data to pull on."""
         log_density = -np.hypot((self._centres - 1) / self.spread, 2) * 2.5 + np.log(self._centres)
@@ -96,14 +98,13 @@ class Free:
         return self._standardised(self._centres, weights), weights
 
     def penalty(self, theta: np.ndarray) -> np.ndarray:
-        """Roughness; then what the moments cannot see: the offset of θ, and the law's place on its grid."""
+        """Roughness, distance from the bell, and the law's place on its grid, which the moments cannot see."""
         mean, spread = self._mean_and_spread(softmax(self._splines @ theta))
         gauges = [
-            theta.mean(),
             (mean - 1) / (0.1 * self.spread),
             self.pinned * (spread / self.spread - 1) / 0.1,
         ]
-        return np.concatenate([np.diff(theta, 2) / _ROUGHNESS, gauges])
+        return np.concatenate([np.diff(theta, 2) / _ROUGHNESS, (theta - self.start) / _FREEDOM, gauges])
 
     @property
     def bounds(self) -> tuple[float, float]:

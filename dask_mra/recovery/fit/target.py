@@ -8,6 +8,7 @@ import numpy as np
 from ...model.grid import Pairs
 from ..basis import Lattice
 from ..moments import Moments
+from ..noise import Noise
 
 # Of the peak power. Without it, nearly noiseless data would be trusted most where they are emptiest.
 POWER_FLOOR = 1e-3
@@ -17,15 +18,14 @@ POWER_FLOOR = 1e-3
 class Target:
     """Entries run: Re T and Im T at the pairs with a > 0, P_k for k > 0, and last the mean of ŷ_0.
 
-    A baseline spoils the pairs with a = 0 and P_0, so those stay out. `noise_error` is the standard
-    error of the noise level, relative to `noise_shape`: 0 where it is given, infinite where only the
-    fit can tell.
+    A baseline spoils the pairs with a = 0 and P_0, so those stay out. So does the mean, by an
+    infinite error, where there may be a `baseline`.
     """
 
     moments: Moments
     lattice: Lattice
-    noise_shape: np.ndarray
-    noise_error: float
+    noise: Noise
+    baseline: bool
 
     @property
     def pairs(self) -> Pairs:
@@ -72,11 +72,13 @@ class Target:
         noise = self.moments.noise * self.moments.share
         total = signal + noise + POWER_FLOOR * signal[1:].max()
         triple = (self.triples(total) + self.spare * self.triples(noise)) * self.repeats / 2
-        mean = (
-            self.moments.noise[0] + POWER_FLOOR * signal[1:].max() + (0 if self.moments.cyclic else signal[1])
-        )
+        mean = np.inf if self.baseline else self.moments.noise[0] + (not self.moments.cyclic) * total[1]
         variance = self.stack(triple * (1 + 1j), total**2 + self.spare * noise**2, np.array(mean))
-        return np.sqrt(variance / self.moments.samples)
+        # An error in the noise's shape is common to neighbouring frequencies, so it counts severalfold.
+        shape = self.stack(
+            np.zeros(len(self.a)), 3 * self.noise.shape_error * self.moments.noise, np.array(0.0)
+        )
+        return np.sqrt(variance / self.moments.samples + shape**2)
 
     @cached_property
     def occupied(self) -> np.ndarray:

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .solver import Fit, solve_normal
+from ..algebra import solve_normal, square_root, without_shift
+from .solver import Fit
 
 _NUMERICAL_ERROR = 3e-4  # of an entry: quadrature and narrowing, which matter only without noise
 
@@ -25,23 +26,14 @@ class Trust:
 def assess(fit: Fit, replicates: np.ndarray) -> Trust:
     """Carry the replicates through the linearised fit. The prior's pull adds to the signal's error."""
     target, size = fit.model.target, len(fit.model.signal)
-    replicates = fit.reweighted(replicates)
-    values, vectors = np.linalg.eigh(fit.prior)
     moves = solve_normal(fit.hessian, fit.jacobian.T @ replicates)
-    biases = solve_normal(fit.hessian, vectors * np.sqrt(np.maximum(values, 0)))
+    biases = solve_normal(fit.hessian, square_root(fit.prior))
     modes = np.hstack([moves, biases])[:size]
     if not target.moments.cyclic:
-        modes = _without_shift(modes, fit.model.signal)
+        modes = without_shift(modes, fit.model.signal)
 
     rows = target.occupied
     energy = np.sum((target.values / fit.errors)[rows] ** 2)
     chance = np.sum((replicates[rows] - fit.jacobian[rows] @ moves) ** 2) + _NUMERICAL_ERROR**2 * energy
     found = np.sum(fit.residual[rows] ** 2)
     return Trust(modes, float(found / chance), float(np.sqrt(max(found - chance, 0) / energy)))
-
-
-def _without_shift(modes: np.ndarray, signal: np.ndarray) -> np.ndarray:
-    """A shift of the whole signal is no error."""
-    slope = np.fft.irfft(1j * np.arange(len(signal) // 2 + 1) * np.fft.rfft(signal), len(signal))
-    slope /= np.linalg.norm(slope) or 1.0
-    return modes - np.outer(slope, slope @ modes)

@@ -1,0 +1,24 @@
+"""Linear algebra that the fit and the likelihood share."""
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+
+
+def solve_normal(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Solve with a positive semi-definite matrix whose diagonal spans many orders of magnitude."""
+    scale = 1 / np.sqrt(np.maximum(np.diag(matrix), 1e-300))
+    factor = cho_factor(matrix * np.outer(scale, scale) + 1e-12 * np.eye(len(scale)), check_finite=False)
+    return (scale * cho_solve(factor, (scale * right.T).T, check_finite=False).T).T
+
+
+def square_root(matrix: np.ndarray) -> np.ndarray:
+    """R with R·Rᵀ equal to a positive semi-definite matrix."""
+    values, vectors = np.linalg.eigh(matrix)
+    return vectors * np.sqrt(np.maximum(values, 0))
+
+
+def without_shift(modes: np.ndarray, signal: np.ndarray) -> np.ndarray:
+    """Errors of a signal, as columns, less their part that merely shifts it."""
+    slope = np.fft.irfft(1j * np.arange(len(signal) // 2 + 1) * np.fft.rfft(signal), len(signal))
+    slope /= np.linalg.norm(slope) or 1.0
+    return modes - np.outer(slope, slope @ modes)
