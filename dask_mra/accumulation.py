@@ -13,9 +13,11 @@ from .cluster import files
 from .cluster.chunk_tasks import store_chunks, sum_chunks
 from .cluster.chunks import Chunks, chunk_ranges
 from .cluster.layout import write_layout
+from .cluster.lazy import lazy_dataset
 from .cluster.lease import Lease, hold
 from .cluster.needs import Needs
 from .cluster.progress import say, track
+from .cluster.reruns import continued
 from .cluster.rows import DAMAGED, MARKER, empty_columns, fill_row
 from .cluster.runner import Runner, find_client, run
 from .cluster.schema import labelled
@@ -86,7 +88,7 @@ def plan_store(source: Source, path: Any, chunk_size: int | None, band_limit: fl
     planned = Store(location, grid, chunk_ranges(grid, source.samples, chunk_size), source.settings)
     files.check_writable(location)
     if found := find_store(location):
-        planned = found.continued(planned, keep_chunks=chunk_size is None)
+        planned = continued(found, planned, keep_chunks=chunk_size is None)
     chunks = len(planned.chunks)
     Needs(grid, chunks - len(planned.rows.marked(chunks)), location).check_storage()
     return planned
@@ -109,7 +111,7 @@ def _into_store(
     source: Source, store: Store, lease: Lease, client: Any, progress: bool
 ) -> tuple[xr.Dataset, np.ndarray]:
     Needs(store.grid, len(store.chunks), store.location).check_workers(client)
-    before, sums = find_store(store.location), store.dataset(source.truth)
+    before, sums = find_store(store.location), lazy_dataset(store, source.truth)
     if before and before.chunks.ragged and before.chunks != store.chunks:
         # Unmarked before the longer run is recorded, so that it can never pass for a whole chunk.
         files.remove(store.rows.path(MARKER, len(before.chunks) - 1))

@@ -29,6 +29,15 @@ def test_any_selection_of_chunks(small, store, choice):
         xr.testing.assert_allclose(mra.total(sums.isel(chunk_id=choice)), rows.sum("chunk_id"), rtol=1e-12)
 
 
+def test_a_copy_saved_by_xarray_is_read_but_not_written_to(small, store, tmp_path):
+    rows = mra.accumulate(small(), store)
+    for name, sums in (("ours", rows), ("plain", xr.open_zarr(store))):
+        sums.isel(chunk_id=slice(3, 9)).to_zarr(tmp_path / name, consolidated=False)
+        xr.testing.assert_identical(mra.total(tmp_path / name), mra.total(rows.isel(chunk_id=slice(3, 9))))
+        with pytest.raises(mra.InputError, match="something other"):
+            mra.accumulate(small(), tmp_path / name)
+
+
 def test_an_unfinished_row_never_enters(small, store):
     rows = mra.accumulate(small(), store, chunk_size=100).compute()
     for file in ("observations/c.3", "observations/c.9", "power_sum/c.9.0"):

@@ -9,6 +9,7 @@ import dask_mra as mra
 
 from ..cluster import files
 from ..cluster.provenance import fingerprint
+from ..cluster.reruns import differences
 from ..cluster.schema import parse_attrs
 from ..cluster.store import Store, find_store, stored_attrs
 from ..saving import check_target
@@ -31,10 +32,10 @@ class Folder:
         location = files.locate(self.name)
         files.check_writable(location)
         sums, result = find_store(f"{location}/{SUMS}"), stored_attrs(f"{location}/{RESULT}")
-        if sums and (len(stores) > 1 or sums.differences(stores[0])):
-            self._refuse(
-                f"the sums of a different run ({', '.join(sums.differences(stores[-1]) or ['one input'])})"
-            )
+        if sums and (
+            changes := ["several are combined here"] if stores[1:] else differences(sums, stores[0])
+        ):
+            self._refuse(f"the sums of a different run ({', '.join(changes)})")
         check_target(self / RESULT)
         if result:
             grid, settings = parse_attrs(result, self / RESULT)

@@ -28,11 +28,12 @@ _checked: "weakref.WeakSet[Client]" = weakref.WeakSet()
 class ClusterRunner(Runner):
     def __init__(self, client: Client) -> None:
         super().__init__()
-        if client.asynchronous or client.status != "running":
-            state = "asynchronous" if client.asynchronous else client.status
+        if client.asynchronous or client.status == "closed":
+            state = "asynchronous" if client.asynchronous else "closed"
             raise InputError(f"the Dask client is {state}; give a running, blocking client")
         self._client, self._run, self._numbers = client, uuid.uuid4().hex, itertools.count()
         self._threads, self._counted, self._bulky = 0, -_RECOUNT, False
+        self._check_connection()
         if client not in _checked:
             with self._explained():
                 _check_packages(client)

@@ -17,7 +17,7 @@ from . import files
 from .provenance import Ranges, ranges_of
 from .rows import DAMAGED, MARKER, UNFINISHED, VARIABLES, damage
 from .schema import parse_attrs
-from .store import MAX_BATCH, batches, open_store, stored_attrs
+from .store import MAX_BATCH, batches, is_resaved, open_store
 
 Loader = Callable[[], Iterator[Sums]]
 
@@ -45,11 +45,8 @@ def open_table(sums: Any) -> Table:
             "give what `accumulate` or `total` returns, or a store's path"
         )
     location = files.locate(sums)
-    attrs = stored_attrs(location) or {}
-    if (
-        attrs.get("kind") == "sums" and "ranges" in parse_attrs(attrs, location)[1]
-    ):  # totals that a user saved
-        return _dataset_table(xr.open_zarr(location, chunks=None, consolidated=False).load())
+    if is_resaved(location):
+        return _dataset_table(xr.open_zarr(location, consolidated=False))
     return _store_table(location)
 
 

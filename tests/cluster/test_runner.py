@@ -88,3 +88,10 @@ def test_the_current_client_is_found(client):
         assert find_client(None) is client
     with pytest.raises(mra.InputError, match=r"distributed\.Client"):
         find_client("tcp://127.0.0.1:8786")
+
+
+@pytest.mark.parametrize(("status", "error"), [("connecting", ConnectionError), ("closed", mra.InputError)])
+def test_a_lost_scheduler_is_not_taken_for_bad_input(client, monkeypatch, status, error):
+    monkeypatch.setattr(client, "status", status)
+    with pytest.raises(error):
+        open_runner(client)
