@@ -8,11 +8,12 @@ from ._version import __version__
 if TYPE_CHECKING:
     from . import plot
     from .accumulation import accumulate
+    from .alignment import align
     from .model.errors import InputError, ResultWarning
     from .model.scores import relative_error
     from .recovering import recover
     from .reduction import total
-    from .refinement import align, refine
+    from .refinement import refine
     from .saving import save
     from .sources.observations import Observations
     from .sources.simulation import Simulation
@@ -42,7 +43,7 @@ _HOMES = {
     "ResultWarning": "model.errors",
     "Simulation": "sources.simulation",
     "accumulate": "accumulation",
-    "align": "refinement",
+    "align": "alignment",
     "recover": "recovering",
     "refine": "refinement",
     "relative_error": "model.scores",

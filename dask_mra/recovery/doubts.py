@@ -12,6 +12,8 @@ from .preparation import Prepared
 _REJECTED_MISFIT = 3.0
 _TOLERATED_MISMATCH = 0.06  # real data never fit exactly
 _LARGE_ERROR = 0.1
+_UNSETTLED, _UNCERTAIN = "the fit did not converge", "the signal is uncertain"
+_STILL_RISING = "the likelihood did not converge"
 NO_SIGNAL = (
     "no signal stands out from the noise, so the result means nothing; use more observations, "
     "and check that each row is one observation"
@@ -46,7 +48,7 @@ def about_fit(prepared: Prepared, outcome: Outcome, trust: Trust) -> Iterator[st
         return
     fit, preferred = outcome.fit, outcome.preferred
     if not fit.converged:
-        yield "the fit did not converge; use more observations, or give eta or the law if you know them"
+        yield f"{_UNSETTLED}; use more observations, or give eta or the law if you know them"
     if preferred is not None:
         yield (
             f"the model is rejected: the data clearly prefer a {preferred.name} law with eta = {preferred.eta:.3g} "
@@ -59,6 +61,19 @@ def about_fit(prepared: Prepared, outcome: Outcome, trust: Trust) -> Iterator[st
             "coloured noise (--noise FILE), or a wrong eta, law or noise level"
         )
     if (error := np.linalg.norm(trust.modes) / np.linalg.norm(fit.model.signal)) > _LARGE_ERROR:
-        yield f"the signal is uncertain by about {error:.0%}; use more observations"
+        yield _uncertain(error)
     elif outcome.ambiguous:
         yield "a mirrored or negated signal fits about as well; use more observations"
+
+
+def about_likelihood(earlier: list[str], converged: bool, error: float) -> Iterator[str]:
+    """The starting result's doubts about the data and the model stand; those about its precision do not."""
+    yield from (doubt for doubt in earlier if not doubt.startswith((_UNSETTLED, _UNCERTAIN, _STILL_RISING)))
+    if not converged:
+        yield f"{_STILL_RISING}; refine the result again to go on"
+    if error > _LARGE_ERROR:
+        yield _uncertain(error)
+
+
+def _uncertain(error: float) -> str:
+    return f"{_UNCERTAIN} by about {error:.0%}; use more observations"

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model.laws import Law
+from ..model.scores import centre_of_energy, shifted
 from .paper import Spectra
 
 
@@ -30,6 +31,12 @@ class Estimate:
     height_spread: float = 0.0
     baseline: float = 0.0
     doubts: tuple[str, ...] = ()
+
+
+def centred_with_errors(signal: np.ndarray, std: np.ndarray, *, whole: bool) -> tuple[np.ndarray, np.ndarray]:
+    """A signal and its standard errors, moved so that the centre of energy lies mid-window."""
+    shift = len(signal) // 2 - centre_of_energy(signal)
+    return shifted(signal, round(shift) if whole else shift), np.roll(std, round(shift))
 
 
 def dilated_power(signal: np.ndarray, law: Law, exponent: float = 0.0) -> np.ndarray:

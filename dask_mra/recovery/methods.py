@@ -9,10 +9,9 @@ from scipy.optimize import brentq
 
 from ..model.errors import InputError
 from ..model.laws import Law, family_law
-from ..model.scores import centre_of_energy, shifted
 from ..model.sums import Sums
 from . import doubts
-from .estimate import Estimate, dilated_power
+from .estimate import Estimate, centred_with_errors, dilated_power
 from .eta import learn_eta
 from .fit.forward import EXPONENT, NOISE, SKEW
 from .fit.replicates import measured_replicates, modelled_replicates
@@ -101,8 +100,7 @@ def fitted_estimate(
     lattice, spread = model.target.lattice, _height_spread(np.exp(model.extras[SKEW]))
     signal = lattice.render(model.signal, moments.points)
     std = np.linalg.norm(lattice.render(trust.modes, moments.points), axis=1)
-    shift = moments.points // 2 - centre_of_energy(signal)
-    signal = shifted(signal, round(shift) if moments.cyclic else shift)
+    signal, std = centred_with_errors(signal, std, whole=moments.cyclic)
     found, exponent = model.law, float(model.extras[EXPONENT])
     mean_height = 1 / np.hypot(1, spread)  # the fit's signal has a mean square height of 1
     return Estimate(
@@ -110,7 +108,7 @@ def fitted_estimate(
         found,
         np.maximum(moments.noise + model.extras[NOISE] * prepared.noise.shape, 0),
         dilated_power(signal, found, exponent),
-        signal_std=mean_height * np.roll(std, round(shift)) if measured else None,
+        signal_std=mean_height * std if measured else None,
         misfit=trust.misfit if measured else np.nan,
         mismatch=trust.mismatch,
         converged=outcome.fit.converged,

@@ -1,0 +1,1 @@
+"""Maximum likelihood over shifts and scales, by accelerated EM."""

@@ -1,0 +1,96 @@
+"""What the likelihood takes as known during a round of passes, and how it is renewed between rounds."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from ...model.laws import Law, histogram_law
+from ...sums.posterior import Expectations
+
+_MAX_ENERGY = 1e4  # signal over noise, per observation; float32 log weights are no finer than this allows
+_STRAY = 0.01  # share of a learned distribution that stays spread out, so that it can grow again
+_LEAST_SPREAD = 0.05  # of heights that are to be learned
+_SHIFT_BLUR = 1 / 128  # of the window
+_LAW_CELLS, _LAW_REACH = 96, 1.25  # a learned law may spread this factor past where it has mass
+
+
+@dataclass(frozen=True, eq=False)
+class Belief:
+    """A `signal` centred on the observations' window, at dx = 1, and what makes observations of it.
+
+    `noise` is the noise's power from 0 to Nyquist, and `shifts` the probability of each whole shift.
+    """
+
+    signal: np.ndarray
+    noise: np.ndarray
+    law: Law
+    shifts: np.ndarray
+    height_exponent: float = 0.0
+    height_variance: float = 0.0
+    baseline: bool = False
+    cyclic: bool = False
+
+    @property
+    def precision(self) -> np.ndarray:
+        """1/σ² per frequency: 0 where a baseline spoils ŷ, and capped for nearly noiseless data."""
+        least = self.signal @ self.signal * len(self.signal) / _MAX_ENERGY
+        precision = 1 / np.maximum(self.noise, least)
+        precision[0] *= not self.baseline
+        return precision
+
+
+def loosened(belief: Belief, samples: int, *, law: bool) -> Belief:
+    """A start from which the heights, and the `law` if asked, can move; EM never leaves a sharp edge."""
+    if law and belief.law.eta > 0:
+        belief = replace(belief, law=_smoothed_law(*belief.law.nodes(_LAW_CELLS), samples))
+    return replace(belief, height_variance=max(belief.height_variance, _LEAST_SPREAD**2))
+
+
+def with_shifts(belief: Belief, found: Expectations) -> Belief:
+    """Learn where in the window the pulses lie, which rules out false matches elsewhere."""
+    points, places = len(belief.signal), len(found.shift_mass)
+    mass = np.interp(np.arange(points) / points, np.arange(places) / places, found.shift_mass, period=1)
+    mass = gaussian_filter1d(mass, _SHIFT_BLUR * points, mode="wrap")
+    return replace(belief, shifts=(1 - _STRAY) * mass / mass.sum() + _STRAY / points)
+
+
+def with_heights(belief: Belief, found: Expectations, scales: np.ndarray) -> Belief:
+    """Move the mean and the trend of the heights into the signal and γ; what is left is their variance."""
+    heights = np.maximum(found.height / found.mass, 0.1)
+    trend, level = 0.0, np.log(np.average(heights, weights=found.mass))
+    if len(scales) > 2:
+        trend, level = np.polyfit(np.log(scales), np.log(heights), 1, w=np.sqrt(found.mass))
+    typical = np.exp(level) * scales**trend
+    variance = np.sum(found.square / typical**2 - 2 * found.height / typical + found.mass) / found.mass.sum()
+    return replace(
+        belief,
+        signal=belief.signal * np.exp(level),
+        height_exponent=float(belief.height_exponent + trend),
+        height_variance=float(variance),
+    )
+
+
+def with_law(belief: Belief, found: Expectations, scales: np.ndarray) -> Belief:
+    """The smoothed histogram of the posterior scales, brought back to mean 1 by stretching the signal."""
+    shares = found.mass / found.mass.sum()
+    mean = float(scales @ shares)
+    points = len(belief.signal)
+    x = np.arange(points) - points // 2
+    near = np.abs(belief.signal) > 1e-6 * np.abs(belief.signal).max()
+    signal = np.sinc(x[:, None] / mean - x[near]) @ belief.signal[near] * mean**belief.height_exponent
+    return replace(belief, signal=signal, law=_smoothed_law(scales / mean, shares, found.mass.sum()))
+
+
+def _smoothed_law(scales: np.ndarray, shares: np.ndarray, samples: float) -> Law:
+    """A kernel estimate from weighted scales, with room and a little mass on either side."""
+    low, high = np.interp([1e-3, 1 - 1e-3], np.cumsum(shares) - shares / 2, scales)
+    edges = np.linspace(low / _LAW_REACH, high * _LAW_REACH, _LAW_CELLS + 1)
+    spread = np.sqrt(shares @ (scales - shares @ scales) ** 2)
+    widths = np.maximum(
+        0.5 * spread * samples**-0.2, np.maximum(np.gradient(scales), edges[1] - edges[0]) / 2
+    )
+    masses = np.exp(-0.5 * (((edges[1:] + edges[:-1])[:, None] / 2 - scales) / widths) ** 2) @ (
+        shares / widths
+    )
+    return histogram_law("learned", edges, masses / masses.sum() + _STRAY / 10 / _LAW_CELLS)
