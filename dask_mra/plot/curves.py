@@ -50,8 +50,8 @@ def _draw_panel(variable: str, cell: xr.Dataset, ax: Axes) -> None:
     _mark_samples(ax, samples)
     finish(ax, xlabel="observations M", ylabel=_LABELS[variable])
     if not (rows := len(ax.get_legend_handles_labels()[0])):
-        ax.text(0.5, 0.5, "no values", ha="center", transform=ax.transAxes)
-    elif in_logs:
+        return
+    if in_logs:
         _mark_decades(ax, rows)
         ax.legend(loc="lower left", labelspacing=0.2, borderaxespad=0.2, **LEGEND)
     else:

@@ -56,13 +56,15 @@ def draw_facets(sweep: xr.Dataset, draw: Callable[[xr.Dataset, Axes], None], ax:
             plain(f"{cell['signal'].item()}, σ = {cell['sigma'].item():.4g}, {cell['parameters'].item()}")
         )
         draw(cell, panel)
+        if not panel.has_data():
+            panel.text(0.5, 0.5, "no values", ha="center", transform=panel.transAxes)
     return figure
 
 
 def _with_all_dims(sweep: xr.Dataset) -> xr.Dataset:
     """Selecting one label turns a dimension into a scalar, which this undoes."""
     if lost := [dim for dim in _DIMS if dim not in sweep.coords or not sweep[dim].size]:
-        raise InputError(f"the sweep has no {lost[0]} left; give it whole, or a selection made with .sel()")
+        raise InputError(f"the dataset has no {lost[0]} to plot; give what sweep returns, or a .sel() of it")
     return sweep.expand_dims([dim for dim in _DIMS if dim not in sweep.dims])
 
 

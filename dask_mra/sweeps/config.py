@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..cluster.chunks import chunk_ranges
 from ..model.counts import typed_count
 from ..model.errors import InputError, check_choice, check_count, check_size
 from ..model.grid import MIN_POINTS, Grid
@@ -91,7 +92,7 @@ def name_of(item: Any) -> Any:
 
 
 def _read_toml(path: str) -> dict[str, Any]:
-    text = read_text(path)
+    text = read_text(path).replace("\N{NO-BREAK SPACE}", " ")  # comes with text copied from a web page
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -122,7 +123,8 @@ def _check_together(config: Config) -> None:
     from ..recovering import check_options
 
     for signal in config.signals:
-        config.simulator(signal, config.sigma[0], config.seed)().grid.limited(config.band_limit)
+        config.simulator(signal, config.sigma[0], config.seed)()
+    chunk_ranges(config.grid, config.samples[-1])
     refusals = []
     for method, parameters in itertools.product(config.methods, config.parameters):
         eta = config.example.eta if parameters == "oracle" else None
@@ -153,6 +155,12 @@ def _listed(check: Callable[[str, Any], Any], key: str, values: Any) -> tuple[An
 def _count(key: str, value: Any, least: int = 1) -> int:
     typed = typed_count(value) if isinstance(value, str) else None
     return check_count(key, value if typed is None else typed, least)
+
+
+def _size(key: str, value: Any, zero: bool = True) -> float:
+    if isinstance(value, str):
+        raise InputError(f"{key} is the text {value!r}; give a number, without quotes")
+    return check_size(key, value, zero=zero)
 
 
 def _flag(key: str, value: Any) -> bool:
@@ -186,18 +194,18 @@ _LISTS = {
 }
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "signals": partial(_listed, _signal),
-    "sigma": partial(_listed, partial(check_size, zero=True)),
+    "sigma": partial(_listed, _size),
     "samples": partial(_listed, _count),
     "methods": partial(_listed, _method),
     "parameters": partial(_listed, lambda key, value: check_choice("entry", value, PARAMETERS)),
     "repeats": _count,
     "seed": partial(_count, least=0),
-    "eta": partial(check_size, zero=True),
+    "eta": _size,
     "law": partial(check_choice, choices=MAX_ETA),
     "assume_law": _assumed_law,
     "points": partial(_count, least=MIN_POINTS),
-    "spacing": check_size,
+    "spacing": partial(_size, zero=False),
     "cyclic": _flag,
-    "band_limit": check_size,
+    "band_limit": partial(_size, zero=False),
     "bound": _flag,
 }

@@ -1,0 +1,250 @@
+import shutil
+import warnings
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import dask_mra as mra
+from dask_mra.recovering import Recovery
+from dask_mra.sweeps import streams
+
+DIMS = ("signal", "sigma", "parameters", "method", "samples", "repeat")
+FIGURES = {"signal_error.png", "bispectrum_error.png", "eta_error.png", "recovered_signal.png"}
+pytestmark = pytest.mark.filterwarnings("ignore::dask_mra.ResultWarning")
+
+
+@pytest.fixture(scope="module")
+def finished(tiny, tmp_path_factory):
+    config = tiny | {"methods": ["fit", "aps", "fm-no-unbias"], "parameters": ["oracle", "learned"]}
+    config, out = config | {"repeats": 2, "seed": 3}, tmp_path_factory.mktemp("sweep")
+    return config, out, mra.sweep(config, out)
+
+
+@pytest.fixture
+def work(monkeypatch, no_figures):
+    """Counts the observations summed and the recoveries made, and is emptied by calling it."""
+    log, sum_blocks, result = [], streams.sum_blocks, Recovery.result
+
+    def counted_sums(blocks, grid):
+        sums = sum_blocks(blocks, grid)
+        log.append(Counter(observations=sums.observations))
+        return sums
+
+    def counted_result(self, method):
+        log.append(Counter([method]))
+        return result(self, method)
+
+    def take():
+        done = dict(sum(log, Counter()))
+        log.clear()
+        return done
+
+    monkeypatch.setattr(streams, "sum_blocks", counted_sums)
+    monkeypatch.setattr(Recovery, "result", counted_result)
+    return take
+
+
+def simulation(samples, seed):
+    return mra.Simulation("twin", samples, sigma=0.2, eta=0.2, seed=seed, points=64, spacing=0.25)
+
+
+@pytest.mark.parametrize("method", ["fit", "aps"])
+@pytest.mark.parametrize(("parameters", "samples"), [("oracle", 100), ("learned", 1024)])
+def test_the_first_repeat_is_the_simulation_with_that_seed(finished, method, parameters, samples):
+    told = {"eta": 0.2, "sigma": 0.2, "law": "uniform"} if parameters == "oracle" else {}
+    alone = mra.recover(mra.accumulate(simulation(samples, seed=3)), method, **told)
+    cell = finished[2].sel({"method": method, "parameters": parameters, "samples": samples, "repeat": 0})
+    for name in ("signal_error", "bispectrum_error", "eta"):
+        assert cell[name].item() == pytest.approx(alone[name].item(), rel=1e-4)
+    assert cell["eta_error"].item() == abs(cell["eta"].item() - 0.2)
+    np.testing.assert_allclose(cell["recovered_signal"].squeeze(), alone["signal"], atol=1e-4)
+
+
+def test_a_later_repeat_has_noise_of_its_own_and_names_its_seed(finished):
+    curve = finished[2].sel({"method": "aps", "parameters": "learned", "samples": 1024}).squeeze()
+    first, second = (simulation(1024, seed) for seed in curve["seed"].values.tolist())
+    assert abs(np.corrcoef(first.rows()[:, :8].ravel(), second.rows()[:, :8].ravel())[0, 1]) < 0.05
+    alone = mra.recover(mra.accumulate(second), "aps")
+    assert curve["signal_error"][1].item() == pytest.approx(alone["signal_error"].item(), rel=1e-4)
+
+
+def test_the_store_opens_plainly_and_holds_what_was_returned(finished):
+    _, out, errors = finished
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        stored = xr.open_zarr(out / "sweep.zarr").load()
+    assert all(errors[name].dims == DIMS for name in ("signal_error", "bispectrum_error", "eta_error"))
+    assert all(values.attrs["long_name"] for values in stored.variables.values())
+    assert stored.attrs["format_version"] == 1
+    for name, values in errors.variables.items():
+        np.testing.assert_equal(stored[name].values.tolist(), values.values.tolist())
+
+
+def test_the_tables_are_tidy_and_the_figures_drawn(finished):
+    _, out, errors = finished
+    table = pd.read_csv(out / "sweep.csv", index_col=list(DIMS))
+    np.testing.assert_allclose(table["signal_error"], errors["signal_error"].values.ravel())
+    curves = np.log(
+        table["signal_error"].sort_index().loc["twin", 0.2, "oracle", "fit"].unstack("repeat").values
+    )
+    slopes = pd.read_csv(out / "slopes.csv", index_col=list(DIMS[:4]))["signal_error_slope"]
+    assert slopes["twin", 0.2, "oracle", "fit"] == pytest.approx(
+        np.mean(curves[1] - curves[0]) / np.log(10.24)
+    )
+    assert {path.name for path in out.glob("*.png")} == FIGURES
+
+
+def test_a_baseline_has_no_eta_error(finished):
+    missing = finished[2]["eta_error"].isnull()
+    assert (missing == (missing["method"] == "fm-no-unbias")).all()
+
+
+def test_rerunning_a_finished_sweep_writes_nothing(finished, snapshot, capsys):
+    config, out, errors = finished
+    before = snapshot(out)
+    xr.testing.assert_identical(mra.sweep(config, out, progress=True), errors)
+    assert snapshot(out) == before
+    assert "Nothing to compute" in capsys.readouterr().err
+
+
+def test_a_curve_costs_its_largest_m(tiny, tmp_path, work):
+    mra.sweep(tiny | {"samples": [70, 77, 90, 700, 701, 1000], "methods": ["aps", "fm"]}, tmp_path)
+    assert work() == {"observations": 1000, "aps": 6, "fm": 6}
+
+
+def test_a_rerun_computes_only_what_is_new(tiny, tmp_path, work):
+    config = tiny | {"samples": [100, 1000]}
+    mra.sweep(config, tmp_path)
+    work()
+    for change, expected in [
+        ({}, {}),
+        ({"methods": ["fm", "aps"]}, {"fm": 2}),
+        ({"parameters": ["oracle"]}, {"aps": 2}),
+        ({"samples": [100, 512]}, {"aps": 1}),
+        ({"samples": [520]}, {"observations": 8, "aps": 1}),
+        ({"samples": [1000, 1500]}, {"observations": 500, "aps": 1}),
+        ({"repeats": 2}, {"observations": 1000, "aps": 2}),
+    ]:
+        errors = mra.sweep(config | change, tmp_path)
+        assert work() == expected
+        assert errors["signal_error"].notnull().all()
+        assert len(pd.read_csv(tmp_path / "sweep.csv")) == errors["signal_error"].size
+
+
+def test_an_interrupted_sweep_carries_on(tiny, tmp_path, work, monkeypatch):
+    config, keep = tiny | {"samples": [1024], "methods": ["aps", "fm"]}, streams.Stream.keep
+
+    def stop_at_fm(self, key, score):
+        if "fm" in key:
+            raise KeyboardInterrupt
+        keep(self, key, score)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(streams.Stream, "keep", stop_at_fm)
+        mra.sweep(config, tmp_path)
+    work()
+    assert mra.sweep(config, tmp_path)["signal_error"].notnull().all()
+    assert work() == {"fm": 1}
+
+
+@pytest.mark.parametrize(
+    "damage", [lambda old: b"", lambda old: old[:-9], lambda old: old[:900] + old[901:] + b"x"]
+)
+def test_damaged_files_are_made_again(tiny, tmp_path, work, damage):
+    errors = mra.sweep(tiny, tmp_path)
+    work()
+    (sums,), (score,) = tmp_path.rglob("32-64.npz"), tmp_path.rglob("100-learned-aps.json")
+    for path in (sums, score):
+        path.write_bytes(damage(path.read_bytes()))
+    xr.testing.assert_identical(mra.sweep(tiny, tmp_path), errors)
+    assert work() == {"observations": 32, "aps": 1}
+
+
+def test_the_sums_may_be_deleted_once_they_are_scored(tiny, tmp_path, work):
+    errors = mra.sweep(tiny, tmp_path)
+    work()
+    shutil.rmtree(tmp_path / "cache" / "sums")
+    xr.testing.assert_identical(mra.sweep(tiny, tmp_path), errors)
+    assert work() == {}
+
+
+def test_a_failure_is_recorded_and_tried_again(tiny, tmp_path, work, monkeypatch):
+    config, result = tiny | {"methods": ["fm", "aps"]}, Recovery.result
+
+    def singular(self, method):
+        if method == "fm" and self.totals["observations"] == 100:
+            raise np.linalg.LinAlgError("singular\nmatrix")
+        return result(self, method)
+
+    with monkeypatch.context() as patch, pytest.warns(mra.ResultWarning, match="1 of 4 recoveries failed"):
+        patch.setattr(Recovery, "result", singular)
+        errors = mra.sweep(config, tmp_path).squeeze()
+    assert errors["failure"].values.tolist() == [["LinAlgError: singular matrix", ""], ["", ""]]
+    assert errors["signal_error"].isnull().values.tolist() == [[True, False], [False, False]]
+    work()
+    assert mra.sweep(config, tmp_path)["signal_error"].notnull().all()
+    assert work() == {"fm": 1}
+
+
+def test_a_law_that_one_method_refuses_fails_only_there(tiny, tmp_path, no_figures):
+    config = tiny | {"samples": [100], "law": "triangular", "parameters": ["oracle", "learned"]}
+    oracle, learned = mra.sweep(config, tmp_path)["failure"].values.ravel()
+    assert oracle.startswith("the method aps handles only the uniform law")
+    assert learned == ""
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"seed": 4}, "seed 3, not 4"),
+        ({"eta": 0.1}, "eta 0.2, not 0.1"),
+        ({"points": 128}, "points 64, not 128"),
+    ],
+)
+def test_another_sweep_is_refused_the_folder(finished, snapshot, change, words):
+    config, out, _ = finished
+    before = snapshot(out)
+    with pytest.raises(mra.InputError, match=f"holds a sweep with {words}; choose another folder"):
+        mra.sweep(config | change, out)
+    assert snapshot(out) == before
+
+
+@pytest.mark.parametrize("name", ["sweep.csv", "sweep.json", "sums.zarr"])
+def test_files_of_others_are_not_overwritten(tiny, tmp_path, name):
+    (tmp_path / name).write_text("mine")
+    with pytest.raises(mra.InputError, match="choose another folder"):
+        mra.sweep(tiny, tmp_path)
+    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [(name, "mine")]
+
+
+def test_a_function_is_a_signal_and_a_changed_one_is_computed_anew(tiny, tmp_path, work):
+    for width in (1, 2):
+
+        def bump(x, width=width):
+            return np.exp(-width * x**2)
+
+        errors = mra.sweep(tiny | {"signals": [bump], "samples": [100]}, tmp_path)
+        assert work() == {"observations": 100, "aps": 1}
+        np.testing.assert_allclose(errors["true_signal"].sel(signal="bump"), bump(errors["x"].values))
+
+
+def test_the_classic_problem_is_swept_at_a_url(no_figures, tmp_path):
+    config = {"signals": ["box"], "sigma": [1], "samples": [1000], "methods": ["aps"], "cyclic": True}
+    out = f"memory://{tmp_path.name}"
+    mra.sweep(config | {"points": 21, "spacing": 1}, out)
+    source = mra.Simulation("box", 1000, sigma=1, points=21, spacing=1, cyclic=True)
+    alone = mra.recover(mra.accumulate(source), "aps")["signal_error"].item()
+    assert xr.open_zarr(f"{out}/sweep.zarr")["signal_error"].values.item() == pytest.approx(alone)
+
+
+def test_a_cluster_gives_the_same_errors(finished, tmp_path, client):
+    config, _, errors = finished
+    part = {"methods": ["aps"], "parameters": ["oracle"]}
+    found = mra.sweep(config | part, tmp_path, client=client)["signal_error"]
+    xr.testing.assert_allclose(
+        found, errors["signal_error"].sel({"method": ["aps"], "parameters": ["oracle"]})
+    )
+    assert {path.name for path in tmp_path.glob("*.png")} == FIGURES - {"eta_error.png"}
