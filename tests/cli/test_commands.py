@@ -174,3 +174,15 @@ def test_sweep_prints_the_median_errors(cli, tmp_path):
         stored.to_series().to_dict()
     )
     assert f"{stored.to_series()['fm']:.4g}" in cli("sweep good.toml --out errors").out
+
+
+def test_the_likelihood_from_a_simulation_or_from_its_sums(cli, tmp_path):
+    simulate = "simulate --signal twin --points 128 --sigma 0.3 --method likelihood --out run --json"
+    first = scalars(cli(f"{simulate} --samples 256"))
+    assert settings_of(xr.open_zarr("run/result.zarr"))["recovery"]["method"] == "likelihood"
+    (tmp_path / "run/likelihood.json").unlink()
+    again = scalars(cli("recover run --method likelihood --alignments --out run --json"))
+    assert again["signal_error"] == pytest.approx(first["signal_error"], rel=1e-3)
+    true_scales = mra.Simulation("twin", 256, points=128).warps(0, 256)[1]
+    assert np.corrcoef(xr.open_zarr("run/alignments.zarr").scale, true_scales)[0, 1] > 0.8
+    assert scalars(cli(f"{simulate} --samples 300"))["samples"] == 300
