@@ -8,9 +8,12 @@ from functools import cache, reduce
 
 import xarray as xr
 
+from ..bound import known_alignment_error
 from ..cluster.schema import totals_dataset
+from ..cluster.tasks import guarded
 from ..model.errors import InputError
 from ..recovering import Recovery, check_options
+from ..refinement import refined
 from .streams import Score, Stream
 
 BOUND = "bound"
@@ -31,6 +34,8 @@ def score_methods(stream: Stream, samples: int, parameters: str, law: str, metho
     @cache
     def result(method: str) -> xr.Dataset:
         check_options(method, eta, sigma, None, law)
+        if method == "likelihood":  # its passes stay on this thread, since other tasks fill the rest
+            return refined(source, result("fit"), lambda function: function(guarded(source.part(0, samples))))
         return recovery.result(method)
 
     for method in methods:
@@ -44,8 +49,6 @@ def score_methods(stream: Stream, samples: int, parameters: str, law: str, metho
 
 
 def score_bound(stream: Stream, samples: int) -> None:
-    from ..bound import known_alignment_error
-
     stream.keep((samples, BOUND), {"signal_error": known_alignment_error(stream.simulate(samples))})
 
 

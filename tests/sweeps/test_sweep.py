@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 
 import dask_mra as mra
+from dask_mra.bound import known_alignment_error
 from dask_mra.recovering import Recovery
 from dask_mra.sweeps import streams
 
@@ -33,9 +34,9 @@ def work(monkeypatch, no_figures):
         log.append(Counter(observations=sums.observations))
         return sums
 
-    def counted_result(self, method):
+    def counted_result(self, method, *more):
         log.append(Counter([method]))
-        return result(self, method)
+        return result(self, method, *more)
 
     def take():
         done = dict(sum(log, Counter()))
@@ -248,3 +249,17 @@ def test_a_cluster_gives_the_same_errors(finished, tmp_path, client):
         found, errors["signal_error"].sel({"method": ["aps"], "parameters": ["oracle"]})
     )
     assert {path.name for path in tmp_path.glob("*.png")} == FIGURES - {"eta_error.png"}
+
+
+def test_the_likelihood_starts_from_the_fit_and_the_bound_stands_apart(tiny, tmp_path, work):
+    config = tiny | {"samples": [100], "methods": ["likelihood", "fit"], "bound": True}
+    errors, source = mra.sweep(config, tmp_path), simulation(100, seed=0)
+    assert work() == {"observations": 100, "fit": 1}
+    alone = mra.refine(source, mra.recover(mra.accumulate(source)))["signal_error"].item()
+    assert errors["signal_error"].sel({"method": "likelihood"}).item() == pytest.approx(alone, rel=1e-3)
+    bound = errors["known_alignment_bound"]
+    assert bound.dims == ("signal", "sigma", "samples", "repeat")
+    assert bound.item() == pytest.approx(known_alignment_error(source))
+    assert list(pd.read_csv(tmp_path / "sweep.csv")["known_alignment_bound"]) == pytest.approx(
+        [bound.item()] * 2
+    )
