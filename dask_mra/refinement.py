@@ -18,8 +18,7 @@ from .cluster.schema import grid_of, settings_of
 from .cluster.tree import reduce_parts
 from .recovery import doubts
 from .recovery.estimate import Estimate, centred_with_errors, dilated_power
-from .recovery.likelihood.ascent import Summit, maximise
-from .recovery.likelihood.belief import loosened
+from .recovery.likelihood.rounds import Summit, maximise
 from .results import warn_about, with_estimate
 from .sources.base import Part, Source
 from .sums.posterior import Expectations, Question, expect
@@ -41,8 +40,8 @@ def refine(
 ) -> xr.Dataset:
     """Improve a result by maximising the likelihood over every observation's shift and scale.
 
-    Each pass reads all the observations again. The noise stays that of `result`, and so does the law
-    unless the fit had to learn it.
+    Each pass reads all the observations again. The noise stays that of `result`, and so does a law that
+    was given. A learned one changes only where the observations clearly call for it.
 
     Parameters
     ----------
@@ -78,13 +77,9 @@ def refined(source: Source, result: xr.Dataset, reduce: Reduce, journal: Journal
         work = partial(_expect_part, replace(question, whitener=question.whitener / height))
         return Expectations(**passes.answer(question.summary(), lambda: asdict(reduce(work))))
 
-    # Data for which the fit had to leave the plain model get the same freedom here.
-    irregular = belief.law.name == "learned" or belief.height_variance > 0 or belief.height_exponent != 0
-    learn_law = irregular and told["law"] in ("auto", "learn") and told["eta"] is None
-    if irregular:
-        belief = loosened(belief, source.samples, law=learn_law)
+    learn_law = told["law"] in ("auto", "learn") and told["eta"] is None
     with threadpool_limits(1):
-        summit = maximise(belief, source.samples, run, learn_heights=irregular, learn_law=learn_law)
+        summit = maximise(belief, source.samples, run, learn_law=learn_law)
     unit = height * grid_of(result).spacing
     estimate = _estimate(summit, result, height)
     return with_estimate(result.compute(), estimate, unit, told | {"method": "likelihood"})

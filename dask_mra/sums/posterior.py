@@ -195,7 +195,9 @@ def _plausible(question: Question, patches: np.ndarray) -> np.ndarray:
     count, places, width = patches.shape
     if places == 1:
         return np.ones((count, 1), bool)
-    columns = np.ascontiguousarray(patches.transpose(2, 0, 1)).reshape(width, -1)
+    used = question.coarse.copies.shape[1]
+    middle = patches[:, :, width // 2 - used // 2 :][:, :, :used]
+    columns = np.ascontiguousarray(middle.transpose(2, 0, 1)).reshape(used, -1)
     scores = question.coarse.log_posterior(question.coarse.copies @ columns).max(axis=0)
     scores = scores.reshape(count, places) + question.shift_weight
     return scores >= scores.max(axis=1, keepdims=True) - question.margin

@@ -7,7 +7,7 @@ penalised likelihood is replaced by the plain EM step, which cannot.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -16,16 +16,14 @@ from scipy.linalg import eigh
 from ...sums.posterior import Expectations, Question
 from ..algebra import solve_normal, square_root, without_shift
 from ..prior import envelope_precision, settled, white_precision
-from .belief import Belief, with_heights, with_law, with_shifts
 from .layout import Layout
 
 Pass = Callable[[Question], Expectations]
 
 _LEAST_SHARE = 0.01  # of EM's curvature: a step is at most a hundred times EM's
-_ROUND_PASSES, _MAX_ROUNDS = 6, 12
-_SMALL_GAIN = 2.0  # in the log likelihood; a smaller one that a step promises ends the round
-_SETTLED = 0.35  # standard errors of the signal; a round that moves it less is the last
-_STILL = 1e-3  # the same as a relative change, for nearly exact data
+_CLEAN = 2000.0  # signal-to-noise energy from which the step is EM's
+_ROUND_STEPS = 4
+SMALL_GAIN = 2.0  # in the log likelihood; a smaller one that a step promises ends the round
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,9 +50,15 @@ class Point:
 
     @cached_property
     def curvature(self) -> np.ndarray:
-        """Few batches understate some directions, so they keep the step closer to EM's."""
+        """The likelihood's own curvature, kept nearer to EM's where the scores are a poor guide.
+
+        Few batches understate some directions. In clean data little is hidden, and the noise level
+        that the scores are measured against is only a floor.
+        """
         directions, shares = self._information
-        least = np.clip(len(self.signal) / self.found.batches / 4, _LEAST_SHARE, 1)
+        least = min(
+            max(len(self.signal) / self.found.batches / 4, self.layout.energy / _CLEAN, _LEAST_SHARE), 1
+        )
         return directions * np.clip(shares, least, 1) @ directions.T
 
     def objective(self, prior: np.ndarray) -> float:
@@ -63,59 +67,37 @@ class Point:
     def step(self, curvature: np.ndarray, prior: np.ndarray) -> np.ndarray:
         return solve_normal(curvature + prior, self.found.score - prior @ self.signal)
 
-    def error_modes(self, prior: np.ndarray) -> np.ndarray:
-        """Columns whose outer products add to the signal's covariance, the prior's pull included."""
-        directions, shares = self._information
+    def promise(self, prior: np.ndarray) -> float:
+        """The gain that Newton's step expects, discounted where scores spread more than noise explains.
+
+        They do for clean, real pulses, which differ from each other by more than the model allows.
+        """
+        step = self.step(self.curvature, prior)
+        return float(step @ (self.curvature + prior) @ step / 2 / max(self._information[1].max(), 1))
+
+    def standard_errors(self, prior: np.ndarray) -> np.ndarray:
+        """Those of the signal on the observations' window, the prior's pull included."""
+        layout, (directions, shares) = self.layout, self._information
+        belief = layout.belief
         modes = solve_normal(
             self.curvature + prior, np.hstack([directions * np.sqrt(shares), square_root(prior)])
         )
-        return modes if self.layout.belief.cyclic else without_shift(modes, self.signal)
+        modes = layout.lattice.render(
+            modes if belief.cyclic else without_shift(modes, self.signal), len(belief.signal)
+        )
+        # Where the law is learned or the steps are EM's, the overall scale is that of the sample's mean.
+        unseen = 1.0 if belief.law.name == "learned" else min(layout.energy / _CLEAN, 1)
+        drift = unseen * belief.law.eta / np.sqrt(layout.samples) * layout.stretching
+        return np.hypot(np.linalg.norm(modes, axis=1), drift)
 
 
-@dataclass(frozen=True, eq=False)
-class Summit:
-    belief: Belief
-    signal_std: np.ndarray
-    converged: bool
-
-
-def maximise(belief: Belief, samples: int, run: Pass, *, learn_heights: bool, learn_law: bool) -> Summit:
-    """Rounds of passes. Between them, the grids, the prior and the distributions are renewed."""
-    points = len(belief.signal)
-    for round_number in range(_MAX_ROUNDS):
-        layout = Layout(belief, samples)
-        start = layout.lattice.sample(belief.signal)
-        point = Point(layout, start, run(layout.question(start)))
-        prior = _prior_at(point)
-        # The first round only learns where the pulses lie, which changes the likelihood most.
-        if round_number or belief.cyclic:
-            *_, point = ascend(point, prior, run)
-        signal = layout.lattice.render(point.signal + point.step(point.curvature, prior), points)
-        std = np.linalg.norm(layout.lattice.render(point.error_modes(prior), points), axis=1)
-        change = np.linalg.norm(signal - belief.signal)
-        converged = change < max(_SETTLED * np.linalg.norm(std), _STILL * np.linalg.norm(signal))
-        belief = replace(belief, signal=signal)
-        if belief.cyclic:
-            if point.signal is start:
-                return Summit(belief, std, True)
-            continue
-        belief = with_shifts(belief, point.found)
-        if learn_heights:
-            belief = with_heights(belief, point.found, layout.nodes[0])
-        if learn_law:
-            belief = with_law(belief, point.found, layout.nodes[0])
-        if converged and round_number:
-            return Summit(belief, std, True)
-    return Summit(belief, std, False)
-
-
-def ascend(point: Point, prior: np.ndarray, run: Pass, small_gain: float = _SMALL_GAIN) -> Iterator[Point]:
+def ascend(point: Point, prior: np.ndarray, run: Pass, small_gain: float = SMALL_GAIN) -> Iterator[Point]:
     """The start, then each accepted point, with the grids and the prior held fixed."""
     yield point
-    for _ in range(_ROUND_PASSES):
-        newton = point.step(point.curvature, prior)
-        if newton @ (point.curvature + prior) @ newton / 2 < small_gain:
+    for _ in range(_ROUND_STEPS):
+        if point.promise(prior) < small_gain:
             return
+        newton = point.step(point.curvature, prior)
         plain = point.step(point.complete, prior)
         for step in (newton, (newton + 2 * plain) / 3, plain):
             signal = point.signal + step
@@ -128,7 +110,7 @@ def ascend(point: Point, prior: np.ndarray, run: Pass, small_gain: float = _SMAL
         yield point
 
 
-def _prior_at(point: Point) -> np.ndarray:
+def prior_at(point: Point) -> np.ndarray:
     """The prior of the signal to which this pass points."""
     if point.layout.belief.cyclic:
         return white_precision(point.signal)

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from ...model.laws import Law, histogram_law
+from ...model.laws import Law, family_law, histogram_law
 from ...sums.posterior import Expectations
 
 _MAX_ENERGY = 1e4  # signal over noise, per observation; float32 log weights are no finer than this allows
 _STRAY = 0.01  # share of a learned distribution that stays spread out, so that it can grow again
-_LEAST_SPREAD = 0.05  # of heights that are to be learned
+_LEAST_SPREAD, _LEAST_ETA = 0.05, 0.1  # of heights and of scales that are to be learned
 _SHIFT_BLUR = 1 / 128  # of the window
 _LAW_CELLS, _LAW_REACH = 96, 1.25  # a learned law may spread this factor past where it has mass
 
@@ -42,8 +42,9 @@ class Belief:
 
 def loosened(belief: Belief, samples: int, *, law: bool) -> Belief:
     """A start from which the heights, and the `law` if asked, can move; EM never leaves a sharp edge."""
-    if law and belief.law.eta > 0:
-        belief = replace(belief, law=_smoothed_law(*belief.law.nodes(_LAW_CELLS), samples))
+    if law:
+        start = belief.law if belief.law.eta > _LEAST_ETA else family_law("triangular", _LEAST_ETA)
+        belief = replace(belief, law=_smoothed_law(*start.nodes(_LAW_CELLS), samples))
     return replace(belief, height_variance=max(belief.height_variance, _LEAST_SPREAD**2))
 
 
@@ -55,18 +56,18 @@ def with_shifts(belief: Belief, found: Expectations) -> Belief:
     return replace(belief, shifts=(1 - _STRAY) * mass / mass.sum() + _STRAY / points)
 
 
-def with_heights(belief: Belief, found: Expectations, scales: np.ndarray) -> Belief:
-    """Move the mean and the trend of the heights into the signal and γ; what is left is their variance."""
+def with_heights(belief: Belief, found: Expectations, scales: np.ndarray, *, trend: bool) -> Belief:
+    """Move the mean and the `trend` of the heights into the signal and γ; what is left is their variance."""
     heights = np.maximum(found.height / found.mass, 0.1)
-    trend, level = 0.0, np.log(np.average(heights, weights=found.mass))
-    if len(scales) > 2:
-        trend, level = np.polyfit(np.log(scales), np.log(heights), 1, w=np.sqrt(found.mass))
-    typical = np.exp(level) * scales**trend
+    slope, level = 0.0, np.log(np.average(heights, weights=found.mass))
+    if trend:
+        slope, level = np.polyfit(np.log(scales), np.log(heights), 1, w=np.sqrt(found.mass))
+    typical = np.exp(level) * scales**slope
     variance = np.sum(found.square / typical**2 - 2 * found.height / typical + found.mass) / found.mass.sum()
     return replace(
         belief,
         signal=belief.signal * np.exp(level),
-        height_exponent=float(belief.height_exponent + trend),
+        height_exponent=float(belief.height_exponent + slope),
         height_variance=float(variance),
     )
 

@@ -1,7 +1,7 @@
 """The grids of a round of passes, which follow the signal's size and the noise level."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,8 +17,9 @@ _REACH_MARGIN, _BAND_MARGIN = 1.35, 1.5  # room for the signal to grow
 _LEAST_SIZE = 16
 _STEP = 1.7  # posterior standard deviations between nodes; sums then equal integrals to 0.2 %
 _MAX_NODES, _MAX_OFFSETS = 64, 12
-_MARGIN = 13.0  # patches whose log posterior lies this far below the best are dropped
-_SHARP = 80.0  # above this signal-to-noise energy, a coarser bank can do the dropping
+_MARGIN = 10.0  # patches whose log posterior lies this far below the best are dropped
+_BLUNT = 8.0  # the coarse bank is spaced as the fine one would be at this signal-to-noise energy
+_COARSE_LOSS = 1.2  # what a copy can lose half-way between nodes, in log posterior, at coarseness 1
 _BATCH_VALUES = 2**17  # log weights in a batch, which then stays in the level-2 cache
 _LEAST_BATCHES = 1024  # for a steady estimate of the information
 
@@ -84,14 +85,11 @@ class Layout:
     def question(self, signal: np.ndarray) -> Question:
         """The pass that weighs the observations against `signal`, given on the lattice."""
         belief, copies = self.belief, self.lift @ signal
-        coarse = fine = self._bank(copies, self.nodes[1], self.offsets)
-        margin = _MARGIN
-        if self._energy > _SHARP and not belief.cyclic:
-            coarseness = math.sqrt(self._energy / 10)
-            count, offsets = self._counts(coarseness)
-            scales, weights = belief.law.nodes(count)
-            coarse = self._bank(self._lift(scales) @ signal, weights, self._offsets(offsets))
-            margin += 2.5 * coarseness**2  # twice what a copy can lose half-way between coarse nodes
+        fine, coarseness = (
+            self._bank(copies, self.nodes[1], self.offsets),
+            math.sqrt(max(self.energy / _BLUNT, 1)),
+        )
+        coarse = fine if belief.cyclic else self._coarse_bank(signal, coarseness)
         shifts = np.interp(
             np.arange(self.points) * self.spacing, np.arange(len(belief.shifts)), belief.shifts
         )
@@ -102,7 +100,7 @@ class Layout:
             self.points,
             np.log(shifts).astype(np.float32),
             coarse,
-            margin,
+            _MARGIN + _COARSE_LOSS * coarseness**2,
             fine,
             self._turns(self.offsets).conj().astype(np.complex64),
             self.lift.astype(np.float32),
@@ -124,20 +122,31 @@ class Layout:
         return toeplitz(np.fft.irfft(self._precision * self.points, self.points)[: self.width])
 
     @cached_property
-    def _energy(self) -> float:
+    def energy(self) -> float:
+        """The squared signal-to-noise ratio of one observation."""
         return self._length(self.belief.signal) ** 2
 
     def _length(self, signal: np.ndarray) -> float:
         return float(np.sqrt(2 * np.abs(np.fft.rfft(signal)) ** 2 @ self.belief.precision))
 
+    @cached_property
+    def _slope(self) -> np.ndarray:
+        signal = self.belief.signal
+        return np.fft.irfft(2j * np.pi * np.fft.rfftfreq(len(signal)) * np.fft.rfft(signal), len(signal))
+
+    @cached_property
+    def stretching(self) -> np.ndarray:
+        """How the signal changes with its scale, on the observations' window."""
+        signal = self.belief.signal
+        return (
+            self.belief.height_exponent * signal - (np.arange(len(signal)) - len(signal) // 2) * self._slope
+        )
+
     def _counts(self, coarseness: float) -> tuple[int, int]:
         """How many scale nodes and offsets put them `coarseness`·`_STEP` posterior deviations apart."""
-        signal, law = self.belief.signal, self.belief.law
-        x, omega = np.arange(len(signal)) - len(signal) // 2, 2 * np.pi * np.fft.rfftfreq(len(signal))
-        slope = np.fft.irfft(1j * omega * np.fft.rfft(signal), len(signal))
-        stretch = self._length(x * slope - self.belief.height_exponent * signal)
-        nodes = np.pi / 2 * (law.scales[-1] - law.scales[0]) * stretch / (_STEP * coarseness)
-        offsets = self.spacing * self._length(slope) / (_STEP * coarseness)
+        span = np.ptp(self.belief.law.scales)
+        nodes = np.pi / 2 * span * self._length(self.stretching) / (_STEP * coarseness)
+        offsets = self.spacing * self._length(self._slope) / (_STEP * coarseness)
         return min(math.ceil(nodes) + 2, _MAX_NODES), int(np.clip(math.ceil(offsets), 1, _MAX_OFFSETS))
 
     def _offsets(self, count: int) -> np.ndarray:
@@ -159,6 +168,15 @@ class Layout:
         lift = np.fft.fftshift(scipy.fft.irfft(design, self.width, axis=0), axes=0)
         return np.ascontiguousarray(lift.swapaxes(0, 1))
 
+    def _coarse_bank(self, signal: np.ndarray, coarseness: float) -> Bank:
+        """Few copies, cut to the middle of the patch where nearly all of their energy is."""
+        count, offsets = self._counts(coarseness)
+        scales, weights = self.belief.law.nodes(count)
+        bank = self._bank(self._lift(scales) @ signal, weights, self._offsets(offsets))
+        distance = np.abs(np.arange(self.width) - self.width // 2)
+        kept = distance <= _extent(np.bincount(distance, np.sum(bank.copies**2, axis=0)), 0.1 / self.energy)
+        return replace(bank, copies=np.ascontiguousarray(bank.copies[:, kept]))
+
     def _bank(self, copies: np.ndarray, weights: np.ndarray, offsets: np.ndarray) -> Bank:
         moved = np.fft.irfft(np.fft.rfft(copies)[:, None] * self._turns(offsets), self.width)
         energy = np.einsum("qi,qi->q", copies @ self._metric, copies)
@@ -171,6 +189,6 @@ class Layout:
         )
 
 
-def _extent(energy: np.ndarray) -> int:
-    """How many leading entries hold all but `_TAIL` of the energy."""
-    return int(np.searchsorted(np.cumsum(energy), (1 - _TAIL) * energy.sum())) + 1
+def _extent(energy: np.ndarray, tail: float = _TAIL) -> int:
+    """How many leading entries hold all but the share `tail` of the energy."""
+    return int(np.searchsorted(np.cumsum(energy), (1 - tail) * energy.sum())) + 1
