@@ -10,6 +10,10 @@ from types import FrameType
 DEADLINE = 3.0  # seconds for an orderly stop
 
 
+class _Interrupt(KeyboardInterrupt):
+    """If the plain one passes through an `exec`, Python dies of SIGINT at exit, though it was caught."""
+
+
 class Stopper:
     """Raises KeyboardInterrupt on the first signal, and forces the exit if unwinding takes too long."""
 
@@ -35,7 +39,7 @@ class Stopper:
         timer = threading.Timer(DEADLINE, self._force)
         timer.daemon = True
         timer.start()
-        raise KeyboardInterrupt
+        raise _Interrupt
 
     def _force(self) -> None:
         import psutil

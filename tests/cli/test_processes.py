@@ -75,3 +75,15 @@ def test_a_scheduler_that_is_not_there_is_bad_input(tmp_path, small):
             )
             assert run.returncode == 2 and "Traceback" not in run.stderr
             assert run.stderr.splitlines()[-1].startswith("error: ") and str(scheduler) in run.stderr
+
+
+def test_an_interrupt_inside_generated_code_still_exits_with_130(tmp_path):
+    """Imports run much code through `exec`, as `dataclass` does."""
+    (tmp_path / "interrupted.py").write_text(
+        "import signal, sys\n"
+        "from dask_mra.cli import commands, main\n"
+        "commands.run = lambda arguments: exec('signal.raise_signal(signal.SIGINT)')\n"
+        "sys.exit(main())\n"
+    )
+    run = subprocess.run([sys.executable, "-m", "interrupted"], cwd=tmp_path, capture_output=True, text=True)
+    assert run.returncode == 130 and run.stderr.count("\n") == 1 and "resume" in run.stderr
