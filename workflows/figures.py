@@ -19,7 +19,7 @@ import dask_mra as mra
 SIGNALS = ["f1", "f2", "f3", "f4"]
 SAMPLES = 2**20
 EASY, HARD = {"sigma": 0.5, "parameters": "oracle"}, {"sigma": 1.0, "parameters": "learned"}
-PALETTE = 128  # colours; they keep a picture sharp at a third of the size
+PALETTE = 256  # colours; enough for these pictures, and far smaller on disk than full colour
 
 # From the captions of arXiv:2402.14276, for f1 to f4. None stands where it has no figure of its own.
 PUBLISHED = {
@@ -52,7 +52,7 @@ def hero(errors: xr.Dataset) -> Figure:
     left, right = figure.subplots(1, 2)
     mra.plot.observations(mra.Simulation("f2", sigma=HARD["sigma"]), ax=left)
     mra.plot.recoveries(errors.sel(HARD | {"signal": "f2", "method": "fit"}), ax=right)
-    left.set_title("Noisy copies, each shifted and stretched at random")
+    left.set(title="Noisy copies, each shifted and stretched at random", xlim=(-7, 7))
     right.set_title("The signal recovered from a million of them")
     return figure
 
@@ -70,7 +70,7 @@ def corruption() -> Figure:
         axes.flat, itertools.product(enumerate(SIGNALS[:3]), stages), strict=True
     ):
         mra.plot.observations(mra.Simulation(name, seed=seed, **stages[title]), count=3, ax=ax)
-        ax.set(title=title if seed == 0 else "", ylabel=name, yticks=[])
+        ax.set(title=title if seed == 0 else "", ylabel=name, yticks=[], xlim=(-7, 7))
         ax.label_outer()
     return figure
 
