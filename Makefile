@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test notebooks lint benchmark
 
 demo: $(VENV)/.base
 	$(BIN)/dask-mra simulate --out runs/demo
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -q -n 2 --dist loadfile
+
+notebooks: $(VENV)/.dev
+	$(BIN)/pytest -q -m notebooks
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

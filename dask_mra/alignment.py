@@ -9,9 +9,8 @@ import numpy as np
 import xarray as xr
 
 from .beliefs import belief_of
-from .cluster.schema import make_attrs
+from .cluster.schema import labels, make_attrs
 from .recovery.likelihood.layout import Layout
-from .results import labels
 from .sources.base import BLOCK, Source
 from .sums.posterior import Question, likeliest
 
@@ -20,7 +19,7 @@ _FINENESS = 3.0  # the answers are nodes of the grid, so it is finer than a pass
 
 
 def align(source: Source, result: xr.Dataset) -> xr.Dataset:
-    """The `shift` t and `scale` s of each observation, as a lazy dataset along `observation`.
+    """The shift t (`x_shift`) and `scale` s of each observation, as a lazy dataset along `observation`.
 
     An observation is closest to `result.signal` stretched by s about the middle of the window and then
     moved by t, which lies within half a window of 0. Rows that were skipped as invalid give NaN.
@@ -38,7 +37,7 @@ def align(source: Source, result: xr.Dataset) -> xr.Dataset:
     )
     points = (place + _at(layout.offsets, offset)) * layout.spacing % grid.points - grid.points // 2
     variables = {
-        "shift": ("observation", points * grid.spacing, labels("most likely shift", grid.x_units)),
+        "x_shift": ("observation", points * grid.spacing, labels("most likely shift", grid.x_units)),
         "scale": ("observation", _at(layout.nodes[0], node), labels("most likely scale")),
     }
     return xr.Dataset(variables, attrs=make_attrs("alignments", grid, source.settings))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .cluster.schema import grid_of, make_attrs, settings_of
+from .cluster.schema import grid_of, labels, make_attrs, settings_of
 from .model.errors import ResultWarning
 from .model.grid import Grid
 from .model.laws import GREATEST_SCALE, LEAST_SCALE, Law
@@ -156,7 +156,3 @@ def _labelled(values: Mapping[str, Any], grid: Grid) -> dict[str, Any]:
         name: (_LAYOUT[name][0], value, labels(_LAYOUT[name][1], units.get(name, "")))
         for name, value in values.items()
     }
-
-
-def labels(long_name: str, units: str = "") -> dict[str, str]:
-    return {"long_name": long_name} | ({"units": units} if units else {})

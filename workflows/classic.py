@@ -1,4 +1,4 @@
-"""The classic benchmark of multi-reference alignment, beside the results of Bendory et al. (arXiv:1705.00641).
+"""The classic benchmark of multi-reference alignment, beside that of Bendory et al. (arXiv:1705.00641).
 
 A box of 21 ones in 41 points, whole-sample circular shifts, and noise of a known standard deviation 1.
 

@@ -80,17 +80,17 @@ def labelled(
 def _coordinates(grid: Grid, chunks: int, truth: np.ndarray | None) -> dict[str, Any]:
     a, b, per_x = grid.pairs.a, grid.pairs.b, grid.x_units and f"rad/{grid.x_units}"
     coordinates = {
-        "chunk_id": ("chunk_id", np.arange(chunks), _labels("chunk of observations")),
-        "omega": ("omega", grid.omega, _labels("angular frequency", per_x)),
+        "chunk_id": ("chunk_id", np.arange(chunks), labels("chunk of observations")),
+        "omega": ("omega", grid.omega, labels("angular frequency", per_x)),
         # The paper's B(ω1, ω2) = ŷ(ω1)·conj ŷ(ω2)·ŷ(ω2 − ω1) is T[a, b] at ω1 = ω_a and ω2 = ω_(a+b).
-        "omega1": ("pair", a * grid.step, _labels("first angular frequency of the pair", per_x)),
-        "omega2": ("pair", (a + b) * grid.step, _labels("second angular frequency of the pair", per_x)),
+        "omega1": ("pair", a * grid.step, labels("first angular frequency of the pair", per_x)),
+        "omega2": ("pair", (a + b) * grid.step, labels("second angular frequency of the pair", per_x)),
     }
     if truth is not None:
-        coordinates["x"] = ("x", grid.x, _labels("position", grid.x_units))
-        coordinates["true_signal"] = ("x", np.array(truth, float), _labels("true signal", grid.units))
+        coordinates["x"] = ("x", grid.x, labels("position", grid.x_units))
+        coordinates["true_signal"] = ("x", np.array(truth, float), labels("true signal", grid.units))
     return coordinates
 
 
-def _labels(long_name: str, units: str = "") -> dict[str, str]:
+def labels(long_name: str, units: str = "") -> dict[str, str]:
     return {"long_name": long_name} | ({"units": units} if units else {})

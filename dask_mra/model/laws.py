@@ -27,7 +27,7 @@ class Law:
     scales: np.ndarray
     cdf: np.ndarray
 
-    def quantile(self, probability: np.ndarray) -> np.ndarray:
+    def quantile(self, probability: np.ndarray | float) -> np.ndarray:
         return np.interp(probability, self.cdf, self.scales)
 
     def nodes(self, count: int) -> tuple[np.ndarray, np.ndarray]:

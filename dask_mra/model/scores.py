@@ -64,7 +64,7 @@ def relative_error(estimate: ArrayLike, truth: ArrayLike, *, cyclic: bool = Fals
 
 
 def signal_bispectrum(signal: np.ndarray, k: np.ndarray, *, cyclic: bool = False) -> np.ndarray:
-    """B at the frequency indices `k` × `k`, for dx = 1; zero where ω₂ − ω₁ passes Nyquist, unless `cyclic`."""
+    """B at the indices `k` × `k`, for dx = 1; zero where ω₂ − ω₁ passes Nyquist, unless `cyclic`."""
     spectrum, gap = np.fft.fft(signal), k - k[:, None]
     inside = cyclic | (np.abs(gap) <= len(signal) // 2)
     return spectrum[k, None] * spectrum[k].conj() * spectrum[gap % len(signal)] * inside

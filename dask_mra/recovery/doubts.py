@@ -4,12 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .fit.forward import EXPONENT, SKEW
 from .fit.search import Outcome
 from .fit.trust import Trust
 from .noise import looks_coloured
 from .preparation import Prepared
 
-_REJECTED_MISFIT = 3.0
+_GOOD_MISFIT, _REJECTED_MISFIT = 1.5, 3.0
 _TOLERATED_MISMATCH = 0.06  # real data never fit exactly
 _LARGE_ERROR = 0.1
 _UNSETTLED, _UNCERTAIN = "the fit did not converge", "the signal is uncertain"
@@ -20,14 +21,14 @@ NO_SIGNAL = (
 )
 
 
-def about_data(prepared: Prepared) -> Iterator[str]:
-    """Doubts that hold whatever the method."""
+def about_data(prepared: Prepared, *, explained: bool = False) -> Iterator[str]:
+    """Doubts that hold for any method. A spectrum that a plain fit `explained` is no coloured noise."""
     moments, occupied = prepared.moments, prepared.occupied
     if not occupied:
         yield NO_SIGNAL
     if moments.cyclic:
         return
-    if prepared.noise.shape_error == 0 and looks_coloured(moments):
+    if not explained and prepared.noise.shape_error == 0 and looks_coloured(moments):
         yield (
             "the power spectrum is not flat at high frequencies, so the noise may be coloured or the signal "
             "undersampled; for coloured noise give noise-only records as noise= (--noise FILE)"
@@ -43,7 +44,8 @@ def about_data(prepared: Prepared) -> Iterator[str]:
 
 
 def about_fit(prepared: Prepared, outcome: Outcome, trust: Trust) -> Iterator[str]:
-    yield from about_data(prepared)
+    plain = outcome.fit.model.law.name != "learned" and not outcome.fit.model.extras[[SKEW, EXPONENT]].any()
+    yield from about_data(prepared, explained=plain and trust.misfit < _GOOD_MISFIT)
     if not prepared.occupied:
         return
     fit, preferred = outcome.fit, outcome.preferred
@@ -51,8 +53,9 @@ def about_fit(prepared: Prepared, outcome: Outcome, trust: Trust) -> Iterator[st
         yield f"{_UNSETTLED}; use more observations, or give eta or the law if you know them"
     if preferred is not None:
         yield (
-            f"the model is rejected: the data clearly prefer a {preferred.name} law with eta = {preferred.eta:.3g} "
-            f"to the given {fit.model.law.name} law with eta = {fit.model.law.eta:.3g}; leave eta and law out"
+            f"the model is rejected: the data clearly prefer a {preferred.name} law with eta = "
+            f"{preferred.eta:.3g} to the given {fit.model.law.name} law with eta = {fit.model.law.eta:.3g}; "
+            "leave eta and law out"
         )
     if trust.misfit > _REJECTED_MISFIT and trust.mismatch > _TOLERATED_MISMATCH:
         yield (
@@ -61,7 +64,7 @@ def about_fit(prepared: Prepared, outcome: Outcome, trust: Trust) -> Iterator[st
             "coloured noise (--noise FILE), or a wrong eta, law or noise level"
         )
     if (error := np.linalg.norm(trust.modes) / np.linalg.norm(fit.model.signal)) > _LARGE_ERROR:
-        yield _uncertain(error)
+        yield _uncertain(float(error))
     elif outcome.ambiguous:
         yield "a mirrored or negated signal fits about as well; use more observations"
 

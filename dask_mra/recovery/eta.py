@@ -3,7 +3,7 @@
 from functools import cache
 
 import numpy as np
-from scipy.optimize import minimize_scalar, nnls
+from scipy.optimize import nnls
 
 from ..model.laws import PAPER_ETA, family_law
 from .fit.forward import Model
@@ -13,6 +13,7 @@ from .unbiasing import constants, dilate
 
 _PROFILE = np.linspace(0, PAPER_ETA, 30)[1:]
 _RUNGS = np.linspace(0, PAPER_ETA, 9)  # tried as well, since smoothing can erase the loss's true minimum
+_HALVINGS = 4  # of the distance between rungs, which finds η to 0.002
 # Smoothing passes for a slight dilation, so a small η must beat the misfit of η = 0 by a clear factor.
 _SLIGHT, _CLEARLY = 0.08, 1.5
 
@@ -46,6 +47,6 @@ def learn_eta(prepared: Prepared) -> float:
         return float(residual[:-1] @ residual[:-1])
 
     best = min([*_RUNGS, *loss_minima(prepared.rough_unbiaser.power_term)], key=misfit)
-    bounds = np.clip([best - _RUNGS[1], best + _RUNGS[1]], 0, PAPER_ETA)
-    best = min(best, minimize_scalar(misfit, bounds=bounds, options={"xatol": 2e-3}).x, key=misfit)
+    for step in _RUNGS[1] / 2 ** np.arange(1, _HALVINGS + 1):
+        best = min(np.clip([best, best - step, best + step], 0, PAPER_ETA), key=misfit)
     return float(best) if best > _SLIGHT or misfit(0.0) > _CLEARLY * misfit(best) else 0.0

@@ -11,7 +11,7 @@ from .moments import to_plane
 
 _RANDOM_STARTS = 2
 _MAX_ROUNDS, _POWER_STEPS = 300, 3
-_TOLERANCE = 1e-8  # relative gain of the objective at which synchronisation stops
+_TOLERANCE = 1e-11  # relative gain of the objective at which synchronisation stops
 
 
 def frequency_marching(pairs: Pairs, bispectrum: np.ndarray) -> np.ndarray:
@@ -38,10 +38,7 @@ def _synchronised(pairs: Pairs, plane: np.ndarray, phases: np.ndarray) -> tuple[
     lag = np.arange(-2 * band, 2 * band + 1)
     for _ in range(_MAX_ROUNDS):
         z = np.concatenate([phases[:0:-1].conj(), phases])
-        if pairs.period is None:
-            line = np.pad(z, band)
-        else:
-            line = pairs.unfold(phases)[lag % pairs.period]
+        line = np.pad(z, band) if pairs.period is None else pairs.unfold(phases)[lag % pairs.period]
         matrix = plane * np.lib.stride_tricks.sliding_window_view(line.conj(), len(z))[::-1]
         pull = matrix @ z
         objective = np.vdot(z, pull).real

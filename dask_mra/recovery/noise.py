@@ -43,7 +43,7 @@ def find_noise(moments: Moments, known: float | Moments | None, *, paper: bool) 
 
 
 def _from_records(moments: Moments, records: Moments) -> Noise:
-    """The records give the shape. The observations refine the level, where their top frequencies hold only noise."""
+    """The records give the shape; the observations' top frequencies, if empty, refine the level."""
     spectrum, error = noise_spectrum(records.power, records.samples)
     gain = 1.0 if moments.cyclic else noise_floor(moments.power / spectrum, moments.samples)
     if gain < 1 / _RECORD_MISMATCH**2:
@@ -103,7 +103,7 @@ def centre_for_noise(moments: Moments, noise: float | np.ndarray) -> Moments:
 
 
 def looks_coloured(moments: Moments) -> bool:
-    """Whether the upper half of the spectrum, where noise should be alone, holds much power and is not flat."""
+    """Whether the spectrum's upper half, where noise should be alone, holds much power and is not flat."""
     power = (moments.power + moments.noise)[1:]
     upper = power[len(power) // 2 :]
     low, high = (part.mean() for part in np.array_split(upper, 2))

@@ -61,4 +61,8 @@ def invert(spectra: Spectra, moments: Moments, inversion: Inversion) -> np.ndarr
     spectrum = np.sqrt(spectra.power[: len(phases)]) * phases
     if moments.cyclic:
         spectrum[0] = moments.mean
+    else:
+        spectrum = spectrum[
+            : (moments.points + 1) // 2
+        ]  # Nyquist cannot be shifted by a fraction of a sample
     return centred(np.fft.irfft(spectrum, moments.points), whole=moments.cyclic)

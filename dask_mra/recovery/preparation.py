@@ -81,7 +81,10 @@ class Prepared:
 
 
 def prepare(totals: Sums, grid: Grid, noise: float | Sums | None, *, paper: bool) -> Prepared:
-    """`noise` is the known σ, the sums of noise-only records, or None to learn it: as in the `paper`, or better."""
+    """`noise` is a known σ, the sums of noise-only records, or None to learn it.
+
+    With `paper`, it is learned by the paper's rule.
+    """
     unit = spectral_unit(totals)
     if not unit > 1e-14 * np.sqrt(totals.power[0] / totals.observations):
         raise InputError("every observation is constant, so there is no signal to recover; check the input")

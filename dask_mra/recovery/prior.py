@@ -23,7 +23,8 @@ def envelope_precision(signal: np.ndarray, floor: float = FLOOR) -> np.ndarray:
     size = len(signal)
     energy, power = signal**2, np.abs(np.fft.fft(signal)) ** 2 / size
     index = np.arange(size) - size // 2
-    duration = np.sqrt(np.cov(index, aweights=energy + 1e-300, bias=True)) + 0.3
+    # The small additions keep an empty or one-point signal from dividing by zero.
+    duration = float(np.sqrt(np.cov(index, aweights=energy + 1e-300, bias=True))) + 0.3
     frequency = (
         2 * np.pi * np.sqrt(np.average(np.fft.fftfreq(size) ** 2 + size**-2.0, weights=power + 1e-300))
     )

@@ -155,7 +155,7 @@ class Simulation:
         lost = 1 - np.average(kept.mean(axis=0), weights=weights * scales) / energy[-1]
         if lost > MAX_LOST_ENERGY:
             raise InputError(
-                f"the copies would lose {lost:.1%} of their energy outside the window of {self.grid.window:g}; "
+                f"the copies would lose {lost:.1%} of their energy outside the window; "
                 "use more points, a larger spacing, a narrower signal or a smaller eta"
             )
 

@@ -18,10 +18,11 @@ def sum_blocks(blocks: Iterable[np.ndarray], grid: Grid) -> Sums:
     """Sum finite, real blocks of shape (observations, n). The same blocks give the same bits."""
     keep_heap_warm()
     summer = _Summer(grid)
-    for block in blocks:
-        for first in range(0, len(block), BLOCK):
-            summer.add(block[first : first + BLOCK])
-    sums = summer.result()
+    with np.errstate(over="ignore", invalid="ignore"):
+        for block in blocks:
+            for first in range(0, len(block), BLOCK):
+                summer.add(block[first : first + BLOCK])
+        sums = summer.result()
     if not (np.isfinite(sums.bispectrum).all() and np.isfinite(sums.power).all()):
         raise InputError("the cubes of the observations are not finite in float64; rescale the data")
     return sums

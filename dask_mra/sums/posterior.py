@@ -117,11 +117,11 @@ def likeliest(question: Question, block: np.ndarray) -> tuple[np.ndarray, np.nda
 
 def _expect_block(question: Question, block: np.ndarray) -> Expectations:
     nodes, width, size = question.lift.shape
-    log_likelihood, shift_mass, aligned, moments = 0.0, 0.0, [], []
+    log_likelihood, shift_mass, aligned, moments = 0.0, np.zeros(len(question.shift_weight)), [], []
     for patches in _batches(question, block):
         found = _Posterior(question, patches)
         log_likelihood += found.log_likelihood
-        shift_mass += np.bincount(found.place, found.row_mass, len(question.shift_weight))
+        shift_mass += np.bincount(found.place, found.row_mass, len(shift_mass))
         weighted, sums = found.height_moments()
         aligned.append(weighted.T @ found.patches)
         moments.append(sums)

@@ -102,7 +102,7 @@ class _Search:
         return best, distinct and rival.score < best.score + _CLOSE_SCORE
 
     def _ladder(self, plain: Fit) -> list[Fit]:
-        """Ever richer fits: as it is, with varying heights, with γ too, with a free law, and with all three."""
+        """Ever richer fits: plain, with varying heights, with γ too, with a free law, and with all three."""
         heights = self._solve(_loosened(plain.model, SKEW))
         exponent = self._solve(_loosened(heights.model, EXPONENT))
         free = self._solve(_freed(plain.model))

@@ -98,7 +98,7 @@ class Free:
         return self._standardised(self._centres, weights), weights
 
     def penalty(self, theta: np.ndarray) -> np.ndarray:
-        """Roughness, distance from the bell, and the law's place on its grid, which the moments cannot see."""
+        """Roughness, distance from the bell, and the law's place on its grid, which no moment shows."""
         mean, spread = self._mean_and_spread(softmax(self._splines @ theta))
         gauges = [
             (mean - 1) / (0.1 * self.spread),

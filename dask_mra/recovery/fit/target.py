@@ -89,7 +89,7 @@ class Target:
 
     @property
     def spare(self) -> float:
-        """Products of noise alone come from the whole of the observations' window: this much more than ours."""
+        """Products of noise alone come from the observations' whole window: this much more than ours."""
         return 1 / self.moments.share - 1
 
     @property

@@ -48,7 +48,7 @@ class Layout:
     @cached_property
     def points(self) -> int:
         """The size of the working grid, which holds the band of the narrowest copies."""
-        wanted = 2 * _BAND_MARGIN * self._band / min(self.belief.law.quantile(np.array(0.1)), 1)
+        wanted = 2 * _BAND_MARGIN * self._band / min(float(self.belief.law.quantile(0.1)), 1)
         full = len(self.belief.signal)
         return (
             full if self.belief.cyclic else min(scipy.fft.next_fast_len(math.ceil(wanted), real=True), full)
@@ -61,7 +61,7 @@ class Layout:
     @cached_property
     def width(self) -> int:
         """Working points in a patch."""
-        widest = self.lattice.points * max(self.belief.law.quantile(np.array(0.9)), 1) / self.spacing
+        widest = self.lattice.points * max(float(self.belief.law.quantile(0.9)), 1) / self.spacing
         return self.points if self.belief.cyclic else min(4 * math.ceil(widest / 4), self.points)
 
     @cached_property
