@@ -103,7 +103,9 @@ def test_alignments_are_lazy_and_near_the_truth(client):
     assert np.flatnonzero(np.isnan(found.scale)).tolist() == [5, 300]
     assert np.nanstd(found.x_shift - shifts) < 0.01 > abs(np.nanmean(found.x_shift - shifts))
     cramer_rao = source.noise_std / np.linalg.norm(source.grid.x * np.gradient(source.truth, 1 / 16))
-    assert np.sqrt(np.nanmean((found.scale - scales) ** 2)) < 1.3 * cramer_rao
+    gauge = np.nanmean(found.scale) / scales.mean()  # the overall scale is known only to η/√M
+    assert gauge == pytest.approx(1, abs=3 * source.eta / np.sqrt(600))
+    assert np.nanstd(found.scale / gauge - scales) < 1.3 * cramer_rao
 
 
 def test_the_likelihood_says_what_it_needs(source, fitted):

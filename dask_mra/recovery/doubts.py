@@ -7,12 +7,14 @@ import numpy as np
 from .fit.forward import EXPONENT, SKEW
 from .fit.search import Outcome
 from .fit.trust import Trust
+from .narrowing import MAX_BAND
 from .noise import looks_coloured
 from .preparation import Prepared
 
 _GOOD_MISFIT, _REJECTED_MISFIT = 1.5, 3.0
 _TOLERATED_MISMATCH = 0.06  # real data never fit exactly
 _LARGE_ERROR = 0.1
+_LOST_POWER = 1e-3
 _UNSETTLED, _UNCERTAIN = "the fit did not converge", "the signal is uncertain"
 _STILL_RISING = "the likelihood did not converge"
 NO_SIGNAL = (
@@ -33,14 +35,17 @@ def about_data(prepared: Prepared, *, explained: bool = False) -> Iterator[str]:
             "the power spectrum is not flat at high frequencies, so the noise may be coloured or the signal "
             "undersampled; for coloured noise give noise-only records as noise= (--noise FILE)"
         )
-    if (
-        moments.power[moments.pairs.band + 1 : occupied + 1].sum()
-        > 1e-3 * moments.power[1 : occupied + 1].sum()
-    ):
+    if _lost_above(prepared, moments.pairs.band):
         yield (
             f"the signal reaches ω = {occupied * prepared.grid.step:.3g}, above the band limit of "
             f"{moments.pairs.band * prepared.grid.step:.3g}; sum again with a higher band limit"
         )
+
+
+def _lost_above(prepared: Prepared, band: int) -> bool:
+    """Whether a telling share of the signal's power lies above a frequency index."""
+    power = prepared.moments.power[: prepared.occupied + 1]
+    return bool(band < prepared.occupied and power[band + 1 :].sum() > _LOST_POWER * power[1:].sum())
 
 
 def about_fit(prepared: Prepared, outcome: Outcome, trust: Trust) -> Iterator[str]:
@@ -49,6 +54,10 @@ def about_fit(prepared: Prepared, outcome: Outcome, trust: Trust) -> Iterator[st
     if not prepared.occupied:
         return
     fit, preferred = outcome.fit, outcome.preferred
+    if prepared.extent.band == MAX_BAND and _lost_above(
+        prepared, int(MAX_BAND / fit.model.target.moments.share)
+    ):
+        yield "the signal has more detail than the fit can hold, and comes out smoothed; use shorter pulses"
     if not fit.converged:
         yield f"{_UNSETTLED}; use more observations, or give eta or the law if you know them"
     if preferred is not None:

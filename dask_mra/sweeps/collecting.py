@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..cluster.schema import make_attrs
+from ..cluster.schema import labels, make_attrs
 from ..model.trends import log_slope
-from ..results import labels
 from .config import Config, name_of
 from .streams import Stream
 from .tasks import BOUND

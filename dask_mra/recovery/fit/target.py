@@ -70,9 +70,12 @@ class Target:
         """Var T ≈ P_a·P_b·P_(a+b)/M and Var P ≈ P²/M, with the noise that narrowing has left."""
         signal = np.maximum(self.moments.power, 0)
         noise = self.moments.noise * self.moments.share
-        total = signal + noise + POWER_FLOOR * signal[1:].max()
+        floor = POWER_FLOOR * signal[1:].max()
+        total = signal + noise + floor
         triple = (self.triples(total) + self.spare * self.triples(noise)) * self.repeats / 2
-        mean = np.inf if self.baseline else self.moments.noise[0] + (not self.moments.cyclic) * total[1]
+        mean = (
+            np.inf if self.baseline else self.moments.noise[0] + (floor if self.moments.cyclic else total[1])
+        )
         variance = self.stack(triple * (1 + 1j), total**2 + self.spare * noise**2, np.array(mean))
         # An error in the noise's shape is common to neighbouring frequencies, so it counts severalfold.
         shape = self.stack(
