@@ -1,16 +1,15 @@
 """What surrounds every task where it runs: one BLAS thread, the same package, and a way to stop."""
 
-import ctypes
 import pickle
 import socket
 import sys
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import AbstractContextManager, suppress
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from functools import cache, lru_cache, partial
+from functools import lru_cache, partial
 from typing import Any
 
 import cloudpickle
@@ -21,8 +20,7 @@ import dask_mra
 
 from ..model.errors import InputError
 from ..sources.base import Part
-
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from malloc.h
+from ..sums.heap import keep_freed_memory
 
 _stop: ContextVar[threading.Event | None] = ContextVar("stop", default=None)
 
@@ -66,22 +64,10 @@ def run_in_thread(stop: threading.Event, function: Callable[..., Any], *args: An
 def run_on_worker(version: str, *call: Any) -> Any:
     """Checks the version each time, since a worker may join at any moment."""
     check_version(whereabouts(), dask_mra.__version__, version)
-    _keep_freed_memory()
+    keep_freed_memory()
     function, *args = (each.load() if isinstance(each, Pickled) else each for each in call)
     with one_blas_thread():
         return function(*args)
-
-
-@cache
-def _keep_freed_memory() -> None:
-    """Undo the trim threshold of 64 kB that Dask gives its workers' glibc.
-
-    With it, each block's temporaries go back to the system and fault in again, which halves the speed.
-    """
-    with suppress(AttributeError, OSError, TypeError):  # another C library
-        mallopt = ctypes.CDLL(None).mallopt
-        mallopt(_M_MMAP_THRESHOLD, 2**24)
-        mallopt(_M_TRIM_THRESHOLD, 2**25)
 
 
 def check_version(who: str, found: str | None, wanted: str) -> None:

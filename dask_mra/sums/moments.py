@@ -9,6 +9,7 @@ from ..model.errors import InputError
 from ..model.grid import Grid
 from ..model.sums import Sums
 from . import kernel
+from .heap import keep_freed_memory
 
 BLOCK = 256  # observations per call of the kernel; at n = 512 their spectra fit the level-2 cache
 _LINE = 16  # float32 values in a cache line
@@ -16,7 +17,7 @@ _LINE = 16  # float32 values in a cache line
 
 def sum_blocks(blocks: Iterable[np.ndarray], grid: Grid) -> Sums:
     """Sum finite, real blocks of shape (observations, n). The same blocks give the same bits."""
-    keep_heap_warm()
+    keep_freed_memory()
     summer = _Summer(grid)
     with np.errstate(over="ignore", invalid="ignore"):
         for block in blocks:
@@ -26,14 +27,6 @@ def sum_blocks(blocks: Iterable[np.ndarray], grid: Grid) -> Sums:
     if not (np.isfinite(sums.bispectrum).all() and np.isfinite(sums.power).all()):
         raise InputError("the cubes of the observations are not finite in float64; rescale the data")
     return sums
-
-
-def keep_heap_warm() -> None:
-    """Stop glibc from returning each block's temporaries to the system and faulting them in again.
-
-    Freeing one large allocation raises its thresholds for good, which saves a third of the run time.
-    """
-    np.empty(2**24, np.uint8)
 
 
 def planes(frequencies: int) -> np.ndarray:

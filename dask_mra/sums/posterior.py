@@ -12,7 +12,7 @@ import numpy as np
 import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .moments import keep_heap_warm
+from .heap import keep_freed_memory
 
 _NEGLIGIBLE = -30.0  # log weights are cut here, far above the denormals
 
@@ -94,7 +94,7 @@ class Expectations:
 
 
 def expect(question: Question, blocks: Iterable[np.ndarray]) -> Expectations:
-    keep_heap_warm()
+    keep_freed_memory()
     nodes, _, size = question.lift.shape
     shapes = (), (), size, (size, size), nodes, nodes, nodes, len(question.shift_weight)
     total = Expectations(*map(np.zeros, shapes))

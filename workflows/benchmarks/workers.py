@@ -39,7 +39,7 @@ def run(scratch: Path, quick: bool) -> Iterator[Figure]:
         bare, stored = best_seconds(
             lambda: list(pool.map(sum_range, *halves)),
             lambda: mra.accumulate(source, next(stores), client=client),
-            rounds=2 if quick else 7,
+            rounds=2 if quick else 5,
         )
         yield Figure(f"simulating and storing 2^{usual} observations on two workers", stored, "s")
         yield Figure("two workers with the store / two bare processes, in rate", bare / stored, least=0.85)
