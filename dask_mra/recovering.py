@@ -20,7 +20,7 @@ from .recovery.preparation import Prepared, prepare
 from .reduction import grouped_sums
 from .results import measurements, warn_about, with_estimate
 from .sources.base import Source
-from .sources.observations import Observations
+from .sources.observations import noise_records
 from .sums.moments import sum_blocks
 
 METHODS = ("fit", *PAPER_METHODS, "likelihood")
@@ -152,7 +152,7 @@ def _family_of(law: str) -> str:
 
 
 def _summed_records(noise: Any, grid: Grid) -> Sums:
-    records = noise if isinstance(noise, Source) else Observations(noise)
+    records = noise if isinstance(noise, Source) else noise_records(noise)
     if records.grid.points != grid.points:
         raise InputError(
             f"the noise records have {records.grid.points} points and the observations {grid.points}; "

@@ -48,7 +48,7 @@ def check_target(path: str | os.PathLike[str]) -> None:
     if suffix not in _WRITERS:
         raise InputError(f"cannot tell a format from the name {path}; end it in one of {', '.join(_WRITERS)}")
     if suffix == ".nc" and not (find_spec("h5netcdf") and find_spec("h5py")):
-        raise InputError(f"writing {path} needs h5netcdf and h5py; pip install 'dask-mra[hdf5]'")
+        raise InputError(f"writing {path} needs the hdf5 extra; pip install h5netcdf h5py")
     files, place = _file_system(target)
     if suffix != ".zarr":
         if files.isdir(place):
@@ -70,7 +70,7 @@ def _file_system(target: str) -> tuple[Any, str]:
     try:
         files, place = fsspec.url_to_fs(target)
     except (ImportError, ValueError) as error:
-        raise InputError(f"cannot reach {target} ({error}); for S3, pip install 'dask-mra[s3]'") from error
+        raise InputError(f"cannot reach {target} ({error}); for S3, pip install s3fs") from error
     files.invalidate_cache()
     return files, place
 

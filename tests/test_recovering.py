@@ -140,6 +140,7 @@ def test_coloured_noise_needs_records_and_says_so():
     noise = lfilter([0.25], [1, -0.5], np.random.default_rng(0).standard_normal((source.samples + 999, 300)))
     sums = mra.accumulate(mra.Observations(source.rows() + noise[999:, 44:]))
     assert mra.relative_error(mra.recover(sums, noise=noise[:999, 44:]).signal, source.truth) < 0.04
+    assert not mra.recover(sums, "aps", eta=0.289, noise=noise[:50, 44:]).warnings
     with pytest.warns(mra.ResultWarning, match="--noise FILE"):
         mra.recover(sums, "aps", eta=0.289)
     with pytest.raises(mra.InputError, match="same units"):

@@ -10,6 +10,7 @@ from ..cluster import files
 from ..cluster.progress import say
 from ..cluster.store import Store, open_store, stored_attrs
 from ..model.grid import Grid
+from ..sources.observations import noise_records
 from .folder import SUMS
 
 
@@ -38,7 +39,7 @@ class Reading:
                 raise mra.InputError("--noise-variable picks an array of --noise; give that file too")
             return None
         own: dict[str, Any] = {"variable": variable, "spacing": grid.spacing, "cyclic": grid.cyclic}
-        records = mra.Observations(path, **asdict(self) | own)
+        records = noise_records(path, **asdict(self) | own)
         say(f"Noise: {records.describe()}")
         return records
 

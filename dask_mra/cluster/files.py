@@ -156,7 +156,7 @@ def _remote(url: str) -> Iterator[Any]:
     try:
         system, _ = fsspec.url_to_fs(url, use_listings_cache=False)
     except (ImportError, ValueError) as error:
-        remedy = "pip install 'dask-mra[s3]'" if url.startswith("s3") else "use a path or an fsspec URL"
+        remedy = "pip install s3fs" if url.startswith("s3") else "use a path or an fsspec URL"
         raise InputError(f"cannot open {url} ({error}); {remedy}") from None
     try:
         yield system

@@ -42,10 +42,8 @@ class PaperEstimator:
         inversion = phase_synchronisation if method.startswith("aps") else frequency_marching
         signal = invert(spectra, self._unbiaser.moments, inversion)
         margin = moments.points // 2 - len(signal) // 2
-        signal, law = (
-            np.pad(signal, (margin, moments.points - len(signal) - margin)),
-            family_law("uniform", eta),
-        )
+        signal = np.pad(signal, (margin, moments.points - len(signal) - margin))
+        law = family_law("uniform", eta)
         return Estimate(
             signal,
             law,

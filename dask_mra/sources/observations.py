@@ -159,6 +159,13 @@ class Observations:
             warnings.warn(message, ResultWarning, stacklevel=3)
 
 
+def noise_records(data: Any, **options: Any) -> Observations:
+    """Noise-only records. They may be few, and it is their length that shows them the right way round."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*the wrong way round", ResultWarning)
+        return Observations(data, **options)
+
+
 def _turn_remedy(axis: int) -> str:
     if axis:
         return "if each row is an observation, drop transpose (--transpose)"

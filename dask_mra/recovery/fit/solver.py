@@ -92,6 +92,10 @@ class Fit:
         return float(residual @ residual + prior)
 
 
+def best(*fits: Fit) -> Fit:
+    return min(fits, key=lambda fit: fit.score)
+
+
 def solve(model: Model, steps: int, advance: Callable[[int], None], floor: float = FLOOR) -> Fit:
     """At most `steps` steps from `model`; the first takes its prior's `floor`."""
     fit, damping, small_steps = Fit(model, floor=floor), 1e-3, 0

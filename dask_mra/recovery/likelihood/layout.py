@@ -85,10 +85,8 @@ class Layout:
     def question(self, signal: np.ndarray) -> Question:
         """The pass that weighs the observations against `signal`, given on the lattice."""
         belief, copies = self.belief, self.lift @ signal
-        fine, coarseness = (
-            self._bank(copies, self.nodes[1], self.offsets),
-            math.sqrt(max(self.energy / _BLUNT, 1)),
-        )
+        fine = self._bank(copies, self.nodes[1], self.offsets)
+        coarseness = math.sqrt(max(self.energy / _BLUNT, 1))
         coarse = fine if belief.cyclic else self._coarse_bank(signal, coarseness)
         shifts = np.interp(
             np.arange(self.points) * self.spacing, np.arange(len(belief.shifts)), belief.shifts

@@ -72,7 +72,7 @@ def _read(name: str, request: Request) -> Table:
         try:
             reader = import_module(f".{_format(name)}", __package__)
         except ImportError as error:
-            raise InputError(f"reading {name} needs {error.name}; pip install 'dask-mra[hdf5]'") from error
+            raise InputError(f"reading {name} needs the hdf5 extra; pip install {error.name}") from error
         return reader.read(name, request)
 
 

@@ -55,7 +55,7 @@ def _open_root(name: str, store: str) -> zarr.Array | zarr.Group:
     try:
         return zarr.open(store, mode="r")
     except ImportError as error:
-        raise InputError(f"cannot reach {name} ({error}); for S3, pip install 'dask-mra[s3]'") from error
+        raise InputError(f"cannot reach {name} ({error}); for S3, pip install s3fs") from error
     except FileNotFoundError as error:
         raise InputError(
             f"{name} is not a Zarr store; check the path, or name a folder's files, as in '{name}/*.npy'"
