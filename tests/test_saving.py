@@ -120,6 +120,6 @@ def test_refusals(tmp_path, result, monkeypatch):
     with pytest.raises(mra.InputError, match="has none"):
         mra.save(result[["eta"]], tmp_path / "r.csv")
     monkeypatch.setattr(saving, "find_spec", lambda name: None)
-    with pytest.raises(mra.InputError, match=r"dask-mra\[hdf5\]"):
+    with pytest.raises(mra.InputError, match="hdf5 extra; pip install h5"):
         saving.check_target(tmp_path / "r.nc")
     assert not list(tmp_path.iterdir())

@@ -272,5 +272,5 @@ def test_a_missing_extra_is_named(tmp_path, monkeypatch):
     write_hdf5(tmp_path / "a.h5", ROWS)
     monkeypatch.setitem(sys.modules, "h5py", None)
     monkeypatch.delitem(sys.modules, "dask_mra.sources.files.hdf5", raising=False)
-    with pytest.raises(mra.InputError, match=r"dask-mra\[hdf5\]"):
+    with pytest.raises(mra.InputError, match="hdf5 extra; pip install h5"):
         mra.Observations(tmp_path / "a.h5")
