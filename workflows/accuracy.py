@@ -23,9 +23,8 @@ POWERS = (12, 14, 16, 18, 20)
 
 def method_errors(signal: str, sigma: float, seed: int) -> list[float]:
     source = mra.Simulation(signal, 2**13, sigma=sigma, seed=seed)
-    sums = mra.accumulate(source)
-    fitted = mra.recover(sums)
-    results = mra.recover(sums, "aps"), fitted, mra.refine(source, fitted)
+    fitted = mra.recover(mra.accumulate(source))
+    results = fitted, mra.refine(source, fitted)
     return [*(float(result["signal_error"]) for result in results), known_alignment_error(source)]
 
 
@@ -102,7 +101,7 @@ def methods() -> None:
     found = medians(method_errors, cases, seeds=5)
     rows = [(*case, *errors) for case, errors in zip(cases, found, strict=True)]
     mean = ("Geometric mean", "", *stats.gmean(found))
-    print_table(["Signal", "σ", "`aps`", "`fit`", "`likelihood`", "Bound"], [*rows, mean])
+    print_table(["Signal", "σ", "`fit`", "`likelihood`", "Bound"], [*rows, mean])
 
 
 def conditions() -> None:
