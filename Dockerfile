@@ -1,7 +1,7 @@
 # One image for the scheduler, the workers and JupyterLab, so that their versions always agree.
 FROM python:3.12-slim
 
-COPY pyproject.toml README.md /src/
+COPY pyproject.toml README.md LICENSE /src/
 COPY dask_mra /src/dask_mra
 RUN pip install --no-cache-dir "/src[hdf5,s3,notebooks]" \
     && useradd --create-home --uid 1000 mra \

@@ -3,18 +3,18 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from ._version import __version__
+from .base.version import __version__
 
 if TYPE_CHECKING:
     from . import plot
-    from .accumulation import accumulate
-    from .alignment import align
-    from .model.errors import InputError, ResultWarning
+    from .api.accumulate import accumulate
+    from .api.align import align
+    from .api.recover import recover
+    from .api.refine import refine
+    from .api.save import save
+    from .api.total import total
+    from .base.errors import InputError, ResultWarning
     from .model.scores import relative_error
-    from .recovering import recover
-    from .reduction import total
-    from .refinement import refine
-    from .saving import save
     from .sources.observations import Observations
     from .sources.simulation import Simulation
     from .sweeps import sweep
@@ -38,18 +38,18 @@ __all__ = [
 
 # Imported on first use, so that `dask-mra --help` does not wait for Dask and numba.
 _HOMES = {
-    "InputError": "model.errors",
+    "InputError": "base.errors",
     "Observations": "sources.observations",
-    "ResultWarning": "model.errors",
+    "ResultWarning": "base.errors",
     "Simulation": "sources.simulation",
-    "accumulate": "accumulation",
-    "align": "alignment",
-    "recover": "recovering",
-    "refine": "refinement",
+    "accumulate": "api.accumulate",
+    "align": "api.align",
+    "recover": "api.recover",
+    "refine": "api.refine",
     "relative_error": "model.scores",
-    "save": "saving",
+    "save": "api.save",
     "sweep": "sweeps",
-    "total": "reduction",
+    "total": "api.total",
 }
 
 

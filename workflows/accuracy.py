@@ -15,7 +15,7 @@ from scipy import stats
 from scipy.signal import lfilter
 
 import dask_mra as mra
-from dask_mra.bound import known_alignment_error
+from dask_mra.sweeps.bound import known_alignment_error
 
 ASYMMETRIC = ("chirp", "twin")
 POWERS = (12, 14, 16, 18, 20)

@@ -11,7 +11,7 @@ import warnings
 import numpy as np
 
 import dask_mra as mra
-from dask_mra.bound import known_alignment_error
+from dask_mra.sweeps.bound import known_alignment_error
 
 SAMPLES = (10**4, 10**5, 10**6)
 # From the results that the authors publish with their code, github.com/NicolasBoumal/MRA.

@@ -2,7 +2,7 @@
 
 python workflows/faults.py [--faults 60] [--seed 0]
 
-Each run that is broken is the real `dask-mra simulate` with worker processes. Needs Linux.
+Each run that is broken is the real `dask-mra simulate` with worker processes. Resources Linux.
 """
 
 import argparse
@@ -23,7 +23,7 @@ import psutil
 import xarray as xr
 
 import dask_mra as mra
-from dask_mra.cluster.schema import settings_of
+from dask_mra.datasets.attributes import settings_of
 
 SETTINGS = {"signal": "twin", "points": 64, "spacing": 0.125, "sigma": 0.2}
 CHUNK = 4096

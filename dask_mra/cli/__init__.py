@@ -4,7 +4,7 @@ import atexit
 import gc
 import sys
 
-from ..model.errors import InputError
+from ..base.errors import InputError
 from .signals import Stopper
 
 FAILED, BAD_INPUT = 1, 2

@@ -65,7 +65,7 @@ def simulate(
     where = Where(scheduler, workers).prepared()
     from .jobs import Job, Recovery
 
-    with reported_warnings() as doubts:
+    with reported_warnings() as diagnostics:
         noise = {"sigma": sigma, "noise_std": noise_std}
         grid = {"points": points, "spacing": spacing, "cyclic": cyclic}
         source = mra.Simulation(signal, samples, eta=eta, law=law, seed=seed, **noise, **grid)  # type: ignore[arg-type]
@@ -73,7 +73,7 @@ def simulate(
         if oracle:
             recovery = Recovery(method, source.eta, noise_std=source.noise_std, law=assume_law or law)
         job = Job(out, recovery, where, export or [], alignments, chunk_size, band_limit)
-        print_result(*job.from_source(source), doubts, as_json)
+        print_result(*job.from_source(source), diagnostics, as_json)
 
 
 @app.command()
@@ -109,7 +109,7 @@ def recover(
     from .inputs import Reading, stores_among
     from .jobs import Job, Recovery
 
-    with reported_warnings() as doubts:
+    with reported_warnings() as diagnostics:
         reading = Reading(
             spacing, variable, transpose, skip_invalid, cyclic, header, index, encoding, decimal
         )
@@ -121,7 +121,7 @@ def recover(
         else:
             source = reading.observations(inputs)
             outcome = job.from_source(source, reading.noise(noise, noise_variable, source.grid))
-        print_result(*outcome, doubts, as_json)
+        print_result(*outcome, diagnostics, as_json)
 
 
 @app.command()
@@ -136,11 +136,11 @@ def sweep(
     where = Where(scheduler, workers).prepared()
     from ..sweeps.config import load_config
 
-    with reported_warnings() as doubts:
+    with reported_warnings() as diagnostics:
         load_config(config)
         with where.client() as client:
             errors = mra.sweep(config, out, client=client, progress=True)
-        print_sweep(errors, out, doubts, as_json)
+        print_sweep(errors, out, diagnostics, as_json)
 
 
 @app.command()

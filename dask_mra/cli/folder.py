@@ -7,12 +7,12 @@ import xarray as xr
 
 import dask_mra as mra
 
-from ..cluster import files
-from ..cluster.provenance import fingerprint
-from ..cluster.reruns import differences
-from ..cluster.schema import parse_attrs
-from ..cluster.store import Store, find_store, stored_attrs
-from ..saving import check_target
+from ..datasets.attributes import parse_attrs
+from ..store import files
+from ..store.exports import check_target
+from ..store.provenance import fingerprint
+from ..store.reruns import differences
+from ..store.store import Store, find_store, stored_attrs
 
 SUMS, RESULT, REPORT = "sums.zarr", "result.zarr", "report.png"
 CHECKPOINT, ALIGNMENTS = "likelihood.json", "alignments.zarr"

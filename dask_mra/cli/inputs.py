@@ -6,11 +6,11 @@ from typing import Any
 
 import dask_mra as mra
 
-from ..cluster import files
-from ..cluster.progress import say
-from ..cluster.store import Store, open_store, stored_attrs
 from ..model.grid import Grid
-from ..sources.observations import noise_records
+from ..parallel.progress import say
+from ..sources.observations import NoiseRecords
+from ..store import files
+from ..store.store import Store, open_store, stored_attrs
 from .folder import SUMS
 
 
@@ -39,7 +39,7 @@ class Reading:
                 raise mra.InputError("--noise-variable picks an array of --noise; give that file too")
             return None
         own: dict[str, Any] = {"variable": variable, "spacing": grid.spacing, "cyclic": grid.cyclic}
-        records = noise_records(path, **asdict(self) | own)
+        records = NoiseRecords(path, **asdict(self) | own)
         say(f"Noise: {records.describe()}")
         return records
 

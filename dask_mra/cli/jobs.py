@@ -7,11 +7,11 @@ import xarray as xr
 
 import dask_mra as mra
 
-from ..accumulation import plan_store
-from ..cluster.store import Store
-from ..recovering import check_options
-from ..saving import check_target
-from ..sources.base import Source
+from ..api.options import check_options
+from ..sources.protocol import Source
+from ..store.exports import check_target
+from ..store.store import Store
+from ..store.writing import plan_store
 from .folder import ALIGNMENTS, CHECKPOINT, SUMS, Folder
 from .inputs import refuse_for_sums
 from .where import Where

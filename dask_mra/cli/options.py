@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ..model.counts import typed_count
+from ..base.counts import typed_count
 
 
 def parse_count(text: str | int) -> int:

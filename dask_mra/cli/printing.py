@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from ..model.errors import ResultWarning
+from ..base.errors import ResultWarning
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -17,26 +17,26 @@ if TYPE_CHECKING:
 @contextmanager
 def reported_warnings() -> Iterator[list[str]]:
     """Print each distinct `ResultWarning` as one line, and collect them."""
-    doubts: list[str] = []
+    diagnostics: list[str] = []
     with warnings.catch_warnings():
         usual = warnings.showwarning
 
         def show(message: Any, category: type[Warning], *where: Any, **more: Any) -> None:
             if not issubclass(category, ResultWarning):
                 usual(message, category, *where, **more)
-            elif str(message) not in doubts:
-                doubts.append(str(message))
+            elif str(message) not in diagnostics:
+                diagnostics.append(str(message))
                 print(f"warning: {message}", file=sys.stderr)
 
         warnings.simplefilter("always", ResultWarning)
         warnings.showwarning = show
-        yield doubts
+        yield diagnostics
 
 
-def print_result(result: "xr.Dataset", written: list[str], doubts: list[str], as_json: bool) -> None:
+def print_result(result: "xr.Dataset", written: list[str], diagnostics: list[str], as_json: bool) -> None:
     scalars = {str(name): values.item() for name, values in result.data_vars.items() if values.ndim == 0}
     if as_json:
-        print_json(scalars | {"warnings": doubts})
+        print_json(scalars | {"warnings": diagnostics})
         return
     width = max(len(_shown(value)) for value in scalars.values())
     print_table(
@@ -48,14 +48,14 @@ def print_result(result: "xr.Dataset", written: list[str], doubts: list[str], as
     print(f"Wrote {', '.join(written)}")
 
 
-def print_sweep(errors: "xr.Dataset", out: str, doubts: list[str], as_json: bool) -> None:
+def print_sweep(errors: "xr.Dataset", out: str, diagnostics: list[str], as_json: bool) -> None:
     """The median error over the repeats, at the largest number of observations."""
     samples = int(errors["samples"].max())
     medians = errors["signal_error"].sel(samples=samples, drop=True).to_series()
     medians = medians.groupby([name for name in medians.index.names if name != "repeat"], sort=False).median()
     if as_json:
         records = medians.reset_index().to_dict("records")
-        print_json({"samples": samples, "median_errors": records, "warnings": doubts})
+        print_json({"samples": samples, "median_errors": records, "warnings": diagnostics})
         return
     print(f"Median signal error at {samples:,} observations")
     print(medians.unstack("method", sort=False).to_string(float_format=_shown))

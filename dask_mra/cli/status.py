@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from rich.filesize import decimal
 
-from ..cluster import files
-from ..cluster.lease import holder_of
-from ..cluster.rows import DAMAGED, UNFINISHED, damage
-from ..cluster.store import Store
-from ..model.errors import InputError
+from ..base.errors import InputError
+from ..store import files
+from ..store.lease import holder_of
+from ..store.rows import DAMAGED, UNFINISHED, damage
+from ..store.store import Store
 from .inputs import stores_among
 from .printing import print_json, print_table
 from .where import Where

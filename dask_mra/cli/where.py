@@ -4,7 +4,7 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
-from ..model.errors import InputError, check_count
+from ..base.errors import InputError, check_count
 
 
 @dataclass(frozen=True)
@@ -20,15 +20,15 @@ class Where:
 
     def prepared(self) -> "Where":
         """Call before the slow imports, which the workers' own then overlap."""
-        from ..cluster.connect import prepare_workers
+        from ..parallel.connect import prepare_workers
 
         if self.scheduler is None:
-            prepare_workers()
+            prepare_workers("dask_mra.store.tasks")
         return self
 
     def client(self, *, light: bool = False) -> AbstractContextManager[Any]:
         """A client. Work that is `light`, reading sums only, takes threads unless a cluster was asked for."""
-        from ..cluster.connect import connect
+        from ..parallel.connect import connect
 
         if light and self.scheduler is None and self.workers is None:
             return nullcontext()

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .errors import InputError, check_count, check_size
+from ..base.errors import InputError, check_count, check_size
 
 MIN_POINTS = 8
 MAX_POINTS = 2**16
@@ -166,8 +166,15 @@ class Grid:
 
     def noise_std(self, sigma: float | None, noise_std: float | None) -> float | None:
         """The noise per point, from whichever of the two is given."""
-        if sigma is not None and noise_std is not None:
-            raise InputError("sigma and noise_std say the same thing; give only one of them")
+        check_noise_level(sigma, noise_std)
         if sigma is not None:
-            return check_size("sigma", sigma, zero=True) / self.noise_gain
-        return None if noise_std is None else check_size("noise_std", noise_std, zero=True)
+            return float(sigma) / self.noise_gain
+        return None if noise_std is None else float(noise_std)
+
+
+def check_noise_level(sigma: float | None, noise_std: float | None) -> None:
+    if sigma is not None and noise_std is not None:
+        raise InputError("sigma and noise_std say the same thing; give only one of them")
+    for name, level in (("sigma", sigma), ("noise_std", noise_std)):
+        if level is not None:
+            check_size(name, level, zero=True)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, roots_legendre
 
-from .errors import InputError, check_choice, check_size
+from ..base.errors import InputError, check_choice, check_size
 
 LEAST_SCALE, GREATEST_SCALE = 0.25, 2.5
 PAPER_ETA = 12**-0.5

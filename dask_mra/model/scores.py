@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .errors import InputError
+from ..base.errors import InputError
 
 _OVERSAMPLING = 16  # puts Newton's method well inside the correlation's main peak
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .errors import InputError, check_choice
+from ..base.errors import InputError, check_choice
 from .grid import Grid
 
 Shape = Callable[[np.ndarray], np.ndarray]

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from ..model.errors import check_choice
+from ..base.errors import check_choice
 from ..model.trends import log_slope, logarithm, mean_and_error
 from .facets import draw_facets
 from .style import BAND_OPACITY, COLOURS, LEGEND, TRUTH, checked, count_label, finish, legend_above

@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..model.errors import InputError
+from ..base.errors import InputError
 from .panels import signal
 from .style import PANEL, axes_or_new, checked, count_label, new_figure, plain
 

@@ -29,14 +29,14 @@ _FACTS = {
 def report(result: xr.Dataset) -> Figure:
     """The signal, the power, the law, the bispectrum before and after unbiasing, key figures and warnings."""
     result = checked(result, "signal", "recover").compute(scheduler="synchronous")
-    doubts = [
+    diagnostics = [
         line
-        for doubt in result.attrs["warnings"].splitlines()
-        for line in textwrap.wrap(f"Warning: {doubt}", _LINE_LETTERS, subsequent_indent="    ")
+        for diagnostic in result.attrs["warnings"].splitlines()
+        for line in textwrap.wrap(f"Warning: {diagnostic}", _LINE_LETTERS, subsequent_indent="    ")
     ]
-    figure = new_figure(_SIZE[0], _SIZE[1] + _LINE_HEIGHT * len(doubts))
-    if doubts:
-        figure.suptitle(plain("\n".join(doubts)), x=0.01, ha="left", color=_WARNING, fontsize="medium")
+    figure = new_figure(_SIZE[0], _SIZE[1] + _LINE_HEIGHT * len(diagnostics))
+    if diagnostics:
+        figure.suptitle(plain("\n".join(diagnostics)), x=0.01, ha="left", color=_WARNING, fontsize="medium")
     rows = figure.add_gridspec(2, 1, height_ratios=(1.15, 1))
     above, below = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
     signal, power = above.subplots(1, 2, width_ratios=(3, 2))

@@ -5,10 +5,10 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..cluster.schema import grid_of
-from ..model.errors import InputError
+from ..base.errors import InputError
+from ..datasets.attributes import grid_of
+from ..datasets.variables import BAND_STDS
 from ..model.scores import best_shift, shifted
-from ..saving import BAND_STDS
 from .style import (
     BAND_OPACITY,
     COLOURS,

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..cluster.schema import grid_of
+from ..datasets.attributes import grid_of
 from ..model.scores import signal_bispectrum
 from .style import PANEL, checked, label, new_figure, zoom
 

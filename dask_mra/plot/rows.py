@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..model.errors import InputError, check_count
-from ..sources.base import Source
+from ..base.errors import InputError, check_count
+from ..sources.protocol import Source
 from .style import axes_or_new, finish, plain
 
 

@@ -5,11 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.errors import InputError
-from .base import BLOCK
-from .table import Slabs
-
-SKIP_REMEDY = "mend it, or leave such observations out with skip_invalid (--skip-invalid)"
+from ..base.errors import InputError
+from ..model.blocks import BLOCK
+from ..readers.table import SKIP_REMEDY, Slabs
 
 
 @dataclass(frozen=True)

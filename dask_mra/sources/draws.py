@@ -6,7 +6,7 @@ times the bispectrum kernel; here the counter, the hash and Box–Muller share o
 
 import numpy as np
 
-from .._jit import kernel
+from ..base.jit import kernel
 
 _F = np.float32
 

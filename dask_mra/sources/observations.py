@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 import xxhash
 
-from ..model.errors import InputError, ResultWarning, check_size
+from ..base.errors import InputError, ResultWarning, check_size
+from ..model.blocks import BLOCK, Part
 from ..model.grid import MIN_POINTS, Grid
-from .arrays import array_table
-from .base import BLOCK, Part
+from ..readers.arrays import array_table
+from ..readers.coordinates import JITTER, even_step
+from ..readers.formats import file_tables, names_files
+from ..readers.request import Request
+from ..readers.table import Table, one_dimensional
 from .blocks import Piece, finite_blocks
-from .coordinates import JITTER, even_step
-from .files.formats import file_tables, names_files
-from .files.request import Request
-from .screening import is_constant, looks_transposed
-from .table import Table, one_dimensional
+from .orientation import is_constant, looks_transposed
 
 WHOLE_DIGEST_VALUES = 2**28  # 1 GB of float32; more would keep the workers waiting
 DIGEST_PROBES = 16  # blocks that stand for a larger input
@@ -50,6 +50,7 @@ class Observations:
     """
 
     truth = None
+    _checks_orientation = True
 
     def __init__(
         self,
@@ -77,7 +78,7 @@ class Observations:
             *(_grid(t, self._axis, spacing, cyclic) for t in self._tables), strict=True
         )
         self.grid = _common_grid(self._tables, grids)
-        self._screen()
+        self._inspect()
 
     def __repr__(self) -> str:
         return f"<Observations from {self._label}: {self.describe()}>"
@@ -141,7 +142,7 @@ class Observations:
         for piece in self._pieces(start, stop):
             yield from piece.runs()
 
-    def _screen(self) -> None:
+    def _inspect(self) -> None:
         # The middle, since that is where the pulses are if the rows turn out to be points in time.
         count = min(self.samples, SCREENED_VALUES // self.grid.points)
         start = (self.samples - count) // 2
@@ -151,7 +152,7 @@ class Observations:
                 f"every observation in {self._label} is constant, so there is no signal to recover; "
                 "check that it is the right file and variable"
             )
-        if looks_transposed(sample, self.samples):
+        if self._checks_orientation and looks_transposed(sample, self.samples):
             message = (
                 f"{self._label} was read as {self.samples:,} observations of {self.grid.points:,} points, "
                 f"which looks the wrong way round; {_turn_remedy(self._axis)}"
@@ -159,11 +160,10 @@ class Observations:
             warnings.warn(message, ResultWarning, stacklevel=3)
 
 
-def noise_records(data: Any, **options: Any) -> Observations:
+class NoiseRecords(Observations):
     """Noise-only records. They may be few, and it is their length that shows them the right way round."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*the wrong way round", ResultWarning)
-        return Observations(data, **options)
+
+    _checks_orientation = False
 
 
 def _turn_remedy(axis: int) -> str:

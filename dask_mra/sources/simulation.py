@@ -8,12 +8,12 @@ import numpy as np
 import xxhash
 from numpy.typing import ArrayLike
 
-from ..model.errors import InputError, check_choice, check_count
+from ..base.errors import InputError, check_choice, check_count
+from ..model.blocks import BLOCK, Part
 from ..model.grid import Grid
 from ..model.laws import make_law
 from ..model.signals import SIGNALS, Pulse, Shape, named_signal
 from . import draws
-from .base import BLOCK, Part
 
 PAPER_POINTS, PAPER_SPACING, PAPER_SIGMA = 512, 1 / 16, 0.5
 SHIFT_REACH = 1 / 8  # of the window, either way, as in the paper

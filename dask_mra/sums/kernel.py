@@ -6,7 +6,7 @@ observations runs in vector registers. Totals are added in float64, once per blo
 
 import numpy as np
 
-from .._jit import kernel
+from ..base.jit import kernel
 
 _SPAN = 128  # columns b per sweep over a, which keeps a long window's rows in the level-2 cache
 _NEGLIGIBLE = 1e-12  # of a block's peak; flushed to zero, since denormals are slow

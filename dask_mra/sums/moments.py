@@ -5,13 +5,13 @@ from collections.abc import Iterable
 import numpy as np
 import scipy.fft
 
-from ..model.errors import InputError
+from ..base.errors import InputError
+from ..base.heap import keep_freed_memory
+from ..model.blocks import BLOCK
 from ..model.grid import Grid
 from ..model.sums import Sums
 from . import kernel
-from .heap import keep_freed_memory
 
-BLOCK = 256  # observations per call of the kernel; at n = 512 their spectra fit the level-2 cache
 _LINE = 16  # float32 values in a cache line
 
 

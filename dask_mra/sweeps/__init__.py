@@ -41,6 +41,6 @@ def sweep(
     `samples` and `repeat`, with their slopes. A recovery that failed has NaN, and its reason in `failure`.
     """
     checked = load_config(config)
-    from .running import run_sweep  # late, so that checking a configuration does not wait for matplotlib
+    from .running import run_sweep
 
     return run_sweep(checked, out, client, progress)

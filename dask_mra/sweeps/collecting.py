@@ -7,33 +7,27 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..cluster.schema import labels, make_attrs
+from ..datasets.attributes import make_attrs
+from ..datasets.variables import SWEEP, SWEEP_DIMS, label
 from ..model.trends import log_slope
 from .config import Config, name_of
 from .streams import Stream
 from .tasks import BOUND
 
-DIMS = ("signal", "sigma", "parameters", "method", "samples", "repeat")
-_NUMBERS = {
-    "signal_error": "relative error of the signal",
-    "bispectrum_error": "relative error of the bispectrum",
-    "eta_error": "absolute error of eta",
-    "eta": "standard deviation of the scale, as learned or given",
-    "estimated_error": "relative error of the signal, as the method estimates it",
-}
-_TEXTS = {"warnings": "reasons to doubt the recovery", "failure": "why the recovery failed"}
+_NUMBERS = ("signal_error", "bispectrum_error", "eta_error", "eta", "estimated_error")
+_TEXTS = ("warnings", "failure")
 Streams = Mapping[tuple[int, int, int], Stream]
 
 
 def collect(config: Config, streams: Streams) -> xr.Dataset:
     attrs = make_attrs("sweep", config.grid, fixed_settings(config))
-    errors = xr.Dataset(coords=_coordinates(config), attrs=attrs)
-    errors = errors.assign(_scores(config, streams, [errors.sizes[dim] for dim in DIMS]))
+    errors = xr.Dataset(coords=label(SWEEP, _coordinates(config), config.grid), attrs=attrs)
+    scores = _scores(config, streams, [errors.sizes[dim] for dim in SWEEP_DIMS])
     truths = [streams[index, 0, 0].simulate(1).truth for index in range(len(config.signals))]
-    errors["true_signal"] = ("signal", "x"), truths, labels("true signal")
+    errors = errors.assign(label(SWEEP, scores | {"true_signal": truths}, config.grid))
     errors = errors.assign(_slopes(errors["signal_error"]) | _slopes(errors["bispectrum_error"]))
     if config.bound:
-        errors["known_alignment_bound"] = _bound(config, streams)
+        errors = errors.assign(label(SWEEP, {"known_alignment_bound": _bound(config, streams)}, config.grid))
         errors = errors.assign(_slopes(errors["known_alignment_bound"]))
     return errors
 
@@ -48,28 +42,24 @@ def fixed_settings(config: Config) -> dict[str, Any]:
     }
 
 
-def _coordinates(config: Config) -> dict[str, Any]:
-    along: dict[str, tuple[Any, str]] = {
-        "signal": ([name_of(signal) for signal in config.signals], "hidden signal"),
-        "sigma": (config.sigma, "noise level in the paper's convention"),
-        "parameters": (config.parameters, "whether sigma, eta and the law were given or learned"),
-        "method": (config.methods, "method of recovery"),
-        "samples": (config.samples, "observations used"),
-        "repeat": (range(config.repeats), "independent repeat"),
-        "x": (config.grid.x, "position"),
+def _coordinates(config: Config) -> dict[str, np.ndarray]:
+    along: dict[str, Any] = {
+        "signal": [name_of(signal) for signal in config.signals],
+        "sigma": config.sigma,
+        "parameters": config.parameters,
+        "method": config.methods,
+        "samples": config.samples,
+        "repeat": range(config.repeats),
+        "x": config.grid.x,
+        "seed": config.seeds,
     }
-    coordinates = {dim: (dim, np.array(values), labels(name)) for dim, (values, name) in along.items()}
-    return coordinates | {
-        "seed": ("repeat", np.array(config.seeds), labels("seed of the repeat's simulations"))
-    }
+    return {name: np.array(values) for name, values in along.items()}
 
 
-def _scores(config: Config, streams: Streams, shape: list[int]) -> dict[str, xr.Variable]:
-    scores = {name: _blank(DIMS, shape, np.nan, text) for name, text in _NUMBERS.items()}
-    scores |= {name: _blank(DIMS, shape, "", text) for name, text in _TEXTS.items()}
-    scores["recovered_signal"] = _blank(
-        (*DIMS, "x"), [*shape, config.grid.points], np.nan, "recovered signal"
-    )
+def _scores(config: Config, streams: Streams, shape: list[int]) -> dict[str, Any]:
+    scores = {name: np.full(shape, np.nan) for name in _NUMBERS}
+    scores |= {name: np.full(shape, "", object) for name in _TEXTS}
+    scores["recovered_signal"] = np.full([*shape, config.grid.points], np.nan)
     places = {
         (config.samples[k], config.parameters[i], config.methods[j]): (i, j, k)
         for i, j, k in itertools.product(*map(range, shape[2:5]))
@@ -77,23 +67,16 @@ def _scores(config: Config, streams: Streams, shape: list[int]) -> dict[str, xr.
     for (signal, sigma, repeat), stream in streams.items():
         for key, score in stream.scores(places).items():
             for name, value in score.items():
-                scores[name].values[signal, sigma, *places[key], repeat] = value
+                scores[name][signal, sigma, *places[key], repeat] = value
     return scores
 
 
-def _blank(dims: tuple[str, ...], shape: list[int], fill: float | str, long_name: str) -> xr.Variable:
-    return xr.Variable(
-        dims, np.full(shape, fill, object if isinstance(fill, str) else float), labels(long_name)
-    )
-
-
-def _bound(config: Config, streams: Streams) -> xr.DataArray:
+def _bound(config: Config, streams: Streams) -> np.ndarray:
     bound = np.full([len(config.signals), len(config.sigma), len(config.samples), config.repeats], np.nan)
     for (signal, sigma, repeat), stream in streams.items():
         for (samples, _), score in stream.scores((samples, BOUND) for samples in config.samples).items():
             bound[signal, sigma, config.samples.index(samples), repeat] = score["signal_error"]
-    long_name = "bound on the signal error, reached with every shift and scale known"
-    return xr.DataArray(bound, dims=("signal", "sigma", "samples", "repeat"), attrs=labels(long_name))
+    return bound
 
 
 def _slopes(errors: xr.DataArray) -> dict[str, xr.DataArray]:
@@ -106,6 +89,6 @@ def _slopes(errors: xr.DataArray) -> dict[str, xr.DataArray]:
     )
     name = f"log-log slope of {errors.name} against samples"
     return {
-        f"{errors.name}_slope": slope.assign_attrs(labels(name)),
-        f"{errors.name}_slope_std": std.assign_attrs(labels(f"standard error of the {name}")),
+        f"{errors.name}_slope": slope.assign_attrs(long_name=name),
+        f"{errors.name}_slope_std": std.assign_attrs(long_name=f"standard error of the {name}"),
     }

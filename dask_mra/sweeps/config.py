@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..cluster.chunks import chunk_ranges
-from ..model.counts import typed_count
-from ..model.errors import InputError, check_choice, check_count, check_size
+from ..base.counts import typed_count
+from ..base.errors import InputError, check_choice, check_count, check_size
 from ..model.grid import MIN_POINTS, Grid
 from ..model.laws import MAX_ETA
 from ..model.signals import SIGNALS, Shape
-from ..sources.files.encoding import read_text
+from ..readers.encoding import read_text
+from ..sources.chunks import chunk_ranges
 
 if TYPE_CHECKING:
     from ..sources.simulation import Simulation
@@ -120,7 +120,7 @@ def _nearest(key: str) -> list[str]:
 
 def _check_together(config: Config) -> None:
     """Refuse simulations that cannot be made, and a sweep in which no recovery could succeed."""
-    from ..recovering import check_options
+    from ..api.options import check_options
 
     for signal in config.signals:
         config.simulator(signal, config.sigma[0], config.seed)()
@@ -174,13 +174,13 @@ def _signal(key: str, value: Any) -> str | Shape:
 
 
 def _method(key: str, value: Any) -> str:
-    from ..recovering import METHODS
+    from ..api.options import METHODS
 
     return check_choice("method", value, METHODS)
 
 
 def _assumed_law(key: str, value: Any) -> str:
-    from ..recovering import LAWS
+    from ..api.options import LAWS
 
     return check_choice(key, value, LAWS)
 

@@ -9,12 +9,14 @@ from typing import Any
 
 import xarray as xr
 
-from ..cluster import files
-from ..cluster.runner import run
-from ..cluster.schema import make_attrs, parse_attrs
-from ..model.errors import InputError
-from ..saving import check_target, save
-from .collecting import DIMS, fixed_settings
+from ..api.save import save
+from ..base.errors import InputError
+from ..datasets.attributes import make_attrs, parse_attrs
+from ..datasets.variables import SWEEP_DIMS
+from ..parallel.mapreduce import MapReduce
+from ..store import files
+from ..store.exports import check_target
+from .collecting import fixed_settings
 from .config import Config
 from .streams import CACHE
 
@@ -46,16 +48,16 @@ def claim_folder(location: str, config: Config) -> None:
 
 def write_outputs(errors: xr.Dataset, location: str, client: Any) -> None:
     """The table goes first and comes back last, so that an equal one vouches for the other outputs."""
-    table, figures = _table(errors, DIMS), _figure_data(errors)
+    table, figures = _table(errors, SWEEP_DIMS), _figure_data(errors)
     present = {STORE, SLOPES, *figures} <= set(files.names(location))
     if present and files.read(f"{location}/{TABLE}") == table:
         return
     for name in (TABLE, *_FIGURES):
         files.remove(f"{location}/{name}")
     save(errors, f"{location}/{STORE}")
-    files.write(f"{location}/{SLOPES}", _table(errors, DIMS[:-2]))
-    draw = partial(_draw, location)
-    run(lambda runner: list(runner.map(draw, figures, lambda name: (name, figures[name]), "draw")), client)
+    files.write(f"{location}/{SLOPES}", _table(errors, SWEEP_DIMS[:-2]))
+    drawing: MapReduce = MapReduce(partial(_draw, location), name="draw", client=client)
+    drawing.each(list(figures.items()), lambda figure, done: None)
     files.write(f"{location}/{TABLE}", table)
 
 
@@ -91,7 +93,8 @@ def _figure_data(errors: xr.Dataset) -> dict[str, xr.Dataset]:
     return data | {"recovered_signal.png": errors.isel(samples=[-1], repeat=[0])}
 
 
-def _draw(location: str, name: str, errors: xr.Dataset) -> None:
+def _draw(location: str, figure_data: tuple[str, xr.Dataset]) -> None:
+    name, errors = figure_data
     picture, variable = io.BytesIO(), name.removesuffix(".png")
     with _drawing:
         from .. import plot

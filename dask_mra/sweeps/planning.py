@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 
-from ..cluster.chunks import chunk_ranges
+from ..sources.chunks import chunk_ranges
 from .config import Config
 from .streams import Span, Stream
 from .tasks import BOUND, add_spans, score_bound, score_methods

@@ -9,12 +9,13 @@ from typing import Any
 
 import xarray as xr
 
-from ..cluster import files
-from ..cluster.lease import hold
-from ..cluster.needs import Needs
-from ..cluster.progress import say, track
-from ..cluster.runner import Runner, Task, find_client, run
-from ..model.errors import ResultWarning
+from ..base.errors import ResultWarning
+from ..parallel.mapreduce import find_client, run
+from ..parallel.progress import say, track
+from ..parallel.runner import Runner, Task
+from ..store import files
+from ..store.lease import hold
+from ..store.resources import Resources
 from .collecting import collect
 from .config import Config
 from .folder import check_folder, claim_folder, write_outputs
@@ -31,9 +32,9 @@ def run_sweep(config: Config, out: str | os.PathLike[str], client: Any, progress
 
         def work(runner: Runner) -> None:
             jobs = plan(config, streams.values())
-            needs = Needs(config.grid, sum(job.spans for job in jobs), location)
-            needs.check_storage()
-            needs.check_workers(client)
+            resources = Resources(config.grid, sum(job.spans for job in jobs), location)
+            resources.check_storage()
+            resources.check_workers(client)
             say(_describe(jobs), progress)
             with track("Sweeping", len(jobs), progress and bool(jobs), unit="tasks") as advance:
                 _run_jobs(jobs, runner, advance)

@@ -17,16 +17,16 @@ from typing import Any
 
 import numpy as np
 
-from .._version import __version__
-from ..cluster import files
-from ..cluster.chunks import chunk_ranges
-from ..cluster.lease import Lease
-from ..cluster.provenance import fingerprint
-from ..cluster.tasks import guarded
+from ..base.version import __version__
 from ..model.grid import Grid
 from ..model.sums import Sums
-from ..reduction import GROUPS
+from ..parallel.tasks import guarded
+from ..sources.chunks import chunk_ranges
 from ..sources.simulation import Simulation
+from ..store import files
+from ..store.lease import Lease
+from ..store.provenance import fingerprint
+from ..store.reduction import GROUPS
 from ..sums.moments import sum_blocks
 from .config import Config
 

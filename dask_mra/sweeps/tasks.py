@@ -8,12 +8,14 @@ from functools import cache, reduce
 
 import xarray as xr
 
-from ..bound import known_alignment_error
-from ..cluster.schema import totals_dataset
-from ..cluster.tasks import guarded
-from ..model.errors import InputError
-from ..recovering import Recovery, check_options
-from ..refinement import refined
+from ..api.options import check_options
+from ..api.recover import Recovery
+from ..api.refine import refined
+from ..base.errors import InputError
+from ..datasets.parameters import parameters_of
+from ..datasets.sums import totals_dataset
+from ..parallel.tasks import guarded
+from .bound import known_alignment_error
 from .streams import Score, Stream
 
 BOUND = "bound"
@@ -35,7 +37,8 @@ def score_methods(stream: Stream, samples: int, parameters: str, law: str, metho
     def result(method: str) -> xr.Dataset:
         check_options(method, eta, sigma, None, law)
         if method == "likelihood":  # its passes stay on this thread, since other tasks fill the rest
-            return refined(source, result("fit"), lambda function: function(guarded(source.part(0, samples))))
+            start, part = parameters_of(result("fit"), source), guarded(source.part(0, samples))
+            return refined(start, result("fit"), samples, lambda function: function(part))
         return recovery.result(method)
 
     for method in methods:

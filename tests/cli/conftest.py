@@ -12,8 +12,8 @@ from dask_mra.cli import main
 def cli(tmp_path, monkeypatch, capsys):
     """Runs a command line in this process and in `tmp_path`, with threads in place of a cluster."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("dask_mra.cluster.connect.prepare_workers", lambda: None)
-    monkeypatch.setattr("dask_mra.cluster.connect.connect", lambda scheduler, workers: nullcontext())
+    monkeypatch.setattr("dask_mra.parallel.connect.prepare_workers", lambda *modules: None)
+    monkeypatch.setattr("dask_mra.parallel.connect.connect", lambda scheduler, workers: nullcontext())
 
     def run(line):
         with monkeypatch.context() as patch:

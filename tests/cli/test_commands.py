@@ -8,8 +8,8 @@ import xarray as xr
 
 import dask_mra as mra
 from dask_mra.cli.options import parse_count
-from dask_mra.cluster import lease
-from dask_mra.cluster.schema import settings_of
+from dask_mra.datasets.attributes import settings_of
+from dask_mra.store import lease
 
 pytestmark = pytest.mark.usefixtures("no_drawing")
 

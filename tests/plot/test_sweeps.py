@@ -6,7 +6,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import dask_mra as mra
-from dask_mra.cluster.schema import make_attrs
+from dask_mra.datasets.attributes import make_attrs
 from dask_mra.model.grid import Grid
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -10,8 +10,9 @@ import pytest
 import xarray as xr
 
 import dask_mra as mra
-from dask_mra.sources import observations, table
-from dask_mra.sources.base import Source
+from dask_mra.readers import table
+from dask_mra.sources import observations
+from dask_mra.sources.protocol import Source
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -8,9 +8,9 @@ import pytest
 import xarray as xr
 
 import dask_mra as mra
-from dask_mra.bound import known_alignment_error
-from dask_mra.recovering import Recovery
+from dask_mra.api.recover import Recovery
 from dask_mra.sweeps import streams
+from dask_mra.sweeps.bound import known_alignment_error
 
 DIMS = ("signal", "sigma", "parameters", "method", "samples", "repeat")
 FIGURES = {"signal_error.png", "bispectrum_error.png", "eta_error.png", "recovered_signal.png"}

@@ -11,7 +11,7 @@ import psutil
 from distributed import Client
 
 import dask_mra as mra
-from dask_mra.cluster.connect import connect
+from dask_mra.parallel.connect import connect
 from dask_mra.sums.moments import sum_blocks
 
 from .harness import Figure, best_seconds

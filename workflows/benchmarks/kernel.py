@@ -9,8 +9,9 @@ from pybispectra import Bispectrum, compute_fft
 from threadpoolctl import threadpool_limits
 
 import dask_mra as mra
+from dask_mra.model.blocks import BLOCK
 from dask_mra.sums import kernel
-from dask_mra.sums.moments import BLOCK, planes, sum_blocks
+from dask_mra.sums.moments import planes, sum_blocks
 
 from .harness import Figure, best_seconds
 

@@ -8,9 +8,10 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 import dask_mra as mra
-from dask_mra.cluster.chunks import chunk_ranges
-from dask_mra.cluster.tree import reduce_parts
-from dask_mra.refinement import refined
+from dask_mra.api.passes import reduce_parts
+from dask_mra.api.refine import refined
+from dask_mra.datasets.parameters import parameters_of
+from dask_mra.sources.chunks import chunk_ranges
 from dask_mra.sums.moments import sum_blocks
 
 from .harness import Figure, best_seconds
@@ -46,7 +47,8 @@ def passes_of(source: mra.Observations) -> list[Callable]:
         passes.append(work)
         return work(source.part(0, source.samples))
 
-    refined(source, mra.recover(mra.accumulate(source)), reduce)
+    result = mra.recover(mra.accumulate(source))
+    refined(parameters_of(result, source), result, source.samples, reduce)
     return passes
 
 

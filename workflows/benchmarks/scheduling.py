@@ -8,9 +8,9 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import dask_mra as mra
-from dask_mra.cluster.chunks import chunk_ranges
-from dask_mra.cluster.connect import connect, prepare_workers
-from dask_mra.cluster.rows import RowFiles
+from dask_mra.parallel.connect import connect, prepare_workers
+from dask_mra.sources.chunks import chunk_ranges
+from dask_mra.store.rows import RowFiles
 from dask_mra.sums.moments import sum_blocks
 
 from .harness import Figure, best_seconds, seconds
@@ -35,7 +35,7 @@ def tiny_chunks(scratch: Path, few: int, many: int) -> tuple[list[Figure], float
         source = mra.Simulation("twin", chunks * TINY_CHUNK, points=16, spacing=1)
         mra.accumulate(source, scratch / f"{chunks}.zarr", chunk_size=TINY_CHUNK)
 
-    prepare_workers()
+    prepare_workers("dask_mra.store.tasks")
     with connect(None, workers=2), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         accumulate(few // 10)  # loads the kernels

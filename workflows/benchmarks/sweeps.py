@@ -7,7 +7,7 @@ from typing import Any
 from distributed import get_task_stream
 
 import dask_mra as mra
-from dask_mra.cluster.connect import connect, prepare_workers
+from dask_mra.parallel.connect import connect, prepare_workers
 
 from .harness import Figure, seconds
 
@@ -25,7 +25,7 @@ def timed_sweep(config: dict[str, Any], out: Path, client: Any) -> tuple[float, 
 
 def run(scratch: Path, quick: bool) -> Iterator[Figure]:
     config, times = QUICK if quick else FULL, []
-    prepare_workers()
+    prepare_workers("dask_mra.store.tasks")
     for workers in (1, 2):
         with connect(None, workers) as client:  # the command line's cluster
             mra.sweep(QUICK, scratch / f"warm-{workers}", client=client)  # imports and compiled code

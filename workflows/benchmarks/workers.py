@@ -8,7 +8,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import dask_mra as mra
-from dask_mra.cluster.connect import connect, prepare_workers
+from dask_mra.parallel.connect import connect, prepare_workers
 from dask_mra.sums.moments import sum_blocks
 
 from .harness import Figure, best_seconds
@@ -31,7 +31,7 @@ def run(scratch: Path, quick: bool) -> Iterator[Figure]:
     usual, large = (14, 16) if quick else (20, 24)
     source, stores = mra.Simulation(samples=2**usual), (scratch / f"{n}.zarr" for n in itertools.count())
     halves = [source] * 2, [0, source.samples // 2], [source.samples // 2, source.samples]
-    prepare_workers()
+    prepare_workers("dask_mra.store.tasks")
     with (
         ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool,
         connect(None, workers=2) as client,  # the command line's cluster

@@ -1,0 +1,1 @@
+"""What every layer needs: the error and the warning, checks of settings, compilation, the version."""

@@ -1,0 +1,1 @@
+"""The xarray schemas, and the way to and from the plain dataclasses."""

@@ -1,0 +1,46 @@
+"""The attributes of every dataset: its kind, its format, and the settings that made it."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import xarray as xr
+
+from ..base.errors import InputError
+from ..base.version import __version__
+from ..model.grid import Grid
+
+FORMAT_VERSION = 1
+
+
+def make_attrs(kind: str, grid: Grid, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """A dataset's attributes. The settings are one JSON string, which every file format can hold."""
+    text = json.dumps({**settings, "grid": asdict(grid)}, allow_nan=False, default=lambda value: value.item())
+    return {"kind": kind, "format_version": FORMAT_VERSION, "dask_mra_version": __version__, "settings": text}
+
+
+def parse_attrs(attrs: Mapping[str, Any], what: str = "the dataset") -> tuple[Grid, dict[str, Any]]:
+    """The grid and the other settings that `make_attrs` recorded. Refuses a newer format."""
+    try:
+        if attrs["format_version"] <= FORMAT_VERSION:
+            settings = json.loads(attrs["settings"])
+            return Grid(**settings.pop("grid")), settings
+    except (KeyError, TypeError, ValueError):
+        raise InputError(
+            f"{what} lacks the attributes that dask-mra writes; give a dataset or a store made by "
+            "dask-mra, with its attributes kept"
+        ) from None
+    raise InputError(
+        f"{what} has format {attrs['format_version']}, but dask-mra {__version__} reads only up to format "
+        f"{FORMAT_VERSION}; upgrade dask-mra"
+    )
+
+
+def grid_of(dataset: xr.Dataset) -> Grid:
+    return parse_attrs(dataset.attrs)[0]
+
+
+def settings_of(dataset: xr.Dataset) -> dict[str, Any]:
+    """The source's settings and the run's, without the grid."""
+    return parse_attrs(dataset.attrs)[1]

@@ -1,0 +1,134 @@
+"""Every variable that a dataset holds, declared once. Workers read this without importing xarray."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..model.grid import Grid
+
+BAND_STDS = 1.96  # the half-width of a 95 % band, for a normal error
+POSITION, FREQUENCY, VALUE = "{x}", "rad/{x}", "{y}"  # units, in terms of the data's own
+
+
+@dataclass(frozen=True)
+class Variable:
+    dims: tuple[str, ...]
+    long_name: str
+    units: str = ""
+
+    def attrs(self, grid: Grid) -> dict[str, str]:
+        """Units are left out where the data have none."""
+        known = grid.x_units if "{x}" in self.units else grid.units
+        units = self.units.format(x=grid.x_units, y=grid.units) if known else ""
+        return {"long_name": self.long_name} | ({"units": units} if units else {})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Summed(Variable):
+    """A `field` of `Sums`, stored a row per chunk."""
+
+    field: str
+    dtype: str
+
+    def row_shape(self, grid: Grid) -> tuple[int, ...]:
+        return tuple(len(grid.pairs) if dim == "pair" else grid.points // 2 + 1 for dim in self.dims[1:])
+
+    def row_bytes(self, grid: Grid) -> int:
+        return math.prod(self.row_shape(grid)) * np.dtype(self.dtype).itemsize
+
+
+def label(schema: Mapping[str, Variable], values: Mapping[str, Any], grid: Grid) -> dict[str, Any]:
+    """The values with their dimensions and attributes, as xarray takes them."""
+    return {name: (schema[name].dims, value, schema[name].attrs(grid)) for name, value in values.items()}
+
+
+def row_bytes(grid: Grid) -> int:
+    return sum(variable.row_bytes(grid) for variable in SUMS.values())
+
+
+_X = Variable(("x",), "position", POSITION)
+_OMEGA = Variable(("omega",), "angular frequency", FREQUENCY)
+_TRUTH = Variable(("x",), "true signal", VALUE)
+_PLANE = ("omega1", "omega2")
+
+# In the order of writing.
+SUMS = {
+    "spectrum_sum": Summed(
+        ("chunk_id", "omega"), "sum of Fourier transforms", field="spectrum", dtype="<c16"
+    ),
+    "power_sum": Summed(("chunk_id", "omega"), "sum of power spectra", field="power", dtype="<f8"),
+    "bispectrum_sum": Summed(("chunk_id", "pair"), "sum of bispectra", field="bispectrum", dtype="<c16"),
+    "observations": Summed(("chunk_id",), "number of observations summed", field="observations", dtype="<i8"),
+}
+SUMS_COORDINATES = {
+    "chunk_id": Variable(("chunk_id",), "chunk of observations"),
+    "omega": _OMEGA,
+    "omega1": Variable(("pair",), "first angular frequency of the pair", FREQUENCY),
+    "omega2": Variable(("pair",), "second angular frequency of the pair", FREQUENCY),
+    "x": _X,
+    "true_signal": _TRUTH,
+}
+
+RESULT = {
+    "x": _X,
+    "omega": _OMEGA,
+    "omega1": Variable(("omega1",), "first angular frequency", FREQUENCY),
+    "omega2": Variable(("omega2",), "second angular frequency", FREQUENCY),
+    "scale": Variable(("scale",), "scale"),
+    "signal": Variable(("x",), "recovered signal", VALUE),
+    "signal_std": Variable(("x",), "standard error of the signal", VALUE),
+    "true_signal": _TRUTH,
+    "power_spectrum": Variable(("omega",), "power spectrum of the signal"),
+    "measured_power": Variable(("omega",), "mean power spectrum of the observations"),
+    "fitted_power": Variable(("omega",), "mean power spectrum that the result predicts"),
+    "noise_power": Variable(("omega",), "power spectrum of the noise"),
+    "bispectrum": Variable(_PLANE, "bispectrum of the signal"),
+    "mean_bispectrum": Variable(_PLANE, "mean bispectrum, centred for noise, before dilation unbiasing"),
+    "scale_density": Variable(("scale",), "probability density of the scale"),
+    "samples": Variable((), "observations used"),
+    "eta": Variable((), "standard deviation of the scale"),
+    "noise_std": Variable((), "standard deviation of the noise per point", VALUE),
+    "sigma": Variable((), "noise level in the paper's convention"),
+    "height_exponent": Variable((), "exponent with which height follows the scale"),
+    "height_spread": Variable((), "relative standard deviation of the height at a given scale"),
+    "baseline": Variable((), "mean offset that was found in the observations and left out", VALUE),
+    "estimated_error": Variable((), "estimated relative error of the signal"),
+    "misfit": Variable((), "squared residual of the moments over what chance explains"),
+    "mismatch": Variable((), "share of the moments that neither the model nor chance explains"),
+    "converged": Variable((), "whether the iteration converged"),
+    "signal_error": Variable((), "relative error of the signal"),
+    "bispectrum_error": Variable((), "relative error of the bispectrum"),
+}
+
+ALIGNMENTS = {
+    "x_shift": Variable(("observation",), "most likely shift", POSITION),
+    "scale": Variable(("observation",), "most likely scale"),
+}
+
+SWEEP_DIMS = ("signal", "sigma", "parameters", "method", "samples", "repeat")
+SWEEP = {
+    "signal": Variable(("signal",), "hidden signal"),
+    "sigma": Variable(("sigma",), RESULT["sigma"].long_name),
+    "parameters": Variable(("parameters",), "whether sigma, eta and the law were given or learned"),
+    "method": Variable(("method",), "method of recovery"),
+    "samples": Variable(("samples",), RESULT["samples"].long_name),
+    "repeat": Variable(("repeat",), "independent repeat"),
+    "x": _X,
+    "seed": Variable(("repeat",), "seed of the repeat's simulations"),
+    "signal_error": Variable(SWEEP_DIMS, RESULT["signal_error"].long_name),
+    "bispectrum_error": Variable(SWEEP_DIMS, RESULT["bispectrum_error"].long_name),
+    "eta_error": Variable(SWEEP_DIMS, "absolute error of eta"),
+    "eta": Variable(SWEEP_DIMS, "standard deviation of the scale, as learned or given"),
+    "estimated_error": Variable(SWEEP_DIMS, "relative error of the signal, as the method estimates it"),
+    "warnings": Variable(SWEEP_DIMS, "reasons to doubt the recovery"),
+    "failure": Variable(SWEEP_DIMS, "why the recovery failed"),
+    "recovered_signal": Variable((*SWEEP_DIMS, "x"), RESULT["signal"].long_name),
+    "true_signal": Variable(("signal", "x"), _TRUTH.long_name),
+    "known_alignment_bound": Variable(
+        ("signal", "sigma", "samples", "repeat"),
+        "bound on the signal error, reached with every shift and scale known",
+    ),
+}

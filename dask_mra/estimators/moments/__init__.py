@@ -1,0 +1,1 @@
+"""The measured moments, centred and narrowed, and those that a signal predicts."""

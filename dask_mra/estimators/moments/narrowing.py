@@ -1,0 +1,121 @@
+"""Narrowing: the same moments on the smallest window and band that hold the signal.
+
+A pulse of length W has correlations only at lags up to W. Cutting the rest away drops noise alone,
+and leaves spectra on a coarser grid of frequencies with a small fraction of the pairs.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from ...model.grid import Pairs
+from .baseline import without_baseline
+from .means import Moments, two_sided
+
+_CLEAR = 4.5  # standard errors at which power or correlation counts as signal
+_FAINT_POWER, _FAINT_LAG = 1e-5, 3e-4  # of the peak: ignored however clear
+_BAND_MARGIN, _LAG_MARGIN = 1.6, 1.4  # room for the tails that hide in the noise
+_WORTHWHILE = 0.7  # a window that would shrink less than to this share is left whole
+_LEAST_BAND = 16
+_CORE_LOSS, _CORE_BANDS = 3e-3, (48, 128)  # of the power; the least and the greatest band of a core
+MAX_BAND = 256  # the fit's cost grows as the fourth power of the band
+
+
+@dataclass(frozen=True)
+class Extent:
+    """A window of `points` samples, the signal's highest angular frequency, and the band of the pairs."""
+
+    points: int
+    omega: float
+    band: int
+
+
+def occupied_band(moments: Moments, noise_error: float = 0.0) -> int:
+    """The highest frequency index with clear signal power, or 0 where there is none.
+
+    `noise_error` is the relative standard error of the noise spectrum.
+    """
+    power, total = moments.power[1:], (moments.power + moments.noise)[1:]
+    variance = (total**2 - np.maximum(power, 0) ** 2) / moments.samples
+    variance[-1] *= 2  # ŷ is real at Nyquist
+    shared = moments.noise[1:] ** 2 * (noise_error**2 + 2 / len(power) / moments.samples)
+    clear = np.zeros(len(power), bool)
+    for width in (2**i + 1 for i in range(1, max(2, int(math.log2(len(power))) - 2), 2)):
+        smooth, spread = (uniform_filter1d(v, width, mode="constant") for v in (power, variance))
+        error = np.sqrt(np.maximum(spread, 0) / width + shared)
+        skew = 1 + _CLEAR / (3 * np.sqrt(width * moments.samples))  # few rows give power a long upper tail
+        found = smooth > np.maximum(_CLEAR * skew * error, _FAINT_POWER * power.max())
+        if found.any():  # a wide filter spills past the edge by half its width
+            clear[max(np.flatnonzero(found)[-1] - width // 2, np.argmax(smooth))] = True
+    return int(np.flatnonzero(clear)[-1]) + 1 if clear.any() else 0
+
+
+def find_extent(moments: Moments, occupied: int) -> Extent:
+    """The window and band that hold a signal which is clear up to the frequency index `occupied`."""
+    if moments.cyclic:
+        return Extent(moments.points, np.pi, moments.pairs.band)
+    highest = min(max(math.ceil(_BAND_MARGIN * occupied), _LEAST_BAND), len(moments.power) - 1)
+    points = 2 * math.ceil(
+        max(_LAG_MARGIN * _longest_lag(moments, highest), _LEAST_BAND / highest * moments.points / 2)
+    )
+    if points > _WORTHWHILE * moments.points:
+        points = moments.points
+    share = points / moments.points
+    band = min(math.floor(min(highest, moments.pairs.band) * share + 1e-9), MAX_BAND)
+    return Extent(points, 2 * np.pi * min(highest, 1.5 * MAX_BAND / share) / moments.points, max(band, 4))
+
+
+def core_of(extent: Extent, moments: Moments, occupied: int) -> Extent:
+    """A large extent cut to the band that holds nearly all of the power."""
+    energy = np.cumsum(np.maximum(moments.power[1 : occupied + 2], 0))
+    highest = np.searchsorted(energy, (1 - _CORE_LOSS) * energy[-1]) + 1
+    band = int(np.clip(1.1 * highest * extent.points / moments.points, *_CORE_BANDS))
+    if moments.cyclic or band > 0.85 * extent.band:
+        return extent
+    return Extent(extent.points, 2 * np.pi * band / extent.points, band)
+
+
+def narrow(moments: Moments, extent: Extent) -> Moments:
+    """Noise-centred moments, cut to the extent. The power keeps every frequency, for the noise's sake."""
+    if moments.cyclic:
+        return moments
+    pairs, share = Pairs(extent.band), extent.points / moments.points
+    if share == 1:
+        power, noise = moments.power, moments.noise
+        bispectrum = moments.pairs.lookup(moments.bispectrum, pairs.a, pairs.b)
+    else:
+        level = without_baseline(moments)
+        lags = np.fft.irfft(level.power, moments.points)[: extent.points // 2 + 1]
+        power = np.fft.hfft(lags)[: len(lags)]
+        noise = np.interp(np.arange(len(power)) / share, np.arange(len(level.noise)), level.noise)
+        bispectrum = _resampled(level, pairs, share)
+    return Moments(extent.points, pairs, moments.samples, moments.mean, power, bispectrum, noise, share)
+
+
+def _longest_lag(moments: Moments, highest: int) -> int:
+    """The last lag at which the autocorrelation is clear of its noise."""
+    taper = np.clip(4 * (1 - np.arange(len(moments.power)) / (highest + 1)), 0, 1)
+    taper = np.sin(np.pi / 2 * taper) ** 2  # a sharp edge would ring at every lag
+    level = without_baseline(moments)
+    lags = np.fft.irfft(level.power * taper, moments.points)[: moments.points // 2 + 1]
+    variance = level.noise * (level.noise + 2 * np.maximum(level.power, 0)) * taper**2 / moments.samples
+    error = np.sqrt(2 * two_sided(variance).sum()) / moments.points
+    clear = np.flatnonzero(np.abs(lags) > max(_CLEAR * error, _FAINT_LAG * lags[0]))
+    return int(clear[-1]) + 1 if len(clear) else 1
+
+
+def _resampled(moments: Moments, pairs: Pairs, share: float) -> np.ndarray:
+    """T on the coarser grid: cutting the lags is a convolution with a sinc along a and along b."""
+    reach = min(moments.pairs.band, math.ceil((pairs.band + 8) / share))
+    k = np.arange(-reach, reach + 1)
+    offset = np.arange(pairs.band + 1)[:, None] - k * share
+    angle = offset / (share * moments.points)
+    cut = (share * np.sinc(offset) * np.cos(np.pi * angle) / np.sinc(angle)).astype(complex)
+    plane = np.zeros((pairs.band + 1,) * 2, complex)
+    for rows in np.array_split(np.arange(reach, len(k)), 1 + reach // 64):
+        strip = moments.pairs.lookup(moments.bispectrum, k[rows, None], k)
+        strip[k[rows] == 0] /= 2  # the row a = 0 is its own mirror image
+        plane += cut[:, rows] @ (strip @ cut.T) + cut[:, -1 - rows] @ (strip[:, ::-1].conj() @ cut.T)
+    return plane[pairs.a, pairs.b]

@@ -1,0 +1,111 @@
+"""The noise: its level, its spectrum, and its removal from the moments."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.fft
+
+from ...base.errors import InputError
+from .means import Moments
+
+_CLEAR = 4.0  # standard errors by which a difference must stand out
+
+_RECORD_MISMATCH = 1.25  # factor within which noise records count as the observations' noise
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """The noise power is `level` times `shape`, whose mean is 1.
+
+    `level_error` is 0 for a level that is given, and infinite where only the fit can tell.
+    `shape_error` is relative.
+    """
+
+    level: float
+    shape: np.ndarray
+    level_error: float
+    shape_error: float = 0.0
+
+
+def find_noise(moments: Moments, known: float | Moments | None, *, paper: bool) -> Noise:
+    """The noise from a known σ², from the moments of noise-only records, or else from the observations."""
+    white = np.ones(len(moments.power))
+    if isinstance(known, Moments):
+        return _from_records(moments, known)
+    if known is not None:
+        return Noise(known, white, 0.0)
+    if moments.cyclic:
+        level = estimate_noise(moments)
+        return Noise(level, white, level * np.sqrt(2 / moments.samples))
+    return Noise(
+        estimate_noise(moments) if paper else noise_floor(moments.power, moments.samples), white, np.inf
+    )
+
+
+def _from_records(moments: Moments, records: Moments) -> Noise:
+    """The records give the shape; the observations' top frequencies, if empty, refine the level."""
+    spectrum, error = noise_spectrum(records.power, records.samples)
+    gain = 1.0 if moments.cyclic else noise_floor(moments.power / spectrum, moments.samples)
+    if gain < 1 / _RECORD_MISMATCH**2:
+        raise InputError(
+            f"the noise records hold {1 / gain:.3g} times the observations' power at high frequencies; "
+            "give records from the same instrument, in the same units"
+        )
+    level = spectrum.mean() * (gain if gain < _RECORD_MISMATCH else 1.0)
+    return Noise(level, spectrum / spectrum.mean(), level * (_RECORD_MISMATCH - 1), error)
+
+
+def estimate_noise(moments: Moments) -> float:
+    """σ² as the paper finds it: the mean of the power spectrum's upper half.
+
+    A cyclic signal may fill the band, but its sum is constant, so there σ² is the variance of ŷ_0.
+    """
+    if moments.cyclic:
+        return float(np.clip(moments.power[0] - moments.mean**2, 0, None))
+    return float(moments.power[len(moments.power) // 2 :].mean())
+
+
+def noise_floor(power: np.ndarray, samples: int) -> float:
+    """σ² from the longest flat stretch at the top of the spectrum, for signals that reach its upper half."""
+    length = max(len(power) // 32, 2)
+    while 2 * length <= len(power) // 2:
+        top, below = power[-length:].mean(), power[-2 * length : -length].mean()
+        if below - top > _CLEAR * top * np.sqrt(2 / (length * samples)):
+            break
+        length *= 2
+    return float(power[-length:].mean())
+
+
+def noise_spectrum(power: np.ndarray, records: int) -> tuple[np.ndarray, float]:
+    """A smooth noise spectrum from the mean power of noise-only records, and its relative standard error.
+
+    Of the log spectrum's cosine terms, keeps the first few and those that stand out from sampling error.
+    """
+    levelled = np.concatenate([power[1:2], power[1:]])  # ω = 0 holds the records' baseline
+    terms = scipy.fft.dct(
+        np.log(np.maximum(levelled, 1e-12 * levelled.max())), type=1, norm="ortho", orthogonalize=False
+    )
+    size = np.abs(terms) * np.sqrt(records)  # in standard errors
+    kept = size > _CLEAR
+    kept[: np.argmin(size[1:] > 2) + 3] = True
+    smooth = np.exp(scipy.fft.idct(terms * kept, type=1, norm="ortho", orthogonalize=False))
+    return smooth * np.mean(levelled / smooth), float(np.sqrt((kept.sum() + 2) / len(power) / records))
+
+
+def centre_for_noise(moments: Moments, noise: float | np.ndarray) -> Moments:
+    """Subtract σ² from the power and R_σ from the bispectrum. On the DFT grid R_σ touches a = 0 only."""
+    noise = np.broadcast_to(noise, moments.power.shape)
+    line = slice(moments.pairs.band + 1)
+    bispectrum = moments.bispectrum.copy()
+    bispectrum[line] -= moments.mean * noise[line]
+    bispectrum[0] -= 2 * moments.mean * noise[0]
+    return replace(moments, power=moments.power - noise, bispectrum=bispectrum, noise=moments.noise + noise)
+
+
+def looks_coloured(moments: Moments) -> bool:
+    """Whether the spectrum's upper half, where noise should be alone, holds much power and is not flat."""
+    power = (moments.power + moments.noise)[1:]
+    upper = power[len(power) // 2 :]
+    low, high = (part.mean() for part in np.array_split(upper, 2))
+    uneven = abs(low - high) / (low + high) > max(0.01, _CLEAR / np.sqrt(len(upper) * moments.samples))
+    return bool(uneven and upper.sum() > 0.02 * power.sum())

@@ -1,0 +1,106 @@
+"""What the fit aims at: the narrowed moments as one real vector, with a standard error for each entry."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...model.grid import Pairs
+from ..shared.lattice import Lattice
+from .means import Moments
+from .noise import Noise
+
+# Of the peak power. Without it, nearly noiseless data would be trusted most where they are emptiest.
+POWER_FLOOR = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """Entries run: Re T and Im T at the pairs with a > 0, P_k for k > 0, and last the mean of ŷ_0.
+
+    A baseline spoils the pairs with a = 0 and P_0, so those stay out. So does the mean, by an
+    infinite error, where there may be a `baseline`.
+    """
+
+    moments: Moments
+    lattice: Lattice
+    noise: Noise
+    baseline: bool
+
+    @property
+    def pairs(self) -> Pairs:
+        return self.moments.pairs
+
+    @property
+    def step(self) -> float:
+        return 2 * np.pi / self.moments.points
+
+    @cached_property
+    def count(self) -> int:
+        """How many frequencies the signal reaches."""
+        return max(self.lattice.size // 2, self.pairs.band) + 1
+
+    @property
+    def node_count(self) -> int:
+        """Quadrature nodes for a law: spectra oscillate faster in s the more frequencies they span."""
+        return int(np.clip(self.count // 2, 32, 64))
+
+    @cached_property
+    def a(self) -> np.ndarray:
+        return self.pairs.a[self.pairs.offsets[1] :]
+
+    @cached_property
+    def b(self) -> np.ndarray:
+        return self.pairs.b[self.pairs.offsets[1] :]
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        return self.entries(self.moments)
+
+    def entries(self, moments: Moments) -> np.ndarray:
+        return self.stack(moments.bispectrum[self.pairs.offsets[1] :], moments.power, np.array(moments.mean))
+
+    def stack(self, bispectrum: np.ndarray, power: np.ndarray, mean: np.ndarray) -> np.ndarray:
+        """Entries along the first axis; `power` starts at k = 0, and is 0 past its end."""
+        beyond = np.zeros((len(self.moments.power) - len(power), *mean.shape), power.dtype)
+        return np.concatenate([bispectrum.real, bispectrum.imag, power[1:], beyond, mean[None]])
+
+    @cached_property
+    def errors(self) -> np.ndarray:
+        """Var T ≈ P_a·P_b·P_(a+b)/M and Var P ≈ P²/M, with the noise that narrowing has left."""
+        signal = np.maximum(self.moments.power, 0)
+        noise = self.moments.noise * self.moments.share
+        floor = POWER_FLOOR * signal[1:].max()
+        total = signal + noise + floor
+        triple = (self.triples(total) + self.spare * self.triples(noise)) * self.repeats / 2
+        mean = (
+            np.inf if self.baseline else self.moments.noise[0] + (floor if self.moments.cyclic else total[1])
+        )
+        variance = self.stack(triple * (1 + 1j), total**2 + self.spare * noise**2, np.array(mean))
+        # An error in the noise's shape is common to neighbouring frequencies, so it counts severalfold.
+        shape = self.stack(
+            np.zeros(len(self.a)), 3 * self.noise.shape_error * self.moments.noise, np.array(0.0)
+        )
+        return np.sqrt(variance / self.moments.samples + shape**2)
+
+    @cached_property
+    def occupied(self) -> np.ndarray:
+        """The entries at which the signal stands well above its sampling error; never the mean."""
+        signal = np.maximum(self.moments.power, 0)
+        size = self.stack(np.sqrt(self.triples(signal)) * (1 + 1j), signal, np.array(0.0)) / self.errors
+        return size >= min(3.0, np.sort(size)[-len(size) // 10])
+
+    @property
+    def spare(self) -> float:
+        """Products of noise alone come from the observations' whole window: this much more than ours."""
+        return 1 / self.moments.share - 1
+
+    @property
+    def repeats(self) -> np.ndarray:
+        """The variance's factor where a frequency occurs twice in a pair."""
+        return 1 + (self.a == self.b) + (self.a + 2 * self.b == self.pairs.period)
+
+    def triples(self, spectrum: np.ndarray) -> np.ndarray:
+        """T at the pairs that are fitted, for a half spectrum with frequency on its first axis."""
+        spectrum = self.pairs.unfold(spectrum)
+        return spectrum[self.a] * spectrum[self.b] * spectrum[self.a + self.b].conj()

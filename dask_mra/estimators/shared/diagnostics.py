@@ -1,0 +1,68 @@
+"""Reasons to doubt a result. This is the one place where they become text, each with its remedy."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import Enum
+from typing import Any
+
+
+class Kind(Enum):
+    NO_SIGNAL = (
+        "no signal stands out from the noise, so the result means nothing; use more observations, "
+        "and check that each row is one observation"
+    )
+    COLOURED_NOISE = (
+        "the power spectrum is not flat at high frequencies, so the noise may be coloured or the signal "
+        "undersampled; for coloured noise give noise-only records as noise= (--noise FILE)"
+    )
+    ABOVE_BAND_LIMIT = (
+        "the signal reaches ω = {reach:.3g}, above the band limit of {limit:.3g}; "
+        "sum again with a higher band limit"
+    )
+    TOO_DETAILED = (
+        "the signal has more detail than the fit can hold, and comes out smoothed; use shorter pulses"
+    )
+    FIT_NOT_CONVERGED = (
+        "the fit did not converge; use more observations, or give eta or the law if you know them"
+    )
+    LIKELIHOOD_NOT_CONVERGED = "the likelihood did not converge; refine the result again to go on"
+    WRONG_LAW = (
+        "the model is rejected: the data clearly prefer a {better} law with eta = {better_eta:.3g} "
+        "to the given {given} law with eta = {given_eta:.3g}; leave eta and law out"
+    )
+    MISFIT = (
+        "the model is rejected: it misses the moments by {mismatch:.0%}, a misfit of {misfit:.3g} "
+        "where 1 is expected; check for mixed shapes, pulses cut by the window, "
+        "coloured noise (--noise FILE), or a wrong eta, law or noise level"
+    )
+    UNCERTAIN = "the signal is uncertain by about {error:.0%}; use more observations"
+    AMBIGUOUS = "a mirrored or negated signal fits about as well; use more observations"
+    OTHER = "{text}"  # from a stored result, in words that this version does not use
+
+    def __call__(self, **figures: Any) -> "Diagnostic":
+        return Diagnostic(self, figures)
+
+
+@dataclass(frozen=True)
+class Diagnostic:
+    """A kind of doubt with its figures. One that was read from a result keeps its `text` instead."""
+
+    kind: Kind
+    figures: Mapping[str, Any] = field(default_factory=dict)
+    text: str = ""
+
+    def __str__(self) -> str:
+        return self.text or self.kind.value.format(**self.figures)
+
+    @classmethod
+    def read(cls, text: str) -> "Diagnostic":
+        """The diagnostic that gave a line of a result's attribute "warnings"."""
+        return cls(next(kind for kind in Kind if re.fullmatch(_pattern(kind), text)), text=text)
+
+
+def _pattern(kind: Kind) -> str:
+    return ".*".join(map(re.escape, re.split(r"\{.*?\}", kind.value)))
+
+
+LARGE_ERROR = 0.1  # a relative error from which a signal is called uncertain

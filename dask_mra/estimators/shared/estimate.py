@@ -1,0 +1,56 @@
+"""What a method finds, before it is labelled."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...model.laws import Law
+from ...model.scores import centre_of_energy, shifted
+from .diagnostics import Diagnostic
+
+
+@dataclass(frozen=True, eq=False)
+class Spectra:
+    """A power spectrum from 0 to Nyquist, and a bispectrum on the plane and at the pairs."""
+
+    power: np.ndarray
+    plane: np.ndarray
+    packed: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A recovered signal and what goes with it, at dx = 1 and with ŷ in the prepared moments' unit.
+
+    `noise` and `dilated_power`, the power that the signal and law predict, run from 0 to Nyquist.
+    `spectra` are given where they are not simply the signal's. `baseline` is the offset per point that
+    was found and left out. NaN stands for "not known".
+    """
+
+    signal: np.ndarray
+    law: Law
+    noise: np.ndarray
+    dilated_power: np.ndarray
+    spectra: Spectra | None = None
+    signal_std: np.ndarray | None = None
+    misfit: float = np.nan
+    mismatch: float = np.nan
+    converged: bool = True
+    height_exponent: float = 0.0
+    height_spread: float = 0.0
+    baseline: float = 0.0
+    diagnostics: tuple[Diagnostic, ...] = ()
+
+
+def centred_with_errors(signal: np.ndarray, std: np.ndarray, *, whole: bool) -> tuple[np.ndarray, np.ndarray]:
+    """A signal and its standard errors, moved so that the centre of energy lies mid-window."""
+    shift = len(signal) // 2 - centre_of_energy(signal)
+    return shifted(signal, round(shift) if whole else shift), np.roll(std, round(shift))
+
+
+def dilated_power(signal: np.ndarray, law: Law, exponent: float = 0.0) -> np.ndarray:
+    """E |s^(1+γ)·f̂(s·ω)|² on the DFT's frequencies, for a centred signal."""
+    fine = np.abs(np.fft.rfft(signal, 16 * len(signal))) ** 2
+    k, (scales, weights) = np.arange(len(signal) // 2 + 1), law.nodes(256)
+    power = np.interp(16 * k[:, None] * scales, np.arange(len(fine)), fine, right=0)
+    return power @ (weights * scales ** (2 + 2 * exponent))

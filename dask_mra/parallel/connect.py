@@ -1,0 +1,128 @@
+"""A client for the command line: on the user's scheduler, or on a local cluster of our own."""
+
+import asyncio
+import atexit
+import logging
+import multiprocessing
+import signal
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from ..base.errors import InputError
+from .progress import say
+
+LOOPBACK = "127.0.0.1"  # whoever reaches a scheduler can run code on it
+DASHBOARD_PORT = 8787
+_STOP_SECONDS = 0.5  # for a worker to leave before it is killed; a store survives either
+_CAN_FORK = "forkserver" in multiprocessing.get_all_start_methods()
+_LOCAL_SETTINGS = {
+    "distributed.worker.multiprocessing-method": "forkserver" if _CAN_FORK else "spawn",
+    # Dask's watch over itself shares the workers' cores here, and at its usual pace takes a share of them.
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "2s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.worker.memory.monitor-interval": "1s",
+    "distributed.worker.profile.enabled": False,
+}
+
+
+def prepare_workers(*modules: str) -> None:
+    """Start the process that local workers are forked from, to import `modules` beside the driver."""
+    if not _CAN_FORK:
+        return
+    from multiprocessing import forkserver, resource_tracker
+
+    resource_tracker.ensure_running()
+    others = set(psutil.Process().children())
+    forkserver.set_forkserver_preload(["distributed", *modules])
+    # Workers inherit the mask, which leaves the terminal's Ctrl-C to the driver.
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        forkserver.ensure_running()
+        for server in set(psutil.Process().children()) - others:
+            atexit.register(_end, server)  # while it imports, it would not notice that the driver has gone
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+
+def _end(process: psutil.Process) -> None:
+    with suppress(psutil.Error):
+        process.kill()
+        process.wait(_STOP_SECONDS)
+
+
+@contextmanager
+def connect(scheduler: str | None, workers: int | None) -> Iterator[Any]:
+    """Join `scheduler`, or the one in Dask's configuration; else, or given `workers`, start a cluster."""
+    import dask.config
+
+    logging.disable()  # what matters arrives as an exception; Dask's logs retell it with tracebacks
+    if workers is None:
+        scheduler = scheduler or dask.config.get("scheduler-address", None)
+    with _joined(scheduler) if scheduler else _started(workers) as client:
+        yield client
+
+
+@contextmanager
+def _joined(scheduler: str) -> Iterator[Any]:
+    from distributed import Client
+
+    is_file = Path(scheduler).is_file()
+    if not is_file and (":" not in scheduler or scheduler.endswith(".json")):
+        raise InputError(
+            f"there is no scheduler file {scheduler}; give one, or an address like tcp://host:8786"
+        )
+    say(f"Connecting to {scheduler}")
+    try:
+        client = Client(scheduler_file=scheduler) if is_file else Client(scheduler)
+    except (OSError, RuntimeError, TypeError, ValueError, KeyError) as error:
+        raise InputError(
+            f"cannot connect to the scheduler {scheduler} ({error}); check that it runs there, "
+            "and Dask's TLS settings if it uses them"
+        ) from error
+    try:
+        _announce(client)
+        yield client
+    finally:
+        client.close()
+
+
+@contextmanager
+def _started(workers: int | None) -> Iterator[Any]:
+    import dask.config
+    from dask.system import cpu_count
+    from distributed import Client, LocalCluster
+
+    with dask.config.set(_LOCAL_SETTINGS):
+        warnings.filterwarnings("ignore", r"Port \d+ is already in use")  # a free one is taken instead
+        cluster = LocalCluster(
+            n_workers=workers or cpu_count(),
+            threads_per_worker=1,
+            host=LOOPBACK,
+            dashboard_address=f"{LOOPBACK}:{DASHBOARD_PORT}",
+            silence_logs=logging.CRITICAL + 1,
+        )
+        try:
+            with Client(cluster) as client:
+                _announce(client)
+                yield client
+        finally:
+            cluster.sync(_stop_workers, cluster)
+            cluster.close()
+
+
+async def _stop_workers(cluster: Any) -> None:
+    await asyncio.gather(*(nanny.close(timeout=_STOP_SECONDS) for nanny in cluster.workers.values()))
+
+
+def _announce(client: Any) -> None:
+    threads = client.nthreads()
+    size = f"{len(threads):,} worker{'s' * (len(threads) != 1)}" if threads else "waiting for workers"
+    has_dashboard = client.cluster is None or find_spec("bokeh")
+    say(f"Cluster: {size}" + (f", dashboard at {client.dashboard_link}" if has_dashboard else ""))

@@ -1,0 +1,58 @@
+"""MATLAB files before 7.3. They cannot be sliced, so the one variable is loaded once and spooled."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import scipy.io
+import scipy.sparse
+
+from ..base.errors import InputError
+from .raw import Discretisation, spooled_table
+from .request import Request
+from .table import Table, check_array, read_slabs
+from .variables import choose_variable
+
+_NOT_NUMBERS = {"char": "U1", "logical": "?"} | dict.fromkeys(("cell", "object", "function", "opaque"), "O")
+
+
+def read(name: str, request: Request) -> Table:
+    variable = choose_variable(name, _layouts(name, request.variable), request.variable)
+    array = dict(_load(name, variable.partition("/")[0]))[variable]
+    if scipy.sparse.issparse(array):
+        raise InputError(f"variable {variable!r} of {name} is sparse; save full({variable}) instead")
+    check_array(f"variable {variable!r} of {name}", array.shape, array.dtype)
+    columns = read_slabs(array, 1, 0, array.shape[1])
+    offset = request.spool.append(slab.tobytes() for slab in columns)
+    table = spooled_table(
+        name, request.spool, offset, Discretisation.dense(array.shape, array.dtype, by_columns=True)
+    )
+    return replace(table, reading={"variable": variable})
+
+
+def _layouts(name: str, wanted: str | None) -> dict[str, Discretisation]:
+    """Every array by name. A struct's fields are named struct/field, as in version 7.3."""
+    listed = scipy.io.whosmat(name, appendmat=False)
+    layouts: dict[str, Discretisation] = {}
+    for key, shape, kind in [each for each in listed if each[0] == wanted] or listed:
+        if kind == "struct":  # only loading it shows what is inside
+            layouts |= {
+                field: Discretisation.dense(array.shape, array.dtype) for field, array in _load(name, key)
+            }
+        elif not key.startswith("__"):
+            layouts[key] = Discretisation.dense(shape, np.dtype(_NOT_NUMBERS.get(kind, float)))
+    return layouts
+
+
+def _load(name: str, key: str) -> Iterator[tuple[str, Any]]:
+    return _fields(key, scipy.io.loadmat(name, appendmat=False, variable_names=[key])[key])
+
+
+def _fields(key: str, array: Any) -> Iterator[tuple[str, Any]]:
+    if array.dtype.names and array.size == 1:
+        for field in array.dtype.names:
+            if hasattr(array[field].flat[0], "dtype"):
+                yield from _fields(f"{key}/{field}", array[field].flat[0])
+    else:
+        yield key, array

@@ -1,0 +1,52 @@
+"""NumPy's .npz archives: read in place, or unpacked once if they are compressed."""
+
+import struct
+import zipfile
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from ..base.errors import InputError
+from .npy import check_length, read_header
+from .raw import Discretisation, raw_table, spooled_table
+from .request import Request
+from .table import SLAB_BYTES, Table
+from .variables import choose_variable
+
+_LOCAL_HEADER = struct.Struct("<26xHH")  # of a zip member; it ends in the lengths of two fields that follow
+
+
+def read(name: str, request: Request) -> Table:
+    with zipfile.ZipFile(name) as archive:
+        members = {
+            m.filename.removesuffix(".npy"): m for m in archive.infolist() if m.filename.endswith(".npy")
+        }
+        if not members:
+            raise InputError(
+                f"{name} is a spreadsheet or another zip archive without NumPy arrays; "
+                "export the table as CSV, or unpack the archive"
+            )
+        layouts = {key: _layout(archive, member) for key, member in members.items()}
+        variable = choose_variable(name, layouts, request.variable)
+        member = members[variable]
+        with archive.open(member) as file:
+            layout = read_header(file)
+            check_length(name, layout, member.file_size - file.tell())
+            if member.compress_type == zipfile.ZIP_STORED:
+                table = raw_table(name, _data_offset(name, member) + file.tell(), layout)
+            else:
+                offset = request.spool.append(iter(partial(file.read, SLAB_BYTES), b""))
+                table = spooled_table(name, request.spool, offset, layout)
+    return replace(table, reading={"variable": variable})
+
+
+def _layout(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Discretisation:
+    with archive.open(member) as file:
+        return read_header(file)
+
+
+def _data_offset(name: str, member: zipfile.ZipInfo) -> int:
+    with Path(name).open("rb") as file:
+        file.seek(member.header_offset)
+        lengths = _LOCAL_HEADER.unpack(file.read(_LOCAL_HEADER.size))
+        return file.tell() + sum(lengths)

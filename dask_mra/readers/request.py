@@ -1,0 +1,32 @@
+"""What the user said about how to read the files."""
+
+from dataclasses import dataclass, field
+
+from ..base.errors import InputError
+from .spool import Spool
+
+
+@dataclass(frozen=True)
+class Request:
+    """The options of `Observations` that readers heed, and the place for what they convert."""
+
+    variable: str | None
+    transpose: bool
+    skip_invalid: bool
+    header: bool | None
+    index: bool | None
+    encoding: str | None
+    decimal: str | None
+    spool: Spool = field(default_factory=Spool)
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f"decimal is {self.decimal!r}; give '.' or ','")
+        for name, value in (("header", self.header), ("index", self.index)):
+            # pandas reads 0 as "the first row is a header", which False would turn on its head.
+            if value is not None and not isinstance(value, bool):
+                raise InputError(f"{name} is {value!r}; give True, False or None")
+
+    def refuse_variable(self, name: str) -> None:
+        if self.variable is not None:
+            raise InputError(f"{name} holds a single array and no variables; drop variable (--variable)")

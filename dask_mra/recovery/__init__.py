@@ -1,1 +1,0 @@
-"""From sums to a signal, on one node: one file per stage."""

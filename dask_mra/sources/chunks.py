@@ -1,0 +1,87 @@
+"""Where the chunks begin and end. Only the last boundary depends on the number of observations."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ..base.errors import InputError, check_count
+from ..model.grid import Grid
+
+PER_SIZE = 8  # chunks of each size, and twice as many of the first: powers of two are then boundaries
+LEAST_FIRST = 32  # so that a few hundred observations still give chunks to compare
+VALUES_PER_CHUNK = 2**25  # work enough to hide the cost of a task and of its row
+CAP_RANGE = (16, 19)  # as powers of two
+MAX_CHUNKS = 2**22  # the driver keeps a few numbers for each, and a folder holds a file for each
+
+
+@dataclass(frozen=True)
+class Chunks(Sequence[tuple[int, int]]):
+    """The (start, stop) of chunks whose size doubles from `first` up to `cap`, cut at `samples`."""
+
+    samples: int
+    first: int
+    cap: int
+
+    def __len__(self) -> int:
+        doublings = self._clip(((self.samples - 1) // (PER_SIZE * self.first)).bit_length() - 1)
+        return PER_SIZE * doublings - (-self.samples // (self.first << doublings))
+
+    def __getitem__(self, index: Any) -> Any:
+        chosen = range(len(self))[index]
+        if isinstance(chosen, range):
+            return [self[each] for each in chosen]
+        return self.start(chosen), min(self.start(chosen + 1), self.samples)
+
+    def start(self, index: int) -> int:
+        """Where a chunk begins, or would begin in a longer run."""
+        doublings = self._clip(index // PER_SIZE - 1)
+        return (index - PER_SIZE * doublings) * (self.first << doublings)
+
+    def length(self, index: int) -> int:
+        return min(self.start(index + 1), self.samples) - self.start(index)
+
+    def bundles(self, indices: Iterable[int], most: int) -> Iterator[list[int]]:
+        """The chunks of each task: one, or up to `most` small ones that add up to the run's largest."""
+        largest = max(stop - start for start, stop in self[-2:])
+        bundle: list[int] = []
+        room = largest
+        for index in indices:
+            if self.length(index) > room or len(bundle) == most:
+                yield bundle
+                bundle, room = [], largest
+            bundle.append(index)
+            room -= self.length(index)
+        if bundle:
+            yield bundle
+
+    @property
+    def ragged(self) -> bool:
+        """Whether a longer run would add to the last chunk."""
+        return self.start(len(self)) != self.samples
+
+    @property
+    def settings(self) -> dict[str, int]:
+        return {"samples": self.samples, "first_chunk_size": self.first, "chunk_size": self.cap}
+
+    @classmethod
+    def from_settings(cls, settings: dict[str, Any]) -> "Chunks":
+        return cls(settings["samples"], settings["first_chunk_size"], settings["chunk_size"])
+
+    def _clip(self, doublings: int) -> int:
+        return max(0, min(doublings, (self.cap // self.first).bit_length() - 1))
+
+
+def chunk_ranges(grid: Grid, samples: int, chunk_size: int | None = None) -> Chunks:
+    """Chunks of `chunk_size` observations, or by default of sizes that grow to suit the grid."""
+    if chunk_size is None:
+        first = 1 << (max(LEAST_FIRST, grid.points // 16).bit_length() - 1)
+        cap = 1 << min(max(round(math.log2(VALUES_PER_CHUNK / grid.points)), CAP_RANGE[0]), CAP_RANGE[1])
+    else:
+        first = cap = check_count("chunk_size", chunk_size)
+    if samples > MAX_CHUNKS * cap:
+        raise InputError(
+            f"{samples:,} observations in chunks of {cap:,} exceed the limit of {MAX_CHUNKS:,} chunks; "
+            "ask for fewer, or raise chunk_size (--chunk-size)"
+        )
+    return Chunks(samples, first, cap)

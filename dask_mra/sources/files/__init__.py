@@ -1,1 +1,0 @@
-"""Users' files as tables: one reader for each format, and what they share."""

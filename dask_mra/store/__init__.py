@@ -1,0 +1,1 @@
+"""All that is kept on a disk or in a bucket."""

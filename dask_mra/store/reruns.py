@@ -1,0 +1,47 @@
+"""Whether a run is the one that a store holds, and if not, what differs."""
+
+from dataclasses import replace
+from typing import Any
+
+from ..base.errors import InputError
+from .store import Store
+
+_FOLLOW_GRID = ("start", "band_limit")
+
+
+def differences(stored: Store, wanted: Store) -> list[str]:
+    """Each setting of the source or the grid that the two do not share, in words."""
+    there, here = stored.description, wanted.description
+    keys = [key for key in there | here if there.get(key) != here.get(key)]
+    # Finished rows still hold if their file is renamed, or if invalid rows are skipped from now on.
+    if set(keys) <= ({"label", "skip_invalid"} if here.get("skip_invalid") else {"label"}):
+        return []
+    for cause, effects in (("source", keys), ("points", _FOLLOW_GRID), ("spacing", _FOLLOW_GRID)):
+        if cause in keys:
+            keys = [key for key in keys if key == cause or key not in effects]
+    return [f"{key} is {_shown(there.get(key))} there and {_shown(here.get(key))} here" for key in keys]
+
+
+def continued(stored: Store, wanted: Store, *, keep_chunks: bool) -> Store:
+    """The stored run carried on to the wanted one. Refuses what is neither a rerun nor an extension."""
+    chunks = replace(stored.chunks, samples=wanted.chunks.samples)
+    changes = differences(stored, wanted)
+    if not (keep_chunks or changes or chunks == wanted.chunks):
+        size = chunks.cap if chunks.first == chunks.cap else "the default"
+        changes = [f"chunk_size is {size} there and {wanted.chunks.cap} here"]
+    if changes:
+        raise InputError(
+            f"{stored.location} holds a different run: {', '.join(changes)}; "
+            "write somewhere else, or restore the settings and the input, or delete it"
+        )
+    if chunks.samples < stored.chunks.samples:
+        raise InputError(
+            f"{stored.location} holds a longer run: samples is {stored.chunks.samples:,} there and "
+            f"{chunks.samples:,} here; ask for at least as many, recover from the store as it is, "
+            "or write somewhere else"
+        )
+    return replace(wanted, chunks=chunks)
+
+
+def _shown(value: Any) -> str:
+    return "unset" if value in (None, "") else str(value)

@@ -1,0 +1,76 @@
+"""The storage and memory that a run will need, and whether they are to be had."""
+
+import shutil
+from dataclasses import dataclass
+from typing import Any
+
+import psutil
+from rich.filesize import decimal
+
+from ..base.errors import InputError
+from ..datasets.variables import SUMS, row_bytes
+from ..model.blocks import BLOCK
+from ..model.grid import Grid
+from ..parallel.tree import FAN_IN
+from . import files
+from .store import batch_size
+
+DISK_BLOCK = 4096  # a file takes a whole number of these
+PROCESS_BYTES = 200_000_000  # a worker with NumPy, SciPy, numba and Dask loaded
+_BYTES_PER_VALUE = 48  # a block as it is read or simulated, centred, and transformed
+_SMALLER_ROWS = "set band_limit (--band-limit)"
+_FEWER_ROWS = f"raise chunk_size (--chunk-size), {_SMALLER_ROWS}"
+
+
+@dataclass(frozen=True)
+class Resources:
+    """What `chunks` more rows take, at `location` or else in memory."""
+
+    grid: Grid
+    chunks: int
+    location: str | None
+
+    @property
+    def storage(self) -> int:
+        if self.location is None:
+            return self.chunks * row_bytes(self.grid)
+        blocks = sum(each.row_bytes(self.grid) // DISK_BLOCK + 1 for each in SUMS.values())
+        return self.chunks * blocks * DISK_BLOCK
+
+    def worker_memory(self, threads: int = 1) -> int:
+        summing = BLOCK * self.grid.points * _BYTES_PER_VALUE + 4 * row_bytes(self.grid)
+        adding = (batch_size(self.grid) + FAN_IN + 1) * row_bytes(self.grid)
+        return PROCESS_BYTES + threads * max(summing, adding)
+
+    def __str__(self) -> str:
+        return (
+            f"{self.chunks:,} chunk{'s' * (self.chunks != 1)} to sum: {decimal(self.storage)} of "
+            f"{'storage' if self.location else 'memory'}, "
+            f"about {decimal(self.worker_memory())} of memory per worker"
+        )
+
+    def check_storage(self) -> None:
+        if self.location is None:
+            free = psutil.virtual_memory().available
+            _require("the sums need", self.storage, free, "memory", f"{_FEWER_ROWS}, or give a store")
+        elif not files.is_remote(self.location):
+            folder = files.nearest_existing(self.location)
+            free = shutil.disk_usage(folder).free
+            _require(
+                "the store needs", self.storage, free, f"disk in {folder}", f"{_FEWER_ROWS}, or free space"
+            )
+
+    def check_workers(self, client: Any) -> None:
+        workers = client.scheduler_info(n_workers=-1).get("workers", {}) if client else {}
+        for address, worker in workers.items():
+            if limit := worker["memory_limit"]:
+                needed = self.worker_memory(worker["nthreads"])
+                remedy = f"{_SMALLER_ROWS}, or give it more memory or fewer threads"
+                _require(f"worker {address} needs", needed, limit, "memory", remedy)
+
+
+def _require(who: str, needed: int, available: int, what: str, remedy: str) -> None:
+    if needed > available:
+        raise InputError(
+            f"{who} {decimal(needed)} of {what}, but only {decimal(available)} is free; {remedy}"
+        )

@@ -1,0 +1,144 @@
+"""A store of sums: what run it holds, and how far that has come."""
+
+import json
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..base.errors import InputError
+from ..datasets.attributes import parse_attrs
+from ..datasets.variables import row_bytes
+from ..model.grid import Grid
+from ..parallel.mapreduce import MapReduce
+from ..parallel.progress import track
+from ..parallel.tree import FAN_IN
+from ..sources.chunks import Chunks
+from . import files
+from .lease import LOCK
+from .provenance import source_settings
+from .rows import DAMAGED, MARKER, ROOT, UNFINISHED, RowFiles, damage, decode
+
+BATCH_BYTES = 2**25  # of rows that one task reads
+MAX_BATCH = FAN_IN**4  # rows
+
+
+@dataclass(frozen=True)
+class Store:
+    """The run that `location` holds, or is to hold. `source` is the source's settings."""
+
+    location: str
+    grid: Grid
+    chunks: Chunks
+    source: dict[str, Any]
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return self.source | self.chunks.settings
+
+    @property
+    def description(self) -> dict[str, Any]:
+        """The settings of the source and the grid, as JSON gives them back."""
+        grid = asdict(self.grid)
+        full = grid.pop("band") == self.grid.points // 2
+        grid["band_limit"] = None if full else self.grid.band * self.grid.step
+        return json.loads(json.dumps(self.source | grid))
+
+    @property
+    def rows(self) -> RowFiles:
+        return RowFiles(self.location, self.grid)
+
+    def counts(self) -> np.ndarray:
+        """The number of observations in each row, or UNFINISHED or DAMAGED, going by the markers alone."""
+        counts, marked = np.full(len(self.chunks), UNFINISHED), self.rows.marked(len(self.chunks))
+        for batch in batches(marked, 16 * MAX_BATCH):
+            counts[batch] = self.rows.counts(batch)
+        return self._without_short_rows(counts)
+
+    def checked_counts(self, client: Any, progress: bool) -> np.ndarray:
+        """As `counts`, but the workers read and check every file of the finished rows."""
+        counts, marked = np.full(len(self.chunks), UNFINISHED), self.rows.marked(len(self.chunks))
+
+        def keep(batch: list[int], found: np.ndarray) -> None:
+            counts[batch] = found
+            advance(len(batch))
+
+        if marked:
+            with track("Checking", len(marked), progress, "chunks") as advance:
+                checking: MapReduce = MapReduce(self.rows.check, name="check", client=client)
+                checking.each(batches(marked, batch_size(self.grid)), keep)
+        return self._without_short_rows(counts)
+
+    def _without_short_rows(self, counts: np.ndarray) -> np.ndarray:
+        """A power cut or a restored backup can bring back a last row from before an extension."""
+        if self.source.get("source") == "simulation":  # no other store is extended, and this skips no rows
+            lengths = np.fromiter(map(self.chunks.length, range(len(counts))), int)
+            counts[(counts >= 0) & (counts != lengths)] = DAMAGED
+        return counts
+
+    def truth(self) -> np.ndarray | None:
+        contents = files.read(f"{self.location}/true_signal/c.0")
+        if contents is None and files.read(f"{self.location}/true_signal/{ROOT}") is None:
+            return None
+        if (truth := decode(contents, "<f8", (self.grid.points,))) is None:
+            raise damage(f"the true signal in {self.location}")
+        return truth
+
+
+def open_store(path: Any) -> Store:
+    """The store of sums at a path or URL."""
+    if (store := find_store(location := files.locate(path))) is None:
+        raise InputError(f"there is no store of sums at {location}; check the path")
+    return store
+
+
+def find_store(location: str) -> Store | None:
+    """The store at a location, or None where that is free for one. Refuses anything else."""
+    attrs = stored_attrs(location)
+    if attrs is None and _is_free(location):
+        return None
+    if attrs and "format_version" in attrs:
+        grid, settings = parse_attrs(attrs, location)
+        if attrs.get("kind") == "sums" and not is_resaved(location):
+            return Store(location, grid, Chunks.from_settings(settings), source_settings(settings))
+    raise InputError(f"{location} holds something other than a store from `accumulate`; give another path")
+
+
+def _is_free(location: str) -> bool:
+    if not files.is_remote(location) and Path(location).is_file():
+        return False
+    return all(name == LOCK or name.endswith(files.PARTIAL) for name in files.names(location))
+
+
+def is_resaved(location: str) -> bool:
+    """Whether xarray wrote the sums here. Its copies keep our attributes, but name their files otherwise."""
+    try:
+        metadata = json.loads(files.read(f"{location}/{MARKER}/{ROOT}") or b"")
+        return metadata["chunk_key_encoding"]["configuration"]["separator"] == "/"
+    except (KeyError, TypeError, ValueError):  # a layout of ours that is unfinished or damaged
+        return False
+
+
+def stored_attrs(location: str) -> dict[str, Any] | None:
+    """The attributes at the root of a Zarr store, or None where there is no root."""
+    if (contents := files.read(f"{location}/{ROOT}")) is None:
+        return None
+    try:
+        return dict(json.loads(contents).get("attributes", {}))
+    except (AttributeError, TypeError, ValueError):
+        raise InputError(
+            f"{location}/{ROOT} is damaged; restore it from a copy, or start anew elsewhere"
+        ) from None
+
+
+def batch_size(grid: Grid) -> int:
+    """The rows that one task reads: a power of FAN_IN, so that their sum is a node of the tree."""
+    size, most = 1, min(MAX_BATCH, BATCH_BYTES // row_bytes(grid))
+    while size * FAN_IN <= most:
+        size *= FAN_IN
+    return size
+
+
+def batches(indices: Any, size: int) -> list[Any]:
+    return [indices[first : first + size] for first in range(0, len(indices), size)]

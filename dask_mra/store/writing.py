@@ -1,0 +1,108 @@
+"""Filling the rows of sums that are missing, in a store or in memory."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..datasets.sums import empty_columns, fill_row, labelled
+from ..model.blocks import Part
+from ..parallel.mapreduce import MapReduce
+from ..parallel.progress import say, track
+from ..parallel.tasks import guarded
+from ..sources.chunks import Chunks, chunk_ranges
+from ..sources.protocol import Source
+from . import files
+from .layout import write_layout
+from .lazy import lazy_dataset
+from .lease import Lease, hold
+from .reruns import continued
+from .resources import Resources
+from .rows import DAMAGED, MARKER
+from .store import Store, batch_size, find_store
+from .tasks import store_chunks, sum_chunks
+
+
+def plan_store(source: Source, path: Any, chunk_size: int | None, band_limit: float | None) -> Store:
+    """The store as it will be after the run. Refuses another run's place, or a full disk."""
+    grid, location = source.grid.limited(band_limit), files.locate(path)
+    planned = Store(location, grid, chunk_ranges(grid, source.samples, chunk_size), source.settings)
+    files.check_writable(location)
+    if found := find_store(location):
+        planned = continued(found, planned, keep_chunks=chunk_size is None)
+    chunks = len(planned.chunks)
+    Resources(grid, chunks - len(planned.rows.marked(chunks)), location).check_storage()
+    return planned
+
+
+def sum_into_store(
+    source: Source, path: Any, chunk_size: int | None, band_limit: float | None, client: Any, progress: bool
+) -> tuple[xr.Dataset, np.ndarray]:
+    """The finished store as a lazy dataset, and the number of observations in each of its rows."""
+    plan_store(source, path, chunk_size, band_limit)  # refuses before anything is written
+    with hold(files.locate(path)) as lease:
+        planned = plan_store(source, path, chunk_size, band_limit)  # another driver may have just left
+        return _fill(source, planned, lease, client, progress)
+
+
+def sum_in_memory(
+    source: Source, chunk_size: int | None, band_limit: float | None, client: Any, progress: bool
+) -> tuple[xr.Dataset, np.ndarray]:
+    grid = source.grid.limited(band_limit)
+    chunks = chunk_ranges(grid, source.samples, chunk_size)
+    resources = Resources(grid, len(chunks), None)
+    resources.check_storage()
+    resources.check_workers(client)
+    say(str(resources), progress)
+    columns = empty_columns(grid, len(chunks))
+    todo = list(range(len(chunks)))
+    _sum_chunks(partial(sum_chunks, grid), source, chunks, todo, partial(fill_row, columns), client, progress)
+    return labelled(columns, grid, source.settings | chunks.settings, source.truth), columns[MARKER]
+
+
+def _fill(
+    source: Source, store: Store, lease: Lease, client: Any, progress: bool
+) -> tuple[xr.Dataset, np.ndarray]:
+    Resources(store.grid, len(store.chunks), store.location).check_workers(client)
+    before, sums = find_store(store.location), lazy_dataset(store, source.truth)
+    if before and before.chunks.ragged and before.chunks != store.chunks:
+        # Unmarked before the longer run is recorded, so that it can never pass for a whole chunk.
+        files.remove(store.rows.path(MARKER, len(before.chunks) - 1))
+    write_layout(store.location, sums)
+    counts = store.checked_counts(client, progress)
+    if damaged := int(np.sum(counts == DAMAGED)):
+        say(f"Damaged chunks, to be summed again: {damaged:,}", progress)
+    if todo := np.flatnonzero(counts < 0).tolist():
+        say(str(Resources(store.grid, len(todo), store.location)), progress)
+        store.rows.remove_partial_files()
+        task = partial(store_chunks, store.rows, lease)
+        _sum_chunks(task, source, store.chunks, todo, counts.__setitem__, client, progress)
+    return sums, counts
+
+
+def _sum_chunks(
+    task: Callable[..., Any],
+    source: Source,
+    chunks: Chunks,
+    todo: list[int],
+    keep: Callable[[int, Any], None],
+    client: Any,
+    progress: bool,
+) -> None:
+    """Run `task` over the chunks in `todo`, and `keep` what it returns for each."""
+
+    def parts(bundle: list[int]) -> dict[int, Part]:
+        return {index: guarded(source.part(*chunks[index])) for index in bundle}
+
+    def arrive(bundle: list[int], results: dict[int, Any]) -> None:
+        for index, result in results.items():
+            keep(index, result)
+        advance(sum(map(chunks.length, bundle)))
+
+    done = chunks.samples - sum(map(chunks.length, todo))
+    with track("Summing", chunks.samples, progress, done=done, compiles=True) as advance:
+        MapReduce(task, parts, client=client).each(
+            list(chunks.bundles(todo, batch_size(source.grid))), arrive
+        )

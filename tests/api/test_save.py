@@ -1,0 +1,125 @@
+import fsspec
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.io
+import xarray as xr
+from moto.server import ThreadedMotoServer
+
+import dask_mra as mra
+from dask_mra.store import exports
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+@pytest.fixture
+def result():
+    rng = np.random.default_rng(0)
+    variables = {
+        "signal": ("x", rng.normal(size=16) * 1e-15, {"units": "µV", "long_name": "recovered signal"}),
+        "signal_std": ("x", rng.uniform(size=16) * 1e-16),
+        "bispectrum": (("omega1", "omega2"), rng.normal(size=(3, 8)).view(complex), {"long_name": "B"}),
+        "eta": np.nan,
+        "samples": 2**40,
+        "converged": True,
+    }
+    return xr.Dataset(
+        variables, {"x": ("x", np.arange(16) / 3, {"units": "ms"})}, {"method": "fit", "format": 1}
+    )
+
+
+def test_zarr_opens_with_plain_xarray(tmp_path, result):
+    result = result.assign_coords(method=["aps", "fm"])
+    mra.save(result.chunk(x=(3, 8, 5)), tmp_path / "new" / "r.zarr")
+    stored = xr.open_zarr(tmp_path / "new" / "r.zarr", zarr_format=3, consolidated=True)
+    xr.testing.assert_identical(stored, result.assign_attrs(exports.MARK))
+    assert stored["converged"].dtype == bool
+
+
+@pytest.fixture
+def bucket(monkeypatch):
+    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+    server.start()
+    monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
+    endpoint = f"http://127.0.0.1:{server.get_host_and_port()[1]}"
+    options = {"key": "dummy", "secret": "dummy", "endpoint_url": endpoint}
+    monkeypatch.setitem(fsspec.config.conf, "s3", options)
+    fsspec.filesystem("s3").mkdir("saved-results")
+    yield "s3://saved-results"
+    server.stop()
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::ResourceWarning")  # moto's
+@pytest.mark.parametrize("place", ["tmp_path", "bucket"])
+def test_a_result_may_replace_the_store_that_it_reads_from(request, result, place):
+    path = f"{request.getfixturevalue(place)}/r.zarr"
+    mra.save(result, path)
+    mra.save(xr.open_zarr(path)[["signal"]] * 2, path)
+    xr.testing.assert_equal(xr.open_zarr(path, consolidated=False), result[["signal"]] * 2)
+    files, folder = fsspec.url_to_fs(path.removesuffix("/r.zarr"))
+    files.invalidate_cache()
+    assert files.ls(folder, detail=False) == [f"{folder}/r.zarr"]
+
+
+@pytest.mark.parametrize("name", ["r.zarr", "r.nc", "r.mat", "r.csv"])
+def test_a_failed_write_keeps_the_earlier_result(tmp_path, result, name):
+    def no_space(block):
+        raise OSError(28, "No space left on device")
+
+    def contents():
+        return {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
+
+    mra.save(result, tmp_path / name)
+    before = contents()
+    failing = result["signal"].chunk().data.map_blocks(no_space, meta=np.empty(0))
+    with pytest.raises(mra.InputError, match="No space left"):
+        mra.save(result.assign(signal=("x", failing)), tmp_path / name)
+    assert contents() == before
+
+
+def test_other_folders_are_never_replaced(tmp_path, result):
+    result.to_zarr(tmp_path / "data.zarr", consolidated=False)
+    for name in ("notes.zarr", "notes.csv"):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "thesis.txt").touch()
+    before = set(tmp_path.rglob("*"))
+    for name in ("data.zarr", "notes.zarr", "notes.csv"):
+        with pytest.raises(mra.InputError, match="another name"):
+            mra.save(result, tmp_path / name)
+    assert set(tmp_path.rglob("*")) == before
+
+
+def test_csv_holds_the_signal_and_its_band_exactly(tmp_path, result):
+    mra.save(result, tmp_path / "r.csv")
+    frame = pd.read_csv(tmp_path / "r.csv", dtype=str).map(float)
+    assert list(frame) == ["x (ms)", "signal (µV)", "signal_std (µV)", "lower_95 (µV)", "upper_95 (µV)"]
+    x, signal, std = result["x"], result["signal"], result["signal_std"]
+    np.testing.assert_array_equal(frame.T, [x, signal, std, signal - 1.96 * std, signal + 1.96 * std])
+
+
+def test_netcdf_holds_everything_with_complex_parts_apart(tmp_path, result):
+    mra.save(result, tmp_path / "r.nc")
+    stored = xr.load_dataset(tmp_path / "r.nc")
+    parts = ["bispectrum_real", "bispectrum_imag"]
+    xr.testing.assert_identical(stored.drop_vars(parts), result.drop_vars("bispectrum"))
+    np.testing.assert_array_equal(stored[parts[0]] + 1j * stored[parts[1]], result["bispectrum"])
+
+
+def test_matlab_holds_everything(tmp_path, result):
+    mra.save(result, tmp_path / "r.mat")
+    stored = scipy.io.loadmat(tmp_path / "r.mat", simplify_cells=True)
+    for name, values in result.variables.items():
+        np.testing.assert_array_equal(stored[name], values)
+    assert stored["attributes"] == result.attrs
+    assert stored["labels"]["signal"] == result["signal"].attrs | {"dimensions": "x"}
+
+
+def test_refusals(tmp_path, result, monkeypatch):
+    with pytest.raises(mra.InputError, match=r"\.zarr, \.nc, \.mat, \.csv"):
+        exports.check_target(tmp_path / "r.xlsx")
+    with pytest.raises(mra.InputError, match="has none"):
+        mra.save(result[["eta"]], tmp_path / "r.csv")
+    monkeypatch.setattr(exports, "find_spec", lambda name: None)
+    with pytest.raises(mra.InputError, match="hdf5 extra; pip install h5"):
+        exports.check_target(tmp_path / "r.nc")
+    assert not list(tmp_path.iterdir())

@@ -1,0 +1,92 @@
+import random
+import time
+import weakref
+
+import numpy as np
+import pytest
+from distributed import SchedulerPlugin
+
+import dask_mra as mra
+from dask_mra.api.passes import reduce_parts
+from dask_mra.parallel.mapreduce import open_runner
+from dask_mra.parallel.tree import FAN_IN, add_loaded, add_trees
+from dask_mra.sources.chunks import chunk_ranges
+from dask_mra.sums.moments import sum_blocks
+
+TERMS = weakref.WeakSet()
+
+
+class Term:
+    """Records how it was added."""
+
+    def __init__(self, text):
+        self.text = str(text)
+        TERMS.add(self)
+
+    def __add__(self, other):
+        return Term(f"({self.text}+{other.text})")
+
+
+def late(number):
+    time.sleep(random.random() / 500)
+    return Term(number)
+
+
+def test_the_shape_of_the_tree_is_fixed():
+    assert add_loaded(lambda: map(Term, range(9)), 9).text == "(((((0+1)+2)+3)+(((4+5)+6)+7))+8)"
+
+
+def test_the_order_of_finishing_does_not_matter():
+    trees = [range(size) for size in (1, 2, 4, 5, 16, 17, 70)]
+    with open_runner() as runner:
+        found = add_trees(runner, trees, lambda number: runner.submit(late, number))
+    for leaves, root in zip(trees, found, strict=True):
+        assert root.text == add_loaded(lambda leaves=leaves: map(Term, leaves), len(leaves)).text
+
+
+def test_memory_does_not_grow_with_the_leaves():
+    alive = []
+    with open_runner() as runner:
+        add_trees(runner, [range(3000)], lambda n: runner.submit(Term, n), lambda n: alive.append(len(TERMS)))
+        assert len(alive) == 3000
+        assert max(alive) < 100 + 20 * runner.threads
+
+
+@pytest.mark.parametrize("on_cluster", [False, True])
+def test_parts_reduce_to_the_bits_of_the_stored_sums(small, client, on_cluster):
+    source, done = small(), []
+    chunks = chunk_ranges(source.grid, source.samples)
+    found = reduce_parts(
+        lambda part: sum_blocks(part(), source.grid),
+        source,
+        chunks,
+        client if on_cluster else None,
+        done.append,
+    )
+    np.testing.assert_array_equal(found.bispectrum, mra.total(mra.accumulate(source)).bispectrum_sum)
+    assert sum(done) == 1000
+
+
+def test_tasks_have_few_inputs_and_the_client_receives_only_the_total(small, store, client, monkeypatch):
+    class Inputs(SchedulerPlugin):
+        def start(self, scheduler):
+            self.scheduler, scheduler.inputs = scheduler, {}
+
+        def transition(self, key, start, finish, *args, **more):
+            if finish == "processing":
+                self.scheduler.inputs[key] = len(self.scheduler.tasks[key].dependencies)
+
+    mra.accumulate(small(), store, chunk_size=10)
+    monkeypatch.setattr("dask_mra.store.reduction.batch_size", lambda grid: FAN_IN)
+    gather, received = client.gather, []
+    monkeypatch.setattr(
+        client, "gather", lambda tasks: received.extend(gather(tasks)) or received[-len(tasks) :]
+    )
+    client.register_plugin(Inputs(), name="inputs")
+    try:
+        mra.total(store, client=client)
+    finally:
+        client.unregister_scheduler_plugin("inputs")
+    inputs = client.cluster.scheduler.inputs
+    assert len(inputs) > 25 and max(inputs.values()) == FAN_IN
+    assert [sums.observations for sums in received] == [1000]
