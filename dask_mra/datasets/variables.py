@@ -10,7 +10,7 @@ import numpy as np
 from ..model.grid import Grid
 
 BAND_STDS = 1.96  # the half-width of a 95 % band, for a normal error
-POSITION, FREQUENCY, VALUE = "{x}", "rad/{x}", "{y}"  # units, in terms of the data's own
+POSITION, FREQUENCY, RATE, VALUE = "{x}", "rad/{x}", "1/{x}", "{y}"  # units, in terms of the data's own
 
 
 @dataclass(frozen=True)
@@ -95,6 +95,12 @@ RESULT = {
     "height_exponent": Variable((), "exponent with which height follows the scale"),
     "height_spread": Variable((), "relative standard deviation of the height at a given scale"),
     "baseline": Variable((), "mean offset that was found in the observations and left out", VALUE),
+    "outliers": Variable((), "observations set aside"),
+    "occupancy": Variable((), "share of the other observations that hold a pulse"),
+    "proportion": Variable((), "share of the pulses that have this shape"),
+    "mean_shift": Variable((), "shift that moves the signal to where the average pulse lies", POSITION),
+    "shift_spread": Variable((), "standard deviation of the shift", POSITION),
+    "rate": Variable((), "events per unit of x", RATE),
     "estimated_error": Variable((), "estimated relative error of the signal"),
     "misfit": Variable((), "squared residual of the moments over what chance explains"),
     "mismatch": Variable((), "share of the moments that neither the model nor chance explains"),
@@ -106,6 +112,22 @@ RESULT = {
 ALIGNMENTS = {
     "x_shift": Variable(("observation",), "most likely shift", POSITION),
     "scale": Variable(("observation",), "most likely scale"),
+    "height": Variable(("observation",), "most likely height, relative to the signal"),
+    "probability": Variable(("observation",), "probability that the observation holds a pulse"),
+    "outlier": Variable(("observation",), "whether the observation is set aside"),
+    "component": Variable(("observation",), "most likely shape"),
+    "residual": Variable(("observation",), "mean square of what the model leaves, over that of the noise"),
+    "aligned": Variable(("observation", "x"), "observation with baseline, shift and stretch undone", VALUE),
+    "x": _X,
+}
+
+EVENTS = {
+    "time": Variable(("event",), "time of the largest excursion, from the start of the sweep", POSITION),
+    "sweep": Variable(("event",), "sweep or file that holds the event"),
+    "height": Variable(("event",), ALIGNMENTS["height"].long_name),
+    "scale": Variable(("event",), ALIGNMENTS["scale"].long_name),
+    "probability": Variable(("event",), "probability that the event is real"),
+    "component": Variable(("event",), ALIGNMENTS["component"].long_name),
 }
 
 SWEEP_DIMS = ("signal", "sigma", "parameters", "method", "samples", "repeat")
@@ -114,6 +136,7 @@ SWEEP = {
     "sigma": Variable(("sigma",), RESULT["sigma"].long_name),
     "parameters": Variable(("parameters",), "whether sigma, eta and the law were given or learned"),
     "method": Variable(("method",), "method of recovery"),
+    "estimator": Variable(("method",), "method of recovery, under a name that sel accepts"),
     "samples": Variable(("samples",), RESULT["samples"].long_name),
     "repeat": Variable(("repeat",), "independent repeat"),
     "x": _X,

@@ -1,6 +1,7 @@
 """How observations travel from a source to whatever reduces them."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,3 +10,34 @@ BLOCK = 256  # observations handled at a time; at n = 512 their spectra fit the 
 # Yields a range of observations as finite, real arrays of `BLOCK` rows, or fewer where the range ends
 # or rows were skipped. It pickles small, unless it holds its own slice of an array in memory.
 Part = Callable[[], Iterator[np.ndarray]]
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Up to `BLOCK` consecutive observations, none left out, with what the source knows of each.
+
+    `values` are finite, with lone glitches mended. Row j holds `lengths[j]` recorded points from its
+    first column on, which stood `leads[j]` columns further right; the rest is filling. An invalid row
+    has length 0. `wild` marks the rows that the screen keeps out of the sums.
+    """
+
+    values: np.ndarray
+    lengths: np.ndarray
+    leads: np.ndarray
+    wild: np.ndarray
+
+    @classmethod
+    def whole(cls, values: np.ndarray) -> "Block":
+        """Rows that are all there and all good."""
+        count, points = values.shape
+        return cls(values, np.full(count, points), np.zeros(count, int), np.zeros(count, bool))
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, rows: slice | np.ndarray) -> "Block":
+        return Block(self.values[rows], self.lengths[rows], self.leads[rows], self.wild[rows])
+
+
+# Yields every observation of a range, for the likelihood and the table of rows. It pickles as a `Part` does.
+Blocks = Callable[[], Iterator[Block]]

@@ -38,6 +38,22 @@ class Kind(Enum):
     )
     UNCERTAIN = "the signal is uncertain by about {error:.0%}; use more observations"
     AMBIGUOUS = "a mirrored or negated signal fits about as well; use more observations"
+    CLIPPED = (
+        "{share:.1%} of the observations are clipped at {level:.4g}, so the signal's peak comes out too low; "
+        "lower the gain, or leave those observations out"
+    )
+    MORE_SHAPES = (
+        "about {share:.0%} of the pulses have another shape, and the result is the commonest one; "
+        'separate them with shapes="auto" (--shapes auto)'
+    )
+    FEWER_SHAPES = "the data support only {found} of the {asked} shapes asked for; lower shapes (--shapes)"
+    MANY_OUTLIERS = (
+        "{share:.0%} of the observations fit no shape and were set aside; look at them in the table of rows, "
+        "and try shapes (--shapes) or keep_all (--keep-all)"
+    )
+    PULSE_TOO_LONG = (
+        "the pulse is longer than pulse_length, and is cut short; raise pulse_length (--pulse-length)"
+    )
     OTHER = "{text}"  # from a stored result, in words that this version does not use
 
     def __call__(self, **figures: Any) -> "Diagnostic":

@@ -24,7 +24,8 @@ class Estimate:
 
     `noise` and `dilated_power`, the power that the signal and law predict, run from 0 to Nyquist.
     `spectra` are given where they are not simply the signal's. `baseline` is the offset per point that
-    was found and left out. NaN stands for "not known".
+    was found and left out. Shifts are in points, and a recording's `rate` is per point. A mixture is a
+    list of estimates, commonest first, each with its `proportion`. NaN stands for "not known".
     """
 
     signal: np.ndarray
@@ -39,6 +40,11 @@ class Estimate:
     height_exponent: float = 0.0
     height_spread: float = 0.0
     baseline: float = 0.0
+    proportion: float = 1.0
+    occupancy: float = np.nan
+    mean_shift: float = np.nan
+    shift_spread: float = np.nan
+    rate: float | None = None
     diagnostics: tuple[Diagnostic, ...] = ()
 
 
