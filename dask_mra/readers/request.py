@@ -10,13 +10,15 @@ from .spool import Spool
 class Request:
     """The options of `Observations` that readers heed, and the place for what they convert."""
 
-    variable: str | None
-    transpose: bool
-    skip_invalid: bool
-    header: bool | None
-    index: bool | None
-    encoding: str | None
-    decimal: str | None
+    variable: str | None = None
+    transpose: bool = False
+    skip_invalid: bool = False
+    header: bool | None = None
+    index: bool | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    channel: str | int | None = None
+    dtype: str | None = None
     spool: Spool = field(default_factory=Spool)
 
     def __post_init__(self) -> None:

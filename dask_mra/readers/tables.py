@@ -1,0 +1,13 @@
+"""The way in: whatever a user gives, as tables."""
+
+from typing import Any
+
+from .arrays import array_table
+from .formats import file_tables, names_files
+from .request import Request
+from .table import Table
+
+
+def open_tables(data: Any, request: Request) -> list[Table]:
+    """A table for each file, or one for an array."""
+    return file_tables(data, request) if names_files(data) else [array_table(data, request.variable)]
