@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..base.errors import InputError
-from ..model.blocks import BLOCK
+from ..model.blocks import BLOCK, Block
 from ..readers.table import SKIP_REMEDY, Slabs
 
 
@@ -42,6 +42,16 @@ def finite_blocks(pieces: Sequence[Piece], skip_invalid: bool) -> Iterator[np.nd
         valid = np.isfinite(block).all(axis=1)
         if valid.any():
             yield block if valid.all() else block[valid]
+
+
+def flagged_blocks(pieces: Sequence[Piece], skip_invalid: bool) -> Iterator[Block]:
+    """Every row. One that is skipped as invalid holds zeros and has length 0."""
+    runs = (run for piece in pieces for run in (piece.runs() if skip_invalid else _checked_runs(piece)))
+    for values in _regroup(runs):
+        valid = np.isfinite(values).all(axis=1)
+        block = Block.whole(values if valid.all() else np.where(valid[:, None], values, 0))
+        block.lengths[~valid] = 0
+        yield block
 
 
 def _checked_runs(piece: Piece) -> Iterator[np.ndarray]:

@@ -11,14 +11,14 @@ import numpy as np
 import xxhash
 
 from ..base.errors import InputError, ResultWarning, check_size
-from ..model.blocks import BLOCK, Part
+from ..model.blocks import BLOCK, Blocks, Part
 from ..model.grid import MIN_POINTS, Grid
 from ..readers.arrays import array_table
 from ..readers.coordinates import JITTER, even_step
 from ..readers.formats import file_tables, names_files
 from ..readers.request import Request
 from ..readers.table import Table, one_dimensional
-from .blocks import Piece, finite_blocks
+from .blocks import Piece, finite_blocks, flagged_blocks
 from .orientation import is_constant, looks_transposed
 
 WHOLE_DIGEST_VALUES = 2**28  # 1 GB of float32; more would keep the workers waiting
@@ -105,6 +105,9 @@ class Observations:
 
     def part(self, start: int, stop: int) -> Part:
         return partial(finite_blocks, self._pieces(start, stop), self._skip_invalid)
+
+    def blocks(self, start: int, stop: int) -> Blocks:
+        return partial(flagged_blocks, self._pieces(start, stop), self._skip_invalid)
 
     @property
     def _label(self) -> str:

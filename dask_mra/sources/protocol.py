@@ -5,7 +5,7 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 
 from ..base.errors import InputError
-from ..model.blocks import Part
+from ..model.blocks import Blocks, Part
 from ..model.grid import Grid
 
 
@@ -27,7 +27,11 @@ class Source(Protocol):
     def truth(self) -> np.ndarray | None:
         """The hidden signal on the grid where it is known, for scoring only."""
 
-    def part(self, start: int, stop: int) -> Part: ...
+    def part(self, start: int, stop: int) -> Part:
+        """The rows of a range that are summed."""
+
+    def blocks(self, start: int, stop: int) -> Blocks:
+        """Every row of a range, with its flags."""
 
 
 def check_source(source: Any) -> None:

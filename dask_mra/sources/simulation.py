@@ -9,7 +9,7 @@ import xxhash
 from numpy.typing import ArrayLike
 
 from ..base.errors import InputError, check_choice, check_count
-from ..model.blocks import BLOCK, Part
+from ..model.blocks import BLOCK, Block, Blocks, Part
 from ..model.grid import Grid
 from ..model.laws import make_law
 from ..model.signals import SIGNALS, Pulse, Shape, named_signal
@@ -97,6 +97,9 @@ class Simulation:
     def part(self, start: int, stop: int) -> Part:
         return partial(self._blocks, start, stop)
 
+    def blocks(self, start: int, stop: int) -> Blocks:
+        return partial(_whole_blocks, self.part(start, stop))
+
     def rows(self, start: int = 0, stop: int | None = None) -> np.ndarray:
         """Observations `start` to `stop` in memory, a row each."""
         start, stop, _ = slice(start, stop).indices(self.samples)
@@ -158,6 +161,10 @@ class Simulation:
                 f"the copies would lose {lost:.1%} of their energy outside the window; "
                 "use more points, a larger spacing, a narrower signal or a smaller eta"
             )
+
+
+def _whole_blocks(part: Part) -> Iterator[Block]:
+    return map(Block.whole, part())
 
 
 def _grid_for(signal: Any, points: int | None, spacing: float | None, cyclic: bool) -> Grid:
