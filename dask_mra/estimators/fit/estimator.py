@@ -68,3 +68,16 @@ def _height_spread(skew: float) -> float:
     """Standard deviation over mean of symmetric heights with E h³/(E h²)^(3/2) = `skew`."""
     wanted = np.clip(skew, 1, np.sqrt(2) - 1e-9)
     return float(brentq(lambda spread: (1 + 3 * spread**2) / (1 + spread**2) ** 1.5 - wanted, 0, 1))
+
+
+def fitted_estimates(
+    prepared: Prepared,
+    groups: Sequence[Sums],
+    law: str | Law,
+    eta: float | None,
+    advance: Callable[[int], None],
+    shapes: int | str | None = None,
+    quick: bool = False,
+) -> list[Estimate]:
+    """The shapes that the moments support, commonest first. So far that is always one."""
+    return [fitted_estimate(prepared, groups, law, eta, advance)]
