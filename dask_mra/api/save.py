@@ -12,9 +12,12 @@ def save(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
     """Write a result in the format that the suffix names, replacing an earlier one once it is complete.
 
     ".zarr", ".nc" and ".mat" hold all of it; in netCDF a complex variable v becomes v_real and v_imag.
-    ".csv" holds the signal, its standard error and its 95 % band. `path` may be an fsspec URL.
+    ".csv" holds each shape's signal, standard error and 95 % band; or, of what `align` or `detect`
+    returns, a line for each observation or event. `path` may be an fsspec URL.
     """
     check_target(path)
     if not isinstance(result, xr.Dataset):
-        raise InputError(f"cannot save a {type(result).__name__}; give the Dataset that recover returns")
+        raise InputError(
+            f"cannot save a {type(result).__name__}; give a Dataset from recover, align or detect"
+        )
     export(result, path)

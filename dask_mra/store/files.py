@@ -6,12 +6,12 @@ A location is a string from `locate`: it means the same on the driver and on eve
 import errno
 import os
 import uuid
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 from ..base.errors import InputError
+from . import remote
 
 PARTIAL = ".partial"  # ends the name of a file that is still being written
 
@@ -31,10 +31,7 @@ def is_remote(location: str) -> bool:
 def read(location: str) -> bytes | None:
     """The file's contents, or None where there is no such file."""
     try:
-        if is_remote(location):
-            with _remote(location) as system:
-                return system.cat_file(location)
-        return _read_local(location)
+        return remote.read(location) if is_remote(location) else _read_local(location)
     except (FileNotFoundError, NotADirectoryError):
         return None
     except OSError as error:
@@ -50,14 +47,9 @@ def _read_local(path: str) -> bytes:
 
 def read_many(locations: Sequence[str]) -> list[bytes | None]:
     """`read` of each, with the requests to a remote store in flight together."""
-    if not (locations and is_remote(locations[0])):
-        return [read(location) for location in locations]
-    with _remote(locations[0]) as system:
-        found = system.cat_ranges(list(locations), None, None, on_error="return")
-        for contents in found:
-            if isinstance(contents, Exception) and not isinstance(contents, FileNotFoundError):
-                raise contents
-    return [None if isinstance(contents, Exception) else contents for contents in found]
+    if locations and is_remote(locations[0]):
+        return remote.for_each(locations, read)
+    return [read(location) for location in locations]
 
 
 def write(location: str, contents: bytes, *, durable: bool = True) -> None:
@@ -66,10 +58,9 @@ def write(location: str, contents: bytes, *, durable: bool = True) -> None:
     A file that has a checksum and can be made again need not be `durable` through a power cut.
     """
     if is_remote(location):
-        with _remote(location) as system:
-            system.pipe_file(location, contents)
+        remote.ask(location, lambda system: system.pipe_file(location, contents))
         return
-    partial = Path(f"{location}.{uuid.uuid4().hex[:12]}{PARTIAL}")
+    partial = _partial(location)
     try:
         if not partial.parent.is_dir():
             partial.parent.mkdir(parents=True, exist_ok=True)
@@ -85,40 +76,64 @@ def write(location: str, contents: bytes, *, durable: bool = True) -> None:
         raise OSError(error.errno, error.strerror, location) from None
 
 
+def _partial(location: str) -> Path:
+    return Path(f"{location}.{uuid.uuid4().hex[:12]}{PARTIAL}")
+
+
 def create(location: str, contents: bytes) -> bool:
-    """Write the file unless it exists, and say whether it was written."""
+    """Write the file unless it exists, and say whether it was written. Of rivals, one succeeds."""
     if not is_remote(location):
         Path(location).parent.mkdir(parents=True, exist_ok=True)
     try:
-        if is_remote(location):
-            with _remote(location) as system:
-                system.pipe_file(location, contents, mode="create")
-        else:
-            with Path(location).open("xb") as file:
-                file.write(contents)
+        (remote.create if is_remote(location) else _create_local)(location, contents)
     except FileExistsError:
         return False
     return True
 
 
+def _create_local(location: str, contents: bytes) -> None:
+    """By a hard link where the file system has them, so that the file is never seen empty."""
+    partial = _partial(location)
+    try:
+        partial.write_bytes(contents)
+        try:
+            os.link(partial, location)
+        except OSError:
+            with Path(location).open("xb") as file:
+                file.write(contents)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
 def remove(location: str) -> None:
     with suppress(FileNotFoundError):
         if is_remote(location):
-            with _remote(location) as system:
-                system.rm_file(location)
+            remote.ask(location, lambda system: system.rm_file(location))
         else:
             Path(location).unlink()
 
 
 def names(folder: str) -> list[str]:
-    """The entries of a folder; none where it is missing."""
+    """The entries of a folder; none where it is missing, or on a service that gives no listings."""
+    if is_remote(folder):
+        return remote.listing(folder)
     try:
-        if not is_remote(folder):
-            return os.listdir(folder)  # noqa: PTH208
-        with _remote(folder) as system:
-            return [entry.rstrip("/").rpartition("/")[2] for entry in system.ls(folder, detail=False)]
+        return os.listdir(folder)  # noqa: PTH208
     except (FileNotFoundError, NotADirectoryError):
         return []
+
+
+def existing(folder: str, wanted: Iterable[str], witness: str) -> list[str]:
+    """Those of the files `wanted` that a folder holds: by one listing, or else by asking for each.
+
+    `witness` is there whenever they are. A listing that leaves it out is none, or is some other page.
+    """
+    listed = set(names(folder))
+    if witness in listed or not is_remote(folder) or read(f"{folder}/{witness}") is None:
+        return [name for name in wanted if name in listed]
+    wanted = list(wanted)
+    contents = read_many([f"{folder}/{name}" for name in wanted])
+    return [name for name, each in zip(wanted, contents, strict=True) if each is not None]
 
 
 def nearest_existing(location: str) -> Path:
@@ -137,30 +152,11 @@ def check_writable(folder: str) -> None:
 
 
 def size(folder: str) -> int:
-    """The bytes in all files below a folder, which may be changing."""
+    """The bytes in all files below a folder, which may be changing; 0 where it cannot be listed."""
     if is_remote(folder):
-        with _remote(folder) as system:
-            return system.du(folder)
+        return remote.size(folder)
     found = 0
     for path in Path(folder).rglob("*"):
         with suppress(FileNotFoundError):
             found += path.stat().st_size if path.is_file() else 0
     return found
-
-
-@contextmanager
-def _remote(url: str) -> Iterator[Any]:
-    """The URL's file system, with its back end's own errors turned into OSError."""
-    import fsspec
-
-    try:
-        system, _ = fsspec.url_to_fs(url, use_listings_cache=False)
-    except (ImportError, ValueError) as error:
-        remedy = "pip install s3fs" if url.startswith("s3") else "use a path or an fsspec URL"
-        raise InputError(f"cannot open {url} ({error}); {remedy}") from None
-    try:
-        yield system
-    except OSError:
-        raise
-    except Exception as error:
-        raise OSError(f"cannot reach {url}: {error}") from error

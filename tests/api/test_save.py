@@ -1,3 +1,7 @@
+import itertools
+import re
+
+import dask.array as da
 import fsspec
 import numpy as np
 import pandas as pd
@@ -7,7 +11,7 @@ import xarray as xr
 from moto.server import ThreadedMotoServer
 
 import dask_mra as mra
-from dask_mra.store import exports
+from dask_mra.store import exports, remote
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -95,6 +99,83 @@ def test_csv_holds_the_signal_and_its_band_exactly(tmp_path, result):
     assert list(frame) == ["x (ms)", "signal (µV)", "signal_std (µV)", "lower_95 (µV)", "upper_95 (µV)"]
     x, signal, std = result["x"], result["signal"], result["signal_std"]
     np.testing.assert_array_equal(frame.T, [x, signal, std, signal - 1.96 * std, signal + 1.96 * std])
+
+
+def test_csv_holds_every_shape(tmp_path, result):
+    shapes = xr.concat([result[["signal", "signal_std"]], 2 * result[["signal", "signal_std"]]], "component")
+    mra.save(shapes, tmp_path / "r.csv")
+    frame = pd.read_csv(tmp_path / "r.csv")
+    assert list(frame)[:3] == ["x (ms)", "signal_0 (µV)", "signal_std_0 (µV)"] and frame.shape == (16, 9)
+    np.testing.assert_allclose(frame["signal_1 (µV)"], 2 * result["signal"])
+    np.testing.assert_allclose(frame["upper_95_1 (µV)"], 2 * frame["upper_95_0 (µV)"])
+
+
+@pytest.mark.parametrize("place", ["{}/t.csv", "memory://{}/t.csv"])
+def test_csv_holds_a_lazy_table_which_is_computed_once(tmp_path, place):
+    calls = []
+
+    def counted(block):
+        calls.append(len(block))
+        return block
+
+    rows = da.arange(40_000, chunks=10_000).map_blocks(counted, meta=np.empty(0, int))
+    never = da.zeros((40_000, 2)).map_blocks(lambda block: 1 / 0, meta=np.empty((0, 0)))
+    variables = {"x_shift": ("observation", rows / 3, {"units": "ms"}), "outlier": ("observation", rows > 4)}
+    table = xr.Dataset(variables | {"aligned": (("observation", "x"), never)})
+    mra.save(table, place.format(tmp_path))
+    frame = pd.read_csv(place.format(tmp_path))
+    assert list(frame) == ["observation", "x_shift (ms)", "outlier"] and len(calls) == 4
+    np.testing.assert_allclose(frame["x_shift (ms)"], frame["observation"] / 3)
+    assert frame["outlier"].dtype == bool and frame["outlier"].sum() == 40_000 - 5
+
+
+def test_csv_holds_events_and_their_text_stays_text(tmp_path):
+    names = ["=1+1", " @a", "b;-2", "c\r+3", "plain-name, too"]
+    events = xr.Dataset({"time": ("event", -np.arange(5.0), {"units": "s;=2"}), "sweep": ("event", names)})
+    mra.save(events, tmp_path / "e.csv")
+    frame = pd.read_csv(tmp_path / "e.csv")
+    assert list(frame["sweep"]) == ["'=1+1", "' @a", "b;'-2", "c\n'+3", "plain-name, too"]
+    np.testing.assert_array_equal(frame["time (s;'=2)"], events["time"])
+    mra.save(events.isel(event=[]), tmp_path / "e.csv")
+    assert (tmp_path / "e.csv").read_text() == "event,time (s;'=2),sweep\n"
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".zarr"])
+def test_brackets_in_a_url_are_no_pattern(tmp_path, result, suffix):
+    memory, folder = fsspec.filesystem("memory"), f"memory://{tmp_path}"
+    mra.save(result, f"{folder}/run1{suffix}")
+    before = memory.find(folder)
+    for _ in range(2):
+        mra.save(result, f"{folder}/run[1]{suffix}")
+    assert set(memory.find(folder)) == {*before, *(name.replace("run1", "run[1]") for name in before)}
+
+
+@pytest.mark.parametrize("lasting", [False, True])
+def test_a_remote_save_that_fails_at_any_request_keeps_a_whole_result(tmp_path, result, monkeypatch, lasting):
+    memory, url = fsspec.filesystem("memory"), f"memory://{tmp_path}/r.zarr"
+    old, new, ask = result[["eta"]].fillna(1), result[["samples"]], remote.ask
+
+    def failing(url, request):
+        number = next(requests)
+        if number == fault or (lasting and number > fault):
+            raise OSError("no reply")
+        return ask(url, request)
+
+    for fault in itertools.count(1):  # after the check of the target
+        mra.save(old, url)
+        requests, kept = itertools.count(), url
+        with monkeypatch.context() as patch:
+            patch.setattr(remote, "ask", failing)
+            try:
+                mra.save(new, url)
+                break
+            except mra.InputError as error:
+                if aside := re.search(r"kept at (\S+)\)", str(error)):
+                    kept = aside[1]
+        assert kept == url or lasting
+        xr.testing.assert_equal(xr.open_zarr(kept, consolidated=False), old)
+    xr.testing.assert_equal(xr.open_zarr(url, consolidated=False), new)
+    assert fault > 10 and not memory.exists(f"{url}/eta/c")
 
 
 def test_netcdf_holds_everything_with_complex_parts_apart(tmp_path, result):
