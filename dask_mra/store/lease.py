@@ -1,5 +1,10 @@
-"""One driver per store: a lock file that its holder keeps renewing, and that dies with it."""
+"""One driver per store: a lock file that its holder keeps renewing, and that dies with it.
 
+It rests on one atomic step that disks, NFS and buckets all have: creating a file unless it exists.
+Lock libraries need the operating system's locks or agreeing clocks, which hosts often do not share.
+"""
+
+import hashlib
 import json
 import os
 import socket
@@ -9,22 +14,27 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, replace
+from pathlib import Path
 
 import psutil
 
 from ..base.errors import InputError
+from ..parallel.progress import say
 from . import files
 from .rows import invisible
 
 LOCK = ".lock"
 HEARTBEAT = 3.0  # seconds
-EXPIRY = 30.0  # seconds without a heartbeat, after which a driver counts as dead
+EXPIRY = 30.0  # seconds without a heartbeat, by the watcher's own clock, after which a driver is dead
+MAX_SKEW = 2 * 86_400.0  # seconds; more than a wrong time zone puts between two clocks
 _CLOCK_SLACK = 2.0  # seconds by which two readings of a process's start time may differ
 
 
 @dataclass(frozen=True)
 class Holder:
-    token: str
+    """What the lock file holds. Every release reads these fields, and refuses others."""
+
+    token: str  # random, then "@" and the holder's namespace of process ids
     host: str
     pid: int
     started: float
@@ -35,20 +45,29 @@ class Holder:
 
     @property
     def is_local(self) -> bool:
-        return self.host == socket.gethostname()
+        """Containers may share a host's name, and yet not see each other's processes."""
+        return self.host == socket.gethostname() and self.token.partition("@")[2] in ("", _namespace())
+
+    @property
+    def is_dead(self) -> bool:
+        """Whether that is certain without waiting."""
+        return time.time() - self.heartbeat > MAX_SKEW or (self.is_local and self._start() is None)
 
     @property
     def is_alive(self) -> bool:
+        """Whether it seems so at a glance. For another host, that trusts its clock."""
         if time.time() - self.heartbeat > EXPIRY:
             return False
         if not self.is_local:
             return True
+        return (start := self._start()) is not None and abs(start - self.started) < _CLOCK_SLACK  # pids recur
+
+    def _start(self) -> float | None:
         try:
             process = psutil.Process(self.pid)
-            same = abs(process.create_time() - self.started) < _CLOCK_SLACK  # pids are reused
-            return same and process.status() != psutil.STATUS_ZOMBIE
+            return None if process.status() == psutil.STATUS_ZOMBIE else process.create_time()
         except psutil.Error as error:
-            return isinstance(error, psutil.AccessDenied)
+            return self.started if isinstance(error, psutil.AccessDenied) else None
 
 
 @dataclass(frozen=True)
@@ -68,15 +87,13 @@ class Lease:
 
 def holder_of(location: str) -> Holder | None:
     """Who last held the store, alive or not."""
-    try:
-        return Holder(**json.loads(files.read(f"{location}/{LOCK}") or b""))
-    except (TypeError, ValueError):  # absent, or its writer was killed
-        return None
+    return _parsed(files.read(f"{location}/{LOCK}"))
 
 
 @contextmanager
 def hold(location: str) -> Iterator[Lease]:
-    me = Holder(uuid.uuid4().hex, socket.gethostname(), os.getpid(), psutil.Process().create_time(), 0.0)
+    token = f"{uuid.uuid4().hex}@{_namespace()}"
+    me = Holder(token, socket.gethostname(), os.getpid(), psutil.Process().create_time(), 0.0)
     lease, lock, released = Lease(location, me.token), f"{location}/{LOCK}", threading.Event()
 
     def renew() -> None:
@@ -87,9 +104,12 @@ def hold(location: str) -> Iterator[Lease]:
 
     heart = threading.Thread(target=renew, name="dask-mra-lease", daemon=True)
     try:
-        while not _try_to_take(location, me):
-            _outlast_holder(location)
-            files.remove(lock)  # should two drivers get here at once, the loser's tasks refuse to write
+        try:
+            _take(location, LOCK, me)
+        except OSError as error:
+            raise InputError(
+                f"cannot write to {location} ({error}); choose a place that you may write to"
+            ) from error
         heart.start()
         yield lease
     finally:
@@ -101,23 +121,64 @@ def hold(location: str) -> Iterator[Lease]:
             files.remove(lock)
 
 
-def _try_to_take(location: str, holder: Holder) -> bool:
+def _take(location: str, name: str, me: Holder) -> None:
+    """Make the lock file `name` mine, or refuse.
+
+    A dead lock is never deleted, which would race. It is replaced by whoever holds its claim: a second
+    lock, named after the dead one's contents and taken in the same way.
+    """
+    lock = f"{location}/{name}"
+    while not files.create(lock, _stamped(me)):
+        found = files.read(lock)
+        if (holder := _parsed(found)) and holder.token == me.token:  # a request was sent twice
+            return
+        if found is None or not _stays_silent(location, lock, found):
+            continue
+        claim = f"{LOCK}.{hashlib.sha256(name.encode() + found).hexdigest()[:16]}{files.PARTIAL}"
+        _take(location, claim, me)
+        try:
+            if files.read(lock) == found:
+                files.write(lock, _stamped(me), durable=False)
+                return
+        finally:
+            files.remove(f"{location}/{claim}")
+
+
+def _stays_silent(location: str, lock: str, found: bytes) -> bool:
+    """True once the lock's holder is known to be dead, and False if the file changes. Refuses a live one."""
+    holder, since, said = _parsed(found), time.monotonic(), False
+    if holder and holder.is_local and holder.is_alive:
+        raise _busy(location, holder)
+    patience = EXPIRY if holder else HEARTBEAT  # a file that says nothing may be half written
+    while not (holder and holder.is_dead) and time.monotonic() - since < patience:
+        time.sleep(HEARTBEAT / 30)
+        if (now := files.read(lock)) != found:
+            if holder and (renewed := _parsed(now)) and renewed.token == holder.token:
+                raise _busy(location, holder)
+            return False
+        if not said and time.monotonic() - since > 2 * HEARTBEAT:
+            say(f"Waiting up to {EXPIRY:.0f} s to be sure that {holder} no longer writes to {location}")
+            said = True
+    return True
+
+
+def _busy(location: str, holder: Holder) -> InputError:
+    return InputError(f"{location} is being written by {holder}; wait for that run, or stop it")
+
+
+def _parsed(contents: bytes | None) -> Holder | None:
     try:
-        return files.create(f"{location}/{LOCK}", _stamped(holder))
-    except OSError as error:
-        raise InputError(
-            f"cannot write to {location} ({error}); choose a place that you may write to"
-        ) from error
+        return Holder(**json.loads(contents or b""))
+    except (TypeError, ValueError):  # absent, or its writer was killed
+        return None
 
 
 def _stamped(holder: Holder) -> bytes:
     return json.dumps(asdict(replace(holder, heartbeat=time.time()))).encode()
 
 
-def _outlast_holder(location: str) -> None:
-    """Return once the holder is known to be dead. On another host only its heartbeat can tell."""
-    first, deadline = holder_of(location), time.monotonic() + EXPIRY
-    while (holder := holder_of(location)) and holder.is_alive and time.monotonic() < deadline:
-        if holder.is_local or holder != first:
-            raise InputError(f"{location} is being written by {holder}; wait for that run, or stop it")
-        time.sleep(HEARTBEAT / 10)
+def _namespace() -> str:
+    try:
+        return str(Path("/proc/self/ns/pid").stat().st_ino)
+    except OSError:  # only Linux has them
+        return ""

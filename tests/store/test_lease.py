@@ -1,14 +1,20 @@
+import itertools
 import json
 import subprocess
 import sys
+import threading
 import time
+from contextlib import ExitStack, suppress
+from types import SimpleNamespace
 
 import pytest
 
 import dask_mra as mra
-from dask_mra.store import lease
+from dask_mra.store import files, lease
 from dask_mra.store.rows import RowFiles
 from dask_mra.store.tasks import store_chunks
+
+RELEASE_LOCK = {"token": "t", "host": "gone", "pid": 1, "started": 0, "heartbeat": 0}
 
 
 def leave_lock(store, **changes):
@@ -38,8 +44,69 @@ def test_a_driver_on_another_host_is_known_by_its_heartbeat(small, store, monkey
             mra.accumulate(small(), store)
 
 
+@pytest.mark.parametrize("skew", [-40, 40, -86_400])
+def test_a_live_driver_is_refused_whatever_its_clock_says(store, monkeypatch, quick_heart, skew):
+    with lease.hold(str(store)) as first:
+        clock = SimpleNamespace(monotonic=time.monotonic, sleep=time.sleep)
+        clock.time = lambda: time.time() + skew * (threading.current_thread().name == "dask-mra-lease")
+        monkeypatch.setattr(lease, "time", clock)
+        while abs(lease.holder_of(str(store)).heartbeat - time.time()) < 20:
+            time.sleep(0.01)
+        monkeypatch.setattr(lease.socket, "gethostname", lambda: "another")
+        with pytest.raises(mra.InputError, match="is being written"), lease.hold(str(store)):
+            pass
+        first.check()
+
+
+def test_a_driver_in_another_container_is_not_judged_by_its_pid(store, monkeypatch, quick_heart):
+    with lease.hold(str(store)):
+        monkeypatch.setattr(lease, "_namespace", lambda: "another")
+        monkeypatch.setattr(lease.Holder, "_start", lambda self: None)
+        with pytest.raises(mra.InputError, match="is being written"), lease.hold(str(store)):
+            pass
+
+
+@pytest.mark.parametrize("step", range(6))
+def test_of_two_drivers_at_a_dead_lock_one_is_refused(store, monkeypatch, step):
+    """The rival comes between any two of the first driver's steps."""
+    store.mkdir()
+    (store / lease.LOCK).write_text(json.dumps(RELEASE_LOCK))
+    steps, leases = itertools.count(), []
+
+    def enter():
+        with suppress(mra.InputError):
+            leases.append(stack.enter_context(lease.hold(str(store))))
+
+    def interrupted(action):
+        return lambda *args, **more: (next(steps) == step and enter(), action(*args, **more))[1]
+
+    for name in ("create", "read", "write", "remove"):
+        monkeypatch.setattr(files, name, interrupted(getattr(files, name)))
+    with ExitStack() as stack:
+        enter()
+        assert next(steps) > step and len(leases) == 1
+        leases[0].check()
+    assert not list(store.iterdir())
+
+
+def test_a_driver_that_dies_while_taking_over_is_not_in_the_way(store, monkeypatch):
+    store.mkdir()
+    (store / lease.LOCK).write_text(json.dumps(RELEASE_LOCK))
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr(files, "write", lambda *args, **more: 1 / 0)
+        patch.setattr(files, "remove", lambda location: None)
+        patch.setattr(lease, "_stamped", lambda holder: json.dumps(RELEASE_LOCK | {"token": "u"}).encode())
+        lease.hold(str(store)).__enter__()
+    assert len(list(store.iterdir())) == 2
+    with lease.hold(str(store)) as mine:
+        mine.check()
+        assert json.loads((store / lease.LOCK).read_text()).keys() == RELEASE_LOCK.keys()
+    assert not list(store.iterdir())
+
+
 @pytest.mark.parametrize("death", ["exited", "pid reused", "long silent", "falls silent", "half written"])
 def test_a_dead_drivers_lock_is_not_in_the_way(small, store, monkeypatch, quick_heart, death):
+    monkeypatch.setattr(lease, "EXPIRY", 3600 if death in ("exited", "half written") else 0.2)
     if death == "exited":
         with subprocess.Popen([sys.executable, "-c", ""]) as gone:
             pass
@@ -50,7 +117,6 @@ def test_a_dead_drivers_lock_is_not_in_the_way(small, store, monkeypatch, quick_
         leave_lock(store)
         (store / lease.LOCK).write_text("")
     else:
-        monkeypatch.setattr(lease, "EXPIRY", 0.2)
         leave_lock(store, host="another", heartbeat=time.time() + (-99 if death == "long silent" else 9999))
     assert mra.accumulate(small(), store).observations.sum() == 1000
 
