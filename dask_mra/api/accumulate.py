@@ -43,7 +43,7 @@ def accumulate(
 
     Returns
     -------
-    `observations(chunk_id)`, `spectrum_sum` and `power_sum(chunk_id, omega)`, and
+    `observations` and `outliers(chunk_id)`, `spectrum_sum` and `power_sum(chunk_id, omega)`, and
     `bispectrum_sum(chunk_id, pair)`. All is summed on return; stored rows are read lazily.
     """
     check_source(source)
@@ -52,13 +52,16 @@ def accumulate(
         sums, counts = sum_in_memory(source, chunk_size, band_limit, client, progress)
     else:
         sums, counts = sum_into_store(source, store, chunk_size, band_limit, client, progress)
-    _report_skipped(source.samples, int(counts.sum()))
+    summed = int(counts.sum())
+    if summed < source.samples:
+        outliers = sums["outliers"].variable.compute(scheduler="synchronous").sum()
+        _report_skipped(source.samples, summed + int(outliers))
     return sums
 
 
-def _report_skipped(samples: int, summed: int) -> None:
-    if summed == 0:
+def _report_skipped(samples: int, valid: int) -> None:
+    if valid == 0:
         raise InputError(f"all {samples:,} observations are invalid and were skipped; check the input")
-    if summed < samples:
-        message = f"skipped {samples - summed:,} of {samples:,} observations as invalid"
+    if valid < samples:
+        message = f"skipped {samples - valid:,} of {samples:,} observations as invalid"
         warnings.warn(message, ResultWarning, stacklevel=3)

@@ -11,7 +11,7 @@ from ..base.errors import InputError
 from ..base.version import __version__
 from ..model.grid import Grid
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def make_attrs(kind: str, grid: Grid, settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -61,8 +61,10 @@ SUMS = {
     ),
     "power_sum": Summed(("chunk_id", "omega"), "sum of power spectra", field="power", dtype="<f8"),
     "bispectrum_sum": Summed(("chunk_id", "pair"), "sum of bispectra", field="bispectrum", dtype="<c16"),
+    "outliers": Summed(("chunk_id",), "number of observations set aside", field="outliers", dtype="<i8"),
     "observations": Summed(("chunk_id",), "number of observations summed", field="observations", dtype="<i8"),
 }
+SINCE_FORMAT_2 = ("outliers",)  # read as zeros from older sums
 SUMS_COORDINATES = {
     "chunk_id": Variable(("chunk_id",), "chunk of observations"),
     "omega": _OMEGA,

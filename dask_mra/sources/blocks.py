@@ -1,13 +1,15 @@
-"""Slabs of any size and type to blocks of `BLOCK` finite rows."""
+"""Slabs of any size and type to blocks of `BLOCK` finite, screened rows."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
 from ..base.errors import InputError
 from ..model.blocks import BLOCK, Block
 from ..readers.table import SKIP_REMEDY, Slabs
+from .row_kernels import mirror
+from .screen import Screen
 
 
 @dataclass(frozen=True)
@@ -33,51 +35,65 @@ class Piece:
                 yield np.ascontiguousarray(run, dtype)
 
 
-def finite_blocks(pieces: Sequence[Piece], skip_invalid: bool) -> Iterator[np.ndarray]:
-    """Blocks whose edges depend on the rows' numbers alone, and so neither on files nor on formats."""
-    if not skip_invalid:
-        yield from _regroup(run for piece in pieces for run in _checked_runs(piece))
-        return
-    for block in _regroup(run for piece in pieces for run in piece.runs()):
-        valid = np.isfinite(block).all(axis=1)
-        if valid.any():
-            yield block if valid.all() else block[valid]
+@dataclass(frozen=True)
+class Rule:
+    """What becomes of imperfect rows. Without `padding`, NaN at a row's ends makes it invalid too."""
+
+    skip_invalid: bool
+    padding: bool
+    screen: Screen | None = None
 
 
-def flagged_blocks(pieces: Sequence[Piece], skip_invalid: bool) -> Iterator[Block]:
-    """Every row. One that is skipped as invalid holds zeros and has length 0."""
-    runs = (run for piece in pieces for run in (piece.runs() if skip_invalid else _checked_runs(piece)))
-    for values in _regroup(runs):
-        valid = np.isfinite(values).all(axis=1)
-        block = Block.whole(values if valid.all() else np.where(valid[:, None], values, 0))
-        block.lengths[~valid] = 0
-        yield block
+def flagged_blocks(pieces: Sequence[Piece], rule: Rule) -> Iterator[Block]:
+    """Every row, in blocks whose edges depend on the rows' numbers alone, and not on files or formats."""
+    blocks = _regroup(run for piece in pieces for run in _finite_runs(piece, rule))
+    return map(rule.screen, blocks) if rule.screen else blocks
 
 
-def _checked_runs(piece: Piece) -> Iterator[np.ndarray]:
+def joined(blocks: Sequence[Block]) -> Block:
+    if len(blocks) == 1:
+        return blocks[0]
+    return Block(*(np.concatenate([getattr(block, f.name) for block in blocks]) for f in fields(Block)))
+
+
+def _finite_runs(piece: Piece, rule: Rule) -> Iterator[Block]:
     first = piece.first
     for run in piece.runs():
-        if not np.isfinite(run).all():
-            row, point = np.argwhere(~np.isfinite(run))[0]
-            fault = "NaN or a masked value" if np.isnan(run[row, point]) else "an infinite value"
+        finite = np.isfinite(run)
+        block = Block.whole(run) if finite.all() else _filled(run, finite, rule.padding)
+        if not (rule.skip_invalid or block.lengths.all()):
+            row = int(block.lengths.argmin())
+            fault = "an infinite value" if np.isinf(run[row]).any() else "NaN or a masked value"
             raise InputError(
                 f"{piece.name} has {fault} in {piece.along} {first + row} (counting from 0); {SKIP_REMEDY}"
             )
         first += len(run)
-        yield run
+        yield block
 
 
-def _regroup(runs: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+def _filled(run: np.ndarray, finite: np.ndarray, padding: bool) -> Block:
+    """Padded rows filled by mirroring, which keeps the noise alike everywhere. Invalid ones become zeros."""
+    points, lengths, leads = run.shape[1], finite.sum(axis=1), finite.argmax(axis=1)
+    if padding:
+        valid = (leads + lengths + finite[:, ::-1].argmax(axis=1) == points) & ~np.isinf(run).any(axis=1)
+    else:
+        valid = lengths == points
+    block = Block(run.copy(), lengths * valid, leads * valid, np.zeros(len(run), bool))
+    mirror(block.values, block.leads, block.lengths)
+    return block
+
+
+def _regroup(runs: Iterable[Block]) -> Iterator[Block]:
     """Join runs of at most `BLOCK` rows. One that is a block already is not copied."""
-    held: list[np.ndarray] = []
+    held: list[Block] = []
     room = BLOCK
     for run in runs:
         held.append(run[:room])
         if len(run) < room:
             room -= len(run)
             continue
-        yield held[0] if len(held) == 1 else np.concatenate(held)
+        yield joined(held)
         rest = run[room:]
         held, room = [rest] if len(rest) else [], BLOCK - len(rest)
     if held:
-        yield np.concatenate(held)
+        yield joined(held)

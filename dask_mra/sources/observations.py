@@ -1,8 +1,8 @@
 """Recorded observations, from files or arrays."""
 
-import math
+import copy
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property, partial
 from pathlib import PurePath
 from typing import Any
@@ -12,18 +12,20 @@ import xxhash
 
 from ..base.errors import InputError, ResultWarning, check_size
 from ..model.blocks import BLOCK, Blocks, Part
-from ..model.grid import MIN_POINTS, Grid
-from ..readers.arrays import array_table
-from ..readers.coordinates import JITTER, even_step
-from ..readers.formats import file_tables, names_files
+from ..readers.formats import names_files
 from ..readers.request import Request
 from ..readers.table import Table, one_dimensional
-from .blocks import Piece, finite_blocks, flagged_blocks
+from ..readers.tables import open_tables
+from ..sums.moments import summed_part
+from .blocks import Piece, Rule, flagged_blocks, joined
 from .orientation import is_constant, looks_transposed
+from .pilot import findings, is_finding, pilot_ranges
+from .screen import Screen
+from .table_grids import shared_grid, turn_remedy
 
 WHOLE_DIGEST_VALUES = 2**28  # 1 GB of float32; more would keep the workers waiting
 DIGEST_PROBES = 16  # blocks that stand for a larger input
-SCREENED_VALUES = 2**20  # enough to tell the axes apart at the paper's noise levels
+INSPECTED_VALUES = 2**20  # enough to tell the axes apart at the paper's noise levels
 
 
 class Observations:
@@ -33,15 +35,19 @@ class Observations:
     ----------
     data
         A path, a glob or a list of paths, of .npy, .npz, Zarr, HDF5, netCDF, MATLAB or text files.
-        Or a NumPy or Dask array, a DataArray or a Dataset.
+        Or a NumPy or Dask array, a DataArray or a Dataset. Rows of unequal length are padded with NaN
+        at either end, or given as a list of vectors.
     spacing
         The distance between points. By default that of the data's own coordinate, else 1.
-    variable
-        Which array to take, where several would fit.
+    variable, channel
+        Which array to take where several would fit, and which of its channels, by name or number.
     transpose
         Each column is an observation.
     skip_invalid
-        Leave out observations with missing or infinite values, and ragged lines of text.
+        Leave out observations with missing or infinite values, padded ones too, and ragged lines of text.
+    keep_all
+        Sum every row as it is. By default lone glitches are mended, and rows far larger or flatter
+        than the rest are kept out of the sums and counted as `outliers`.
     cyclic
         The classic problem: whole-sample circular shifts and no dilation.
     header, index, encoding, decimal
@@ -58,8 +64,10 @@ class Observations:
         *,
         spacing: float | None = None,
         variable: str | None = None,
+        channel: str | int | None = None,
         transpose: bool = False,
         skip_invalid: bool = False,
+        keep_all: bool = False,
         cyclic: bool = False,
         header: bool | None = None,
         index: bool | None = None,
@@ -68,16 +76,16 @@ class Observations:
     ) -> None:
         spacing = None if spacing is None else check_size("spacing", spacing)
         self._axis, self._skip_invalid = int(bool(transpose)), bool(skip_invalid)
-        request = Request(variable, bool(transpose), self._skip_invalid, header, index, encoding, decimal)
-        self._tables = file_tables(data, request) if names_files(data) else [array_table(data, variable)]
+        self._keep_all, self._format_1 = bool(keep_all), False
+        request = Request(
+            variable, bool(transpose), self._skip_invalid, header, index, encoding, decimal, channel
+        )
+        self._tables = open_tables(data, request)
         self._edges = np.cumsum([0, *(table.shape[self._axis] for table in self._tables)])
         self.samples = int(self._edges[-1])
         if self.samples == 1 and names_files(data):  # which is how MATLAB and text hold a vector
             raise one_dimensional(self._tables[0].name, self._tables[0].shape)
-        grids, self._backwards = zip(
-            *(_grid(t, self._axis, spacing, cyclic) for t in self._tables), strict=True
-        )
-        self.grid = _common_grid(self._tables, grids)
+        self.grid, self._backwards = shared_grid(self._tables, self._axis, spacing, cyclic)
         self._inspect()
 
     def __repr__(self) -> str:
@@ -95,7 +103,9 @@ class Observations:
 
     @property
     def settings(self) -> dict[str, Any]:
-        options = {"transpose": bool(self._axis), "skip_invalid": self._skip_invalid}
+        options: dict[str, Any] = {"transpose": bool(self._axis), "skip_invalid": self._skip_invalid}
+        if not self._format_1:
+            options |= {"keep_all": self._keep_all} | self._findings
         return (
             {"source": "observations", "label": self._label}
             | self._tables[0].reading
@@ -104,10 +114,33 @@ class Observations:
         )
 
     def part(self, start: int, stop: int) -> Part:
-        return partial(finite_blocks, self._pieces(start, stop), self._skip_invalid)
+        return partial(summed_part, self.summands(start, stop))
 
     def blocks(self, start: int, stop: int) -> Blocks:
-        return partial(flagged_blocks, self._pieces(start, stop), self._skip_invalid)
+        rule = Rule(self._skip_invalid, self._padding, Screen.from_settings(self._findings))
+        return partial(flagged_blocks, self._pieces(start, stop), rule)
+
+    def summands(self, start: int, stop: int) -> Blocks:
+        """What `part` yields, with the rows that are set aside still among them, to be counted."""
+        return self.blocks(start, stop)
+
+    def resuming(self, stored: Mapping[str, Any]) -> "Observations":
+        """These observations under the rule by which a store with these settings was begun."""
+        source = copy.copy(self)
+        source._identity = self._identity
+        source._format_1 = "keep_all" not in stored  # which knew neither the screen nor padding
+        source._findings = {key: value for key, value in stored.items() if is_finding(key)}
+        return source
+
+    @property
+    def _padding(self) -> bool:
+        return not (self._skip_invalid or self._format_1)
+
+    @cached_property
+    def _findings(self) -> dict[str, Any]:
+        rule, ranges = Rule(True, self._padding), pilot_ranges(self.samples, self.grid.points)
+        pieces = [piece for start, stop in ranges for piece in self._pieces(start, stop)]
+        return findings(joined(list(flagged_blocks(pieces, rule))), screened=not self._keep_all)
 
     @property
     def _label(self) -> str:
@@ -147,7 +180,7 @@ class Observations:
 
     def _inspect(self) -> None:
         # The middle, since that is where the pulses are if the rows turn out to be points in time.
-        count = min(self.samples, SCREENED_VALUES // self.grid.points)
+        count = min(self.samples, INSPECTED_VALUES // self.grid.points)
         start = (self.samples - count) // 2
         sample = np.concatenate(list(self._runs(start, start + count)))
         if is_constant([sample]) and is_constant(self._runs(0, self.samples)):
@@ -158,7 +191,7 @@ class Observations:
         if self._checks_orientation and looks_transposed(sample, self.samples):
             message = (
                 f"{self._label} was read as {self.samples:,} observations of {self.grid.points:,} points, "
-                f"which looks the wrong way round; {_turn_remedy(self._axis)}"
+                f"which looks the wrong way round; {turn_remedy(self._axis)}"
             )
             warnings.warn(message, ResultWarning, stacklevel=3)
 
@@ -167,12 +200,6 @@ class NoiseRecords(Observations):
     """Noise-only records. They may be few, and it is their length that shows them the right way round."""
 
     _checks_orientation = False
-
-
-def _turn_remedy(axis: int) -> str:
-    if axis:
-        return "if each row is an observation, drop transpose (--transpose)"
-    return "if each column is an observation, set transpose (--transpose)"
 
 
 def _notes(table: Table) -> Iterator[str]:
@@ -184,53 +211,3 @@ def _notes(table: Table) -> Iterator[str]:
         yield "index column"
     if table.reading.get("decimal") == ",":
         yield "decimal commas"
-
-
-def _grid(table: Table, axis: int, spacing: float | None, cyclic: bool) -> tuple[Grid, bool]:
-    """The table's grid, and whether its points run backwards. A `spacing` overrules its coordinate."""
-    _check_points(table, axis)
-    create = partial(Grid.create, table.shape[1 - axis], cyclic=cyclic, units=table.units)
-    coordinate = table.coordinates[1 - axis]
-    if coordinate is None:
-        return create(spacing or 1.0), False
-    step = even_step(coordinate.values)
-    if step is None:
-        if spacing is None:
-            raise InputError(
-                f"coordinate {coordinate.name!r} of {table.name} is not evenly spaced; resample the data, "
-                f"or overrule it with spacing (--spacing), or {_turn_remedy(axis)}"
-            )
-        return create(spacing), False
-    if spacing is not None and not math.isclose(spacing, abs(step), rel_tol=JITTER):
-        return create(spacing), step < 0
-    return create(spacing or abs(step), start=coordinate.values.min(), x_units=coordinate.units), step < 0
-
-
-def _check_points(table: Table, axis: int) -> None:
-    samples, points = table.shape[axis], table.shape[1 - axis]
-    if points == 1:
-        raise one_dimensional(table.name, table.shape)
-    if points < MIN_POINTS:
-        remedy = _turn_remedy(axis) if samples >= MIN_POINTS else "record longer windows"
-        raise InputError(
-            f"{table.name} has {samples:,} observations of only {points} points, "
-            f"and at least {MIN_POINTS} points are needed; {remedy}"
-        )
-
-
-def _common_grid(tables: Sequence[Table], grids: Sequence[Grid]) -> Grid:
-    """The first file's grid. Others may start elsewhere, since shifts do not matter."""
-    first = grids[0]
-    for table, grid in zip(tables, grids, strict=True):
-        alike = (grid.points, grid.x_units, grid.units) == (first.points, first.x_units, first.units)
-        if not (alike and math.isclose(grid.spacing, first.spacing, rel_tol=JITTER)):
-            raise InputError(
-                f"{table.name} has {_outline(grid)}, but {tables[0].name} has {_outline(first)}; "
-                "give files on one grid and in the same units"
-            )
-    return first
-
-
-def _outline(grid: Grid) -> str:
-    outline = f"{grid.points:,} points at spacing {grid.spacing:g} {grid.x_units}".strip()
-    return f"{outline} in {grid.units}" if grid.units else outline

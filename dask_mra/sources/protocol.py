@@ -1,5 +1,6 @@
 """What the rest of the package asks of a source of observations."""
 
+from collections.abc import Mapping
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
@@ -32,6 +33,15 @@ class Source(Protocol):
 
     def blocks(self, start: int, stop: int) -> Blocks:
         """Every row of a range, with its flags."""
+
+
+@runtime_checkable
+class Screened(Source, Protocol):
+    """A source that sets rows aside, by limits which a store keeps among its settings."""
+
+    def summands(self, start: int, stop: int) -> Blocks: ...
+
+    def resuming(self, stored: Mapping[str, Any]) -> Source: ...
 
 
 def check_source(source: Any) -> None:

@@ -25,7 +25,7 @@ def lazy_dataset(store: Store, truth: np.ndarray | None) -> xr.Dataset:
             name=f"{name}-{uuid.uuid4().hex}",
             meta=np.empty((0,) * len(shape), variable.dtype),
         )
-    return labelled(columns, store.grid, store.settings, truth)
+    return labelled(columns, store.grid, store.settings, truth).assign_attrs(format_version=store.version)
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,17 @@ def source_settings(settings: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in settings.items() if key not in _OF_THE_RUN}
 
 
+def common_settings(inputs: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    """The settings on which all sources agree. One that is clipped stays known, since it taints the total."""
+    common = {
+        key: value
+        for key, value in source_settings(inputs[0]).items()
+        if all(settings.get(key) == value for settings in inputs)
+    }
+    worst = max(inputs, key=lambda settings: settings.get("clipped_share", 0))
+    return common | {key: value for key, value in worst.items() if key.startswith("clipped_")}
+
+
 def fingerprint(settings: dict[str, Any]) -> str:
     """Names a stream of observations: recorded ones by their values, whichever file holds them."""
     identity = settings.get("input_digest") or source_settings(settings)

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..base.errors import InputError
+from ..sources.pilot import is_finding
 from .store import Store
 
 _FOLLOW_GRID = ("start", "band_limit")
@@ -12,9 +13,11 @@ _FOLLOW_GRID = ("start", "band_limit")
 def differences(stored: Store, wanted: Store) -> list[str]:
     """Each setting of the source or the grid that the two do not share, in words."""
     there, here = stored.description, wanted.description
-    keys = [key for key in there | here if there.get(key) != here.get(key)]
-    # Finished rows still hold if their file is renamed, or if invalid rows are skipped from now on.
-    if set(keys) <= ({"label", "skip_invalid"} if here.get("skip_invalid") else {"label"}):
+    keys = [key for key in there | here if there.get(key) != here.get(key) and not is_finding(key)]
+    # Finished rows still hold if their file is renamed, or if invalid rows are skipped from now on,
+    # unless they hold padded ones, which would be skipped too.
+    skipping = here.get("skip_invalid") and "padded_share" not in there
+    if set(keys) <= ({"label", "skip_invalid"} if skipping else {"label"}):
         return []
     for cause, effects in (("source", keys), ("points", _FOLLOW_GRID), ("spacing", _FOLLOW_GRID)):
         if cause in keys:
@@ -40,7 +43,7 @@ def continued(stored: Store, wanted: Store, *, keep_chunks: bool) -> Store:
             f"{chunks.samples:,} here; ask for at least as many, recover from the store as it is, "
             "or write somewhere else"
         )
-    return replace(wanted, chunks=chunks)
+    return replace(wanted, chunks=chunks, version=stored.version)
 
 
 def _shown(value: Any) -> str:

@@ -45,23 +45,28 @@ class RowFiles:
 
     location: str
     grid: Grid
+    absent: tuple[str, ...] = ()  # variables that its format has no files for, which read as zeros
 
     def path(self, name: str, index: int) -> str:
         return f"{self.location}/{name}/c.{index}" + ".0" * (len(SUMS[name].dims) - 1)
 
     def write(self, index: int, sums: Sums) -> None:
         for name, variable in SUMS.items():
+            if name in self.absent:
+                continue
             values = np.asarray(getattr(sums, variable.field), variable.dtype).tobytes()
             files.write(self.path(name, index), values + _checksum(values), durable=False)
 
     def marked(self, chunks: int) -> list[int]:
-        """The finished rows among the first `chunks`, from one listing."""
-        numbers = (name.removeprefix("c.") for name in files.names(f"{self.location}/{MARKER}"))
-        return sorted(int(number) for number in numbers if number.isdigit() and int(number) < chunks)
+        """The finished rows among the first `chunks`."""
+        found = files.existing(f"{self.location}/{MARKER}", (f"c.{index}" for index in range(chunks)), ROOT)
+        return [int(name.removeprefix("c.")) for name in found]
 
     def column(self, name: str, indices: Sequence[int]) -> list[np.ndarray | None]:
         """One variable of some rows, with None for each file that does not hold up."""
         dtype, shape = SUMS[name].dtype, SUMS[name].row_shape(self.grid)
+        if name in self.absent:
+            return [np.zeros(shape, dtype) for _ in indices]
         found = files.read_many([self.path(name, index) for index in indices])
         return [decode(contents, dtype, shape) for contents in found]
 
@@ -76,10 +81,10 @@ class RowFiles:
     def read(self, indices: Sequence[int], counts: Sequence[int]) -> Iterator[Sums]:
         """Rows whose markers held `counts` earlier. They are read last, to catch a row being replaced."""
         columns = [self.intact_column(name, indices) for name in SUMS]
-        for count, spectrum, power, bispectrum, marker in zip(counts, *columns, strict=True):
+        for count, spectrum, power, bispectrum, outliers, marker in zip(counts, *columns, strict=True):
             if marker != count:
                 raise InputError(f"{self.location} was extended while it was being read; try again")
-            yield Sums(count, spectrum, power, bispectrum)
+            yield Sums(count, spectrum, power, bispectrum, int(outliers))
 
     def counts(self, indices: Sequence[int]) -> np.ndarray:
         """The number of observations in each of these finished rows, or DAMAGED."""

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..base.errors import InputError
-from ..datasets.attributes import parse_attrs
-from ..datasets.variables import row_bytes
+from ..datasets.attributes import FORMAT_VERSION, parse_attrs
+from ..datasets.variables import SINCE_FORMAT_2, row_bytes
 from ..model.grid import Grid
 from ..parallel.mapreduce import MapReduce
 from ..parallel.progress import track
@@ -32,6 +32,7 @@ class Store:
     grid: Grid
     chunks: Chunks
     source: dict[str, Any]
+    version: int = FORMAT_VERSION  # a store keeps the format in which it was begun
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -47,7 +48,7 @@ class Store:
 
     @property
     def rows(self) -> RowFiles:
-        return RowFiles(self.location, self.grid)
+        return RowFiles(self.location, self.grid, SINCE_FORMAT_2 if self.version < 2 else ())
 
     def counts(self) -> np.ndarray:
         """The number of observations in each row, or UNFINISHED or DAMAGED, going by the markers alone."""
@@ -89,7 +90,7 @@ class Store:
 def open_store(path: Any) -> Store:
     """The store of sums at a path or URL."""
     if (store := find_store(location := files.locate(path))) is None:
-        raise InputError(f"there is no store of sums at {location}; check the path")
+        raise InputError(f"there is no store of sums at {location}; check the path, and that you may read it")
     return store
 
 
@@ -101,7 +102,8 @@ def find_store(location: str) -> Store | None:
     if attrs and "format_version" in attrs:
         grid, settings = parse_attrs(attrs, location)
         if attrs.get("kind") == "sums" and not is_resaved(location):
-            return Store(location, grid, Chunks.from_settings(settings), source_settings(settings))
+            chunks = Chunks.from_settings(settings)
+            return Store(location, grid, chunks, source_settings(settings), attrs["format_version"])
     raise InputError(f"{location} holds something other than a store from `accumulate`; give another path")
 
 

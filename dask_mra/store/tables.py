@@ -12,13 +12,13 @@ import xarray as xr
 
 from ..base.errors import InputError
 from ..datasets.attributes import parse_attrs
-from ..datasets.variables import SUMS
+from ..datasets.variables import SINCE_FORMAT_2, SUMS
 from ..model.grid import Grid
 from ..model.sums import Sums
 from . import files
 from .provenance import Ranges, ranges_of
 from .rows import DAMAGED, MARKER, UNFINISHED, damage
-from .store import MAX_BATCH, batches, is_resaved, open_store
+from .store import MAX_BATCH, batch_size, batches, is_resaved, open_store
 
 Loader = Callable[[], Iterator[Sums]]
 
@@ -35,6 +35,13 @@ class Table:
     ranges: Ranges
     loader: Callable[[np.ndarray], Loader]
     at_hand: bool  # in the driver's memory, or best reached from there
+
+    def stray_outliers(self) -> int:
+        """The outliers of rows that hold no observation, which a reduction passes over."""
+        empty = np.flatnonzero(self.counts == 0)
+        return sum(
+            row.outliers for rows in batches(empty, batch_size(self.grid)) for row in self.loader(rows)()
+        )
 
 
 def open_table(sums: Any) -> Table:
@@ -70,6 +77,8 @@ def _dataset_table(dataset: xr.Dataset) -> Table:
     labelled = "chunk_id" in dataset.coords
     if "chunk_id" not in dataset.dims:
         dataset = dataset.expand_dims("chunk_id")
+    zeros = ("chunk_id", np.zeros(dataset.sizes["chunk_id"], int))
+    dataset = dataset.assign({name: zeros for name in SINCE_FORMAT_2 if name not in dataset.variables})
     columns = {name: _column(dataset, name, grid) for name in SUMS}
     holder = _holder(dataset)
     scheduler = holder or "synchronous"
@@ -115,10 +124,11 @@ def _indexer(positions: np.ndarray) -> slice | np.ndarray:
 
 
 def _rows(columns: list[xr.Variable], scheduler: Any) -> Iterator[Sums]:
-    for *sums, count in zip(*(_load(column, scheduler) for column in columns), strict=True):
+    for *sums, outliers, count in zip(*(_load(column, scheduler) for column in columns), strict=True):
         if not all(np.isfinite(values).all() for values in sums):  # a deleted file reads as NaN
             raise damage("a row of the sums")
-        yield Sums(int(count), *sums)
+        spectrum, power, bispectrum = sums
+        yield Sums(int(count), spectrum, power, bispectrum, int(outliers))
 
 
 def _load(column: xr.Variable, scheduler: Any) -> np.ndarray:

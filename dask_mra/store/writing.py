@@ -8,12 +8,12 @@ import numpy as np
 import xarray as xr
 
 from ..datasets.sums import empty_columns, fill_row, labelled
-from ..model.blocks import Part
+from ..model.blocks import Blocks, Part
 from ..parallel.mapreduce import MapReduce
 from ..parallel.progress import say, track
 from ..parallel.tasks import guarded
 from ..sources.chunks import Chunks, chunk_ranges
-from ..sources.protocol import Source
+from ..sources.protocol import Screened, Source
 from . import files
 from .layout import write_layout
 from .lazy import lazy_dataset
@@ -27,14 +27,25 @@ from .tasks import store_chunks, sum_chunks
 
 def plan_store(source: Source, path: Any, chunk_size: int | None, band_limit: float | None) -> Store:
     """The store as it will be after the run. Refuses another run's place, or a full disk."""
+    return _plan(source, path, chunk_size, band_limit)[1]
+
+
+def _plan(
+    source: Source, path: Any, chunk_size: int | None, band_limit: float | None
+) -> tuple[Source, Store]:
+    """As `plan_store`, with the source under the store's own rule."""
     grid, location = source.grid.limited(band_limit), files.locate(path)
-    planned = Store(location, grid, chunk_ranges(grid, source.samples, chunk_size), source.settings)
+    chunks = chunk_ranges(grid, source.samples, chunk_size)
     files.check_writable(location)
-    if found := find_store(location):
+    found = find_store(location)
+    if found and isinstance(source, Screened):
+        source = source.resuming(found.source)
+    planned = Store(location, grid, chunks, source.settings)
+    if found:
         planned = continued(found, planned, keep_chunks=chunk_size is None)
-    chunks = len(planned.chunks)
-    Resources(grid, chunks - len(planned.rows.marked(chunks)), location).check_storage()
-    return planned
+    rows = len(planned.chunks)
+    Resources(grid, rows - len(planned.rows.marked(rows)), location).check_storage()
+    return source, planned
 
 
 def sum_into_store(
@@ -43,7 +54,7 @@ def sum_into_store(
     """The finished store as a lazy dataset, and the number of observations in each of its rows."""
     plan_store(source, path, chunk_size, band_limit)  # refuses before anything is written
     with hold(files.locate(path)) as lease:
-        planned = plan_store(source, path, chunk_size, band_limit)  # another driver may have just left
+        source, planned = _plan(source, path, chunk_size, band_limit)  # another driver may have just left
         return _fill(source, planned, lease, client, progress)
 
 
@@ -67,10 +78,11 @@ def _fill(
 ) -> tuple[xr.Dataset, np.ndarray]:
     Resources(store.grid, len(store.chunks), store.location).check_workers(client)
     before, sums = find_store(store.location), lazy_dataset(store, source.truth)
+    lease.check()  # a driver that stalled and was replaced writes nothing
     if before and before.chunks.ragged and before.chunks != store.chunks:
         # Unmarked before the longer run is recorded, so that it can never pass for a whole chunk.
         files.remove(store.rows.path(MARKER, len(before.chunks) - 1))
-    write_layout(store.location, sums)
+    write_layout(store.location, sums.drop_vars(store.rows.absent))
     counts = store.checked_counts(client, progress)
     if damaged := int(np.sum(counts == DAMAGED)):
         say(f"Damaged chunks, to be summed again: {damaged:,}", progress)
@@ -92,9 +104,10 @@ def _sum_chunks(
     progress: bool,
 ) -> None:
     """Run `task` over the chunks in `todo`, and `keep` what it returns for each."""
+    summands = source.summands if isinstance(source, Screened) else source.part
 
-    def parts(bundle: list[int]) -> dict[int, Part]:
-        return {index: guarded(source.part(*chunks[index])) for index in bundle}
+    def parts(bundle: list[int]) -> dict[int, Part | Blocks]:
+        return {index: guarded(summands(*chunks[index])) for index in bundle}
 
     def arrive(bundle: list[int], results: dict[int, Any]) -> None:
         for index, result in results.items():

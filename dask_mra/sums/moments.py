@@ -1,13 +1,13 @@
 """Blocks of observations to their first three moments, summed."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import scipy.fft
 
 from ..base.errors import InputError
 from ..base.heap import keep_freed_memory
-from ..model.blocks import BLOCK
+from ..model.blocks import BLOCK, Block, Blocks
 from ..model.grid import Grid
 from ..model.sums import Sums
 from . import kernel
@@ -15,18 +15,34 @@ from . import kernel
 _LINE = 16  # float32 values in a cache line
 
 
-def sum_blocks(blocks: Iterable[np.ndarray], grid: Grid) -> Sums:
-    """Sum finite, real blocks of shape (observations, n). The same blocks give the same bits."""
+def sum_blocks(blocks: Iterable[np.ndarray | Block], grid: Grid) -> Sums:
+    """Sum finite, real blocks of shape (observations, n). The same blocks give the same bits.
+
+    Of a `Block`, invalid rows are left out, and wild ones only counted.
+    """
     keep_freed_memory()
     summer = _Summer(grid)
     with np.errstate(over="ignore", invalid="ignore"):
         for block in blocks:
+            if isinstance(block, Block):
+                summer.outliers += int(block.wild.sum())
+                block = _good_rows(block)
             for first in range(0, len(block), BLOCK):
                 summer.add(block[first : first + BLOCK])
         sums = summer.result()
     if not (np.isfinite(sums.bispectrum).all() and np.isfinite(sums.power).all()):
         raise InputError("the cubes of the observations are not finite in float64; rescale the data")
     return sums
+
+
+def summed_part(blocks: Blocks) -> Iterator[np.ndarray]:
+    """The rows of the blocks that `sum_blocks` sums."""
+    return filter(len, map(_good_rows, blocks()))
+
+
+def _good_rows(block: Block) -> np.ndarray:
+    good = (block.lengths > 0) & ~block.wild
+    return block.values if good.all() else block.values[good]
 
 
 def planes(frequencies: int) -> np.ndarray:
@@ -45,7 +61,7 @@ class _Summer:
     """
 
     def __init__(self, grid: Grid) -> None:
-        self.grid, self.count = grid, 0
+        self.grid, self.count, self.outliers = grid, 0, 0
         self.half = grid.points // 2 + 1
         self.re, self.im = planes(grid.points if grid.cyclic else self.half)
         self.centred = np.empty((BLOCK, grid.points), np.float32)
@@ -87,4 +103,5 @@ class _Summer:
 
     def result(self) -> Sums:
         dx, turn = self.grid.spacing, np.exp(-1j * self.grid.omega * self.grid.start)
-        return Sums(self.count, self.spectrum * turn * dx, self.power * dx**2, self.bispectrum * dx**3)
+        spectrum, power, bispectrum = self.spectrum * turn * dx, self.power * dx**2, self.bispectrum * dx**3
+        return Sums(self.count, spectrum, power, bispectrum, self.outliers)

@@ -86,7 +86,7 @@ def test_open_files_are_read_in_slices(tmp_path):
 
 
 def test_only_the_needed_chunks_of_a_dask_array_are_computed(monkeypatch):
-    monkeypatch.setattr(observations, "SCREENED_VALUES", 24 * 50)
+    monkeypatch.setattr(observations, "INSPECTED_VALUES", 24 * 50)
     monkeypatch.setattr(table, "SLAB_BYTES", 1)
     computed = []
 
@@ -96,8 +96,10 @@ def test_only_the_needed_chunks_of_a_dask_array_are_computed(monkeypatch):
 
     source = mra.Observations(da.map_blocks(make, chunks=((100,) * 7, (24,)), meta=ROWS[:0, :0]))
     assert computed == [3]
-    list(source.part(450, 700)())
-    assert computed == [3, 4, 5, 6]
+    part = source.part(450, 700)  # which reads the pilot
+    computed.clear()
+    list(part())
+    assert computed == [4, 5, 6]
 
 
 def test_an_array_persisted_on_the_cluster(client):
@@ -180,7 +182,7 @@ def test_refusals(data, cause):
 
 
 def test_a_flat_stretch_is_not_constant_input(monkeypatch):
-    monkeypatch.setattr(observations, "SCREENED_VALUES", 24 * 50)
+    monkeypatch.setattr(observations, "INSPECTED_VALUES", 24 * 50)
     assert mra.Observations(np.r_[np.zeros((2000, 24)), ROWS]).samples == 2700
 
 

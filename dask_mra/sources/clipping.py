@@ -1,0 +1,39 @@
+"""Clipping: a pile-up at the highest or lowest value that neither the quantum nor a baseline explains."""
+
+import math
+
+import numpy as np
+
+_LEAST_SHARE = 0.02  # of the rows; fewer move the result by less than its usual error
+_PILE = 4.0  # times the count of the next values; the rounded top of a smooth pulse gives up to 2.4
+_NEXT_VALUES = 3
+_RESTING = 0.2  # share of the rows' ends at a value, from which that is the baseline
+_NEARLY_ALL = 0.95
+
+
+def find_clipping(rows: np.ndarray) -> dict[str, float]:
+    """The share of the rows that are clipped and the level, as settings; nothing where they are not."""
+    rows = rows[np.ptp(rows, axis=1) > 0]
+    if not len(rows):
+        return {}
+    share, level = max((_clipped_share(rows, level), level) for level in (rows.min(), rows.max()))
+    return {"clipped_share": float(share), "clipped_level": float(level)} if share else {}
+
+
+def _clipped_share(rows: np.ndarray, level: float) -> float:
+    there = rows == level
+    reaching = there.any(axis=1)
+    if reaching.sum() < max(2, _LEAST_SHARE * len(rows)) or there[:, [0, -1]].mean() > _RESTING:
+        return 0.0
+    if (there[:, 1:] & there[:, :-1]).any(axis=1).sum() < max(2, _LEAST_SHARE * reaching.sum()):
+        return 0.0  # rows that were scaled to their peak touch the level, but do not stay
+    if reaching.mean() > _NEARLY_ALL and _is_noiseless(rows):
+        return 0.0  # the flat top is the pulse's own
+    counts = np.unique(np.abs(rows - level), return_counts=True)[1]
+    expected = counts[1 : 1 + _NEXT_VALUES].max()
+    return float(reaching.mean()) if counts[0] > _PILE * (expected + math.sqrt(expected)) else 0.0
+
+
+def _is_noiseless(rows: np.ndarray) -> bool:
+    steps = np.abs(rows[:, [0, -1]] - rows[:, [1, -2]])
+    return bool(np.mean(steps <= np.finfo(np.float32).eps * np.ptp(rows)) > _NEARLY_ALL)

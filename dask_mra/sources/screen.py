@@ -1,0 +1,61 @@
+"""The screen: mends lone glitches and marks wild rows, by limits that are fixed before the first sum."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from ..model.blocks import Block
+from . import row_kernels
+from .row_kernels import NORM, PEAK, SPIKE, TIES
+
+PREFIX = "screen_"  # of the limits' names among a source's settings
+
+
+@dataclass(frozen=True)
+class Screen:
+    """Limits in the data's own units, on the sizes that `row_kernels.measure` describes."""
+
+    glitch: float
+    norm: float
+    peak: float
+    ties: float
+    still: float
+
+    @property
+    def settings(self) -> dict[str, float]:
+        return {PREFIX + name: float(value) for name, value in asdict(self).items()}
+
+    @classmethod
+    def from_settings(cls, settings: Mapping[str, Any]) -> "Screen | None":
+        names = [PREFIX + field.name for field in fields(cls)]
+        return cls(*(settings[name] for name in names)) if names[0] in settings else None
+
+    def __call__(self, block: Block) -> Block:
+        values, sizes = mended(block.values, self.glitch, self.peak, self.still)
+        wild = self.oversized(sizes) | (sizes[:, TIES] > self.ties)
+        return replace(block, values=values, wild=wild & (block.lengths > 0))
+
+    def oversized(self, sizes: np.ndarray) -> np.ndarray:
+        return (sizes[:, NORM] > self.norm) | (sizes[:, PEAK] > self.peak)
+
+
+def mended(values: np.ndarray, glitch: float, typical: float, still: float) -> tuple[np.ndarray, np.ndarray]:
+    """The rows without their lone glitches, and their sizes. The caller's array is never written to."""
+    sizes = sizes_of(values, typical, still)
+    suspects = np.flatnonzero(sizes[:, SPIKE] > glitch)
+    if len(suspects):
+        values, rows = values.copy(), values[suspects]
+        row_kernels.mend(rows, glitch)
+        values[suspects], sizes[suspects] = rows, sizes_of(rows, typical, still)
+    return values, sizes
+
+
+def sizes_of(values: np.ndarray, typical: float, still: float) -> np.ndarray:
+    """A line of sizes for each row. `typical` is any size within a few decades of the rows' own."""
+    rows, sizes = np.ascontiguousarray(values).view(), np.empty((len(values), 4))
+    rows.flags.writeable = False  # one compiled version serves memory maps and arrays alike
+    row_kernels.measure(rows, math.ldexp(0.5, math.frexp(typical)[1]), still, sizes)
+    return sizes

@@ -1,0 +1,74 @@
+"""The grid that a list of tables shares."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+
+from ..base.errors import InputError
+from ..model.grid import MIN_POINTS, Grid
+from ..readers.coordinates import JITTER, even_step
+from ..readers.table import Table, one_dimensional
+
+
+def shared_grid(
+    tables: Sequence[Table], axis: int, spacing: float | None, cyclic: bool
+) -> tuple[Grid, tuple[bool, ...]]:
+    """The grid, and for each table whether its points run backwards."""
+    grids, backwards = zip(*(_grid(table, axis, spacing, cyclic) for table in tables), strict=True)
+    return _common_grid(tables, grids), backwards
+
+
+def turn_remedy(axis: int) -> str:
+    if axis:
+        return "if each row is an observation, drop transpose (--transpose)"
+    return "if each column is an observation, set transpose (--transpose)"
+
+
+def _grid(table: Table, axis: int, spacing: float | None, cyclic: bool) -> tuple[Grid, bool]:
+    """The table's grid, and whether its points run backwards. A `spacing` overrules its coordinate."""
+    _check_points(table, axis)
+    create = partial(Grid.create, table.shape[1 - axis], cyclic=cyclic, units=table.units)
+    coordinate = table.coordinates[1 - axis]
+    if coordinate is None:
+        return create(spacing or 1.0), False
+    step = even_step(coordinate.values)
+    if step is None:
+        if spacing is None:
+            raise InputError(
+                f"coordinate {coordinate.name!r} of {table.name} is not evenly spaced; resample the data, "
+                f"or overrule it with spacing (--spacing), or {turn_remedy(axis)}"
+            )
+        return create(spacing), False
+    if spacing is not None and not math.isclose(spacing, abs(step), rel_tol=JITTER):
+        return create(spacing), step < 0
+    return create(spacing or abs(step), start=coordinate.values.min(), x_units=coordinate.units), step < 0
+
+
+def _check_points(table: Table, axis: int) -> None:
+    samples, points = table.shape[axis], table.shape[1 - axis]
+    if points == 1:
+        raise one_dimensional(table.name, table.shape)
+    if points < MIN_POINTS:
+        remedy = turn_remedy(axis) if samples >= MIN_POINTS else "record longer windows"
+        raise InputError(
+            f"{table.name} has {samples:,} observations of only {points} points, "
+            f"and at least {MIN_POINTS} points are needed; {remedy}"
+        )
+
+
+def _common_grid(tables: Sequence[Table], grids: Sequence[Grid]) -> Grid:
+    """The first file's grid. Others may start elsewhere, since shifts do not matter."""
+    first = grids[0]
+    for table, grid in zip(tables, grids, strict=True):
+        alike = (grid.points, grid.x_units, grid.units) == (first.points, first.x_units, first.units)
+        if not (alike and math.isclose(grid.spacing, first.spacing, rel_tol=JITTER)):
+            raise InputError(
+                f"{table.name} has {_outline(grid)}, but {tables[0].name} has {_outline(first)}; "
+                "give files on one grid and in the same units"
+            )
+    return first
+
+
+def _outline(grid: Grid) -> str:
+    outline = f"{grid.points:,} points at spacing {grid.spacing:g} {grid.x_units}".strip()
+    return f"{outline} in {grid.units}" if grid.units else outline
