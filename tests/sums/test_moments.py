@@ -24,7 +24,9 @@ def test_sums_equal_the_definition(points, count, chunk_size, baseline, unit, dt
     rng, dx = np.random.default_rng(points), 0.3
     rows = ((rng.exponential(size=(count, points)) + baseline) * unit).astype(dtype)
     totals = mra.total(
-        mra.accumulate(mra.Observations(rows, spacing=dx, cyclic=cyclic), chunk_size=chunk_size)
+        mra.accumulate(
+            mra.Observations(rows, spacing=dx, cyclic=cyclic, keep_all=True), chunk_size=chunk_size
+        )
     )
 
     step, x = 2 * np.pi / (points * dx), (np.arange(points) - points // 2) * dx
