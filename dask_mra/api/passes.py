@@ -18,7 +18,7 @@ def reduce_parts(
     client: Any = None,
     advance: Callable[[int], object] = lambda count: None,
 ) -> Term:
-    """The sum of `function(part)` over the chunks. `advance` is options each finished chunk's length."""
+    """The sum of `function(part)` over the chunks. `advance` is told each finished chunk's length."""
     work: MapReduce[tuple[int, int], Term] = MapReduce(
         function, lambda chunk: guarded(source.part(*chunk)), client=client
     )

@@ -4,7 +4,9 @@ import asyncio
 import atexit
 import logging
 import multiprocessing
+import os
 import signal
+import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -15,14 +17,15 @@ from typing import Any
 import psutil
 
 from ..base.errors import InputError
+from .memory import memory_limit
 from .progress import say
 
 LOOPBACK = "127.0.0.1"  # whoever reaches a scheduler can run code on it
 DASHBOARD_PORT = 8787
 _STOP_SECONDS = 0.5  # for a worker to leave before it is killed; a store survives either
-_CAN_FORK = "forkserver" in multiprocessing.get_all_start_methods()
+_WORKER_BYTES = 500_000_000  # by default no more workers are started than can have this much each
+_LONGEST_FOLDER = 70  # bytes: a socket's path has about 100, of which the fork server adds 32
 _LOCAL_SETTINGS = {
-    "distributed.worker.multiprocessing-method": "forkserver" if _CAN_FORK else "spawn",
     # Dask's watch over itself shares the workers' cores here, and at its usual pace takes a share of them.
     "distributed.admin.tick.interval": "500ms",
     "distributed.admin.system-monitor.interval": "2s",
@@ -34,7 +37,7 @@ _LOCAL_SETTINGS = {
 
 def prepare_workers(*modules: str) -> None:
     """Start the process that local workers are forked from, to import `modules` beside the driver."""
-    if not _CAN_FORK:
+    if not _can_fork():
         return
     from multiprocessing import forkserver, resource_tracker
 
@@ -51,20 +54,41 @@ def prepare_workers(*modules: str) -> None:
         signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
 
+def _can_fork() -> bool:
+    """The fork server's socket lies in multiprocessing's folder, so keep that out of a long TMPDIR."""
+    if "forkserver" not in multiprocessing.get_all_start_methods():
+        return False
+    from multiprocessing.util import get_temp_dir
+
+    usual = tempfile.gettempdir()
+    for folder in (usual, "/tmp", "/var/tmp"):
+        if len(os.fsencode(folder)) <= _LONGEST_FOLDER and os.access(folder, os.W_OK):
+            tempfile.tempdir = folder
+            try:  # made at the first call, and kept
+                return len(os.fsencode(Path(get_temp_dir()).parent)) <= _LONGEST_FOLDER
+            finally:
+                tempfile.tempdir = usual
+    return False
+
+
 def _end(process: psutil.Process) -> None:
     with suppress(psutil.Error):
         process.kill()
         process.wait(_STOP_SECONDS)
 
 
+def configured_scheduler() -> str | None:
+    import dask.config
+
+    return dask.config.get("scheduler-address", None)
+
+
 @contextmanager
 def connect(scheduler: str | None, workers: int | None) -> Iterator[Any]:
     """Join `scheduler`, or the one in Dask's configuration; else, or given `workers`, start a cluster."""
-    import dask.config
-
     logging.disable()  # what matters arrives as an exception; Dask's logs retell it with tracebacks
     if workers is None:
-        scheduler = scheduler or dask.config.get("scheduler-address", None)
+        scheduler = scheduler or configured_scheduler()
     with _joined(scheduler) if scheduler else _started(workers) as client:
         yield client
 
@@ -99,10 +123,14 @@ def _started(workers: int | None) -> Iterator[Any]:
     from dask.system import cpu_count
     from distributed import Client, LocalCluster
 
-    with dask.config.set(_LOCAL_SETTINGS):
+    memory = memory_limit()
+    workers = workers or max(1, min(cpu_count(), memory // _WORKER_BYTES))
+    method = {"distributed.worker.multiprocessing-method": "forkserver" if _can_fork() else "spawn"}
+    with dask.config.set(_LOCAL_SETTINGS | method):
         warnings.filterwarnings("ignore", r"Port \d+ is already in use")  # a free one is taken instead
         cluster = LocalCluster(
-            n_workers=workers or cpu_count(),
+            n_workers=workers,
+            memory_limit=memory // workers,
             threads_per_worker=1,
             host=LOOPBACK,
             dashboard_address=f"{LOOPBACK}:{DASHBOARD_PORT}",

@@ -2,20 +2,19 @@
 
 import sys
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, closing, suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 import dask
 
 from ..base.errors import InputError
-from .runner import DataLostError, Item, Runner
-from .threads import open_threads
-from .tree import add_trees
+from .threads import run_on_threads
+from .tree import BRANCH, Tree
+from .work import Leaf, Outcomes, Work
 
 Chunk = TypeVar("Chunk")
 Value = TypeVar("Value")
-ATTEMPTS = 4
 
 
 @dataclass(frozen=True)
@@ -34,34 +33,25 @@ class MapReduce(Generic[Chunk, Value]):
 
     def each(self, chunks: Sequence[Chunk], keep: Callable[[Chunk, Value], object]) -> None:
         """Hand each chunk's value to `keep` as it arrives, once."""
-        todo = dict(enumerate(chunks))
-
-        def work(runner: Runner) -> None:
-            for place, value in runner.map(
-                self.function, list(todo), lambda i: (self.load(todo[i]),), self.name
-            ):
-                keep(todo.pop(place), value)
-
-        self._run(work)
+        with closing(self._run([chunks], 1, lambda chunk: None)) as outcomes:
+            for [(_, place)], value in outcomes:
+                keep(chunks[place], value)
 
     def total(
         self, chunks: Sequence[Chunk], on_done: Callable[[Chunk], object] = lambda chunk: None
     ) -> Value:
-        """The sum of the values, added on the workers in a fixed order."""
+        """The sum of the values, added in a fixed order."""
         return self.totals([chunks], on_done)[0]
 
     def totals(
         self, groups: Sequence[Sequence[Chunk]], on_done: Callable[[Chunk], object] = lambda chunk: None
     ) -> list[Value]:
         """The `total` of each group of chunks."""
-
-        def work(runner: Runner) -> list[Value]:
-            shared = runner.share(self.function)
-            return add_trees(
-                runner, groups, lambda chunk: runner.submit(shared, self.load(chunk), name=self.name), on_done
-            )
-
-        return self._run(work) if groups else []
+        trees = [Tree(len(chunks)) for chunks in groups]
+        with closing(self._run(groups, BRANCH, on_done)) as outcomes:
+            for [(group, first), *others], value in outcomes:
+                trees[group].put(first, BRANCH if others else 1, value)
+        return [tree.total for tree in trees]
 
     def lazy(self, chunks: Sequence[Chunk]) -> list[Any]:
         """The values as Dask's delayed objects, for collections that are computed later."""
@@ -69,11 +59,31 @@ class MapReduce(Generic[Chunk, Value]):
         shared = dask.delayed(_Opaque(self.function), traverse=False)
         return [shared.call(dask.delayed(_Opaque(self.load(chunk)), traverse=False)) for chunk in chunks]
 
-    def _run(self, work: Callable[[Runner], Item]) -> Item:
-        if self.local:
-            with open_threads() as threads:
-                return work(threads)
-        return run(work, self.client)
+    def _run(
+        self, groups: Sequence[Sequence[Chunk]], span: int, on_done: Callable[[Chunk], object]
+    ) -> Outcomes:
+        """The workers may add up runs of `span` chunks."""
+
+        def chunk(leaf: Leaf) -> Chunk:
+            return groups[leaf[0]][leaf[1]]
+
+        runs = (
+            [(group, place) for place in range(first, min(first + span, len(chunks)))]
+            for group, chunks in enumerate(groups)
+            for first in range(0, len(chunks), span)
+        )
+        work = Work(
+            self.function,
+            lambda leaf: self.load(chunk(leaf)),
+            runs,
+            lambda leaf: on_done(chunk(leaf)),
+            self.name,
+        )
+        if self.local or not groups or (client := find_client(self.client)) is None:
+            return run_on_threads(work)
+        from .cluster import run_on_cluster
+
+        return run_on_cluster(work, client)
 
 
 class _Opaque:
@@ -94,21 +104,3 @@ def find_client(client: Any) -> Any:
     if not (distributed and isinstance(client, distributed.Client)):
         raise InputError(f"client is {client!r:.60}; give a distributed.Client, or None")
     return client
-
-
-def open_runner(client: Any = None) -> AbstractContextManager[Runner]:
-    """A runner on the given or current client, and on threads where there is none."""
-    if (client := find_client(client)) is None:
-        return open_threads()
-    from .cluster import ClusterRunner
-
-    return closing(ClusterRunner(client))
-
-
-def run(work: Callable[[Runner], Item], client: Any = None) -> Item:
-    """`work(runner)`, begun again if a worker leaves with data that Dask cannot recompute."""
-    for _ in range(ATTEMPTS - 1):
-        with suppress(DataLostError), open_runner(client) as runner:
-            return work(runner)
-    with open_runner(client) as runner:
-        return work(runner)

@@ -4,13 +4,13 @@ import shutil
 from dataclasses import dataclass
 from typing import Any
 
-import psutil
 from rich.filesize import decimal
 
 from ..base.errors import InputError
 from ..datasets.variables import SUMS, row_bytes
 from ..model.blocks import BLOCK
 from ..model.grid import Grid
+from ..parallel.memory import free_memory
 from ..parallel.tree import FAN_IN
 from . import files
 from .store import batch_size
@@ -51,7 +51,7 @@ class Resources:
 
     def check_storage(self) -> None:
         if self.location is None:
-            free = psutil.virtual_memory().available
+            free = free_memory()
             _require("the sums need", self.storage, free, "memory", f"{_FEWER_ROWS}, or give a store")
         elif not files.is_remote(self.location):
             folder = files.nearest_existing(self.location)

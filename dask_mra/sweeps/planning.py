@@ -1,24 +1,22 @@
-"""What a sweep has left to do, as jobs and the jobs that they wait for."""
+"""What a sweep has left to do."""
 
 import itertools
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 
 from ..sources.chunks import chunk_ranges
 from .config import Config
-from .streams import Span, Stream
+from .streams import Stream
 from .tasks import BOUND, add_spans, score_bound, score_methods
 
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """One task. `name` groups it on the dashboard, and the counts say how much it does."""
+    """One task. The counts say how much it does."""
 
-    name: str
     work: Callable[[], None]
-    after: frozenset["Job"] = field(default=frozenset(), repr=False)
     spans: int = 0
     observations: int = 0
     recoveries: int = 0
@@ -30,17 +28,15 @@ def plan(config: Config, streams: Iterable[Stream]) -> list[Job]:
 
 def _stream_jobs(config: Config, stream: Stream) -> Iterator[Job]:
     missing = _missing_methods(config, stream)
-    summing = _summing_jobs(stream, {samples for samples, _ in missing})
-    yield from dict.fromkeys(summing.values())
+    yield from _summing_jobs(stream, {samples for samples, _ in missing})
     for (samples, parameters), methods in missing.items():
         work = partial(score_methods, stream, samples, parameters, config.assumed_law(parameters), methods)
-        after = frozenset(summing[span] for span in stream.spans(samples) if span in summing)
-        yield Job("recover", work, after, recoveries=len(methods))
+        yield Job(work, recoveries=len(methods))
     if config.bound:
         known = stream.scores((samples, BOUND) for samples in config.samples)
         for samples in config.samples:
             if (samples, BOUND) not in known:
-                yield Job("bound", partial(score_bound, stream, samples))
+                yield Job(partial(score_bound, stream, samples))
 
 
 def _missing_methods(config: Config, stream: Stream) -> dict[tuple[int, str], list[str]]:
@@ -54,10 +50,10 @@ def _missing_methods(config: Config, stream: Stream) -> dict[tuple[int, str], li
     return missing
 
 
-def _summing_jobs(stream: Stream, counts: set[int]) -> dict[Span, Job]:
-    """For each span that these numbers of observations need and lack, the job that sums it."""
+def _summing_jobs(stream: Stream, counts: set[int]) -> Iterator[Job]:
+    """The jobs that sum the spans which these numbers of observations need and lack."""
     if not counts:
-        return {}
+        return
     stored = stream.stored_spans()
     wanted = {span for samples in counts for span in stream.spans(samples)} - stored
     steps = defaultdict(list)
@@ -66,11 +62,8 @@ def _summing_jobs(stream: Stream, counts: set[int]) -> dict[Span, Job]:
             if (start, stop) in wanted:
                 steps[start].append((start, since, stop))
     chunks = chunk_ranges(stream.grid, max(counts))
-    jobs: dict[Span, Job] = {}
     todo = [index for index, (start, _) in enumerate(chunks) if start in steps]
     for bundle in chunks.bundles(todo, most=len(todo)):
         share = [step for index in bundle for step in steps[chunks.start(index)]]
         observations = sum(stop - since for _, since, stop in share)
-        job = Job("sum", partial(add_spans, stream, share), spans=len(share), observations=observations)
-        jobs |= {(start, stop): job for start, _, stop in share}
-    return jobs
+        yield Job(partial(add_spans, stream, share), spans=len(share), observations=observations)

@@ -1,18 +1,16 @@
 """A sweep from its checked configuration to its outputs."""
 
-import graphlib
+import operator
 import os
 import warnings
-from collections import deque
 from collections.abc import Callable
 from typing import Any
 
 import xarray as xr
 
 from ..base.errors import ResultWarning
-from ..parallel.mapreduce import find_client, run
+from ..parallel.mapreduce import MapReduce, find_client
 from ..parallel.progress import say, track
-from ..parallel.runner import Runner, Task
 from ..store import files
 from ..store.lease import hold
 from ..store.resources import Resources
@@ -29,37 +27,28 @@ def run_sweep(config: Config, out: str | os.PathLike[str], client: Any, progress
     with hold(location) as lease:
         claim_folder(location, config)
         streams = open_streams(config, lease)
-
-        def work(runner: Runner) -> None:
-            jobs = plan(config, streams.values())
-            resources = Resources(config.grid, sum(job.spans for job in jobs), location)
-            resources.check_storage()
-            resources.check_workers(client)
-            say(_describe(jobs), progress)
-            with track("Sweeping", len(jobs), progress and bool(jobs), unit="tasks") as advance:
-                _run_jobs(jobs, runner, advance)
-
-        run(work, client)
+        jobs = plan(config, streams.values())
+        resources = Resources(config.grid, sum(job.spans for job in jobs), location)
+        resources.check_storage()
+        resources.check_workers(client)
+        say(_describe(jobs), progress)
+        with track("Sweeping", len(jobs), progress and bool(jobs), unit="tasks") as advance:
+            _run_jobs(jobs, client, advance)
         errors = collect(config, streams)
         write_outputs(errors, location, client)
     _warn_about_failures(errors)
     return errors
 
 
-def _run_jobs(jobs: list[Job], runner: Runner, advance: Callable[[int], None]) -> None:
-    """Jobs whose wait has just ended go first, so that finished curves appear while others are summed."""
-    order = graphlib.TopologicalSorter({job: job.after for job in jobs})
-    order.prepare()
-    ready: deque[Job] = deque()
-    running: dict[Task, Job] = {}
-    while order.is_active():
-        ready.extendleft(reversed(order.get_ready()))
-        while ready and runner.has_room:
-            job = ready.popleft()
-            running[runner.submit(job.work, name=job.name)] = job
-        finished = [running.pop(task) for task in runner.wait()]
-        order.done(*finished)
-        advance(len(finished))
+def _run_jobs(jobs: list[Job], client: Any, advance: Callable[[], None]) -> None:
+    """The sums go first. Their tasks are short and alike, so little time is lost waiting for the last."""
+    for name, stage in (
+        ("sum", [job for job in jobs if job.spans]),
+        ("score", [job for job in jobs if not job.spans]),
+    ):
+        if stage:
+            running: MapReduce = MapReduce(operator.call, operator.attrgetter("work"), name, client)
+            running.each(stage, lambda job, nothing: advance())
 
 
 def _describe(jobs: list[Job]) -> str:

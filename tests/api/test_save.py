@@ -156,14 +156,14 @@ def test_a_remote_save_that_fails_at_any_request_keeps_a_whole_result(tmp_path, 
     old, new, ask = result[["eta"]].fillna(1), result[["samples"]], remote.ask
 
     def failing(url, request):
-        number = next(requests)
-        if number == fault or (lasting and number > fault):
+        left = next(requests)
+        if left == 0 or (lasting and left < 0):
             raise OSError("no reply")
         return ask(url, request)
 
     for fault in itertools.count(1):  # after the check of the target
         mra.save(old, url)
-        requests, kept = itertools.count(), url
+        requests, kept = itertools.count(fault, -1), url
         with monkeypatch.context() as patch:
             patch.setattr(remote, "ask", failing)
             try:

@@ -2,14 +2,15 @@ import random
 import time
 import weakref
 
+import dask
 import numpy as np
 import pytest
 from distributed import SchedulerPlugin
 
 import dask_mra as mra
 from dask_mra.api.passes import reduce_parts
-from dask_mra.parallel.mapreduce import open_runner
-from dask_mra.parallel.tree import FAN_IN, add_loaded, add_trees
+from dask_mra.parallel.mapreduce import MapReduce
+from dask_mra.parallel.tree import FAN_IN, add_loaded
 from dask_mra.sources.chunks import chunk_ranges
 from dask_mra.sums.moments import sum_blocks
 
@@ -38,18 +39,32 @@ def test_the_shape_of_the_tree_is_fixed():
 
 def test_the_order_of_finishing_does_not_matter():
     trees = [range(size) for size in (1, 2, 4, 5, 16, 17, 70)]
-    with open_runner() as runner:
-        found = add_trees(runner, trees, lambda number: runner.submit(late, number))
-    for leaves, root in zip(trees, found, strict=True):
+    for leaves, root in zip(trees, MapReduce(late).totals(trees), strict=True):
         assert root.text == add_loaded(lambda leaves=leaves: map(Term, leaves), len(leaves)).text
+
+
+def test_the_tree_is_the_same_whoever_adds_its_branches(client):
+    """A large chunk makes the driver add its neighbours too."""
+
+    class Text(str):
+        def __add__(self, other):
+            return Text(f"({self}+{other})")
+
+    def load(number):
+        return number, np.zeros(2**18 * (number == 100))
+
+    trees, done = [range(size) for size in (1, 5, 65, 150)], []
+    found = MapReduce(lambda pair: Text(pair[0]), load, client=client).totals(trees, done.append)
+    assert found == [add_loaded(lambda leaves=leaves: map(Text, leaves), len(leaves)) for leaves in trees]
+    assert sorted(done) == sorted(number for leaves in trees for number in leaves)
 
 
 def test_memory_does_not_grow_with_the_leaves():
     alive = []
-    with open_runner() as runner:
-        add_trees(runner, [range(3000)], lambda n: runner.submit(Term, n), lambda n: alive.append(len(TERMS)))
-        assert len(alive) == 3000
-        assert max(alive) < 100 + 20 * runner.threads
+    with dask.config.set(num_workers=2):
+        MapReduce(Term).total(range(3000), lambda n: alive.append(len(TERMS)))
+    assert len(alive) == 3000
+    assert max(alive) < 100
 
 
 @pytest.mark.parametrize("on_cluster", [False, True])

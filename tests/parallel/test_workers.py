@@ -1,8 +1,10 @@
 """Clusters whose workers come and go, or are not as they should be."""
 
 import importlib
+import logging
 import os
 import threading
+import time
 
 import numpy as np
 import pytest
@@ -11,6 +13,7 @@ from distributed import Client
 
 import dask_mra as mra
 from dask_mra.api.passes import reduce_parts
+from dask_mra.parallel.mapreduce import MapReduce
 from dask_mra.store import files
 
 
@@ -30,6 +33,64 @@ def test_workers_may_join_and_leave(small, store, start_cluster, tmp_path):
         ranges = [(start, start + 10_000) for start in range(0, 40_000, 10_000)]
         assert reduce_parts(count_but_die_once, bulky, ranges, client) == 40_000
         assert (tmp_path / "died").exists()
+
+
+@pytest.fixture
+def fragile(start_cluster):
+    """A client, and a function with which a task ends its worker as a crash would. Another then starts.
+
+    The workers are threads, since processes take seconds to start.
+    """
+    with (
+        start_cluster(0, processes=False, protocol="tcp://", silence_logs=logging.CRITICAL) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        cluster.adapt(minimum=0, maximum=1, interval="20ms", wait_count=1000)
+
+        async def replace_worker():
+            for address in list(cluster.scheduler.workers):
+                await cluster.scheduler.remove_worker(address, stimulus_id="crash")
+            cluster.scale(0)
+
+        yield client, lambda: cluster.sync(replace_worker)
+
+
+@pytest.mark.parametrize("size", [0, 2**21])
+def test_a_run_starts_from_no_workers_and_outlives_any_number_of_deaths(fragile, size):
+    (client, crash), done = fragile, []
+
+    def arrive(chunk, value):
+        done.append(value)
+        if len(done) <= 6:
+            crash()
+
+    def slowly(pair):
+        time.sleep(0.05)
+        return pair[0]
+
+    MapReduce(slowly, lambda chunk: (chunk, np.zeros(size, np.uint8)), client=client).each(range(12), arrive)
+    assert sorted(done) == list(range(12))
+
+
+@pytest.mark.parametrize("size", [0, 2**21])
+def test_a_task_that_kills_every_worker_ends_the_run(fragile, size):
+    (client, crash), ended = fragile, threading.Event()
+
+    def crash_each_busy_worker():
+        while not ended.wait(0.02):
+            if any(worker.processing for worker in client.cluster.scheduler.workers.values()) and any(
+                "doom" in str(key) for key in list(client.cluster.scheduler.tasks)
+            ):
+                crash()
+
+    (killer := threading.Thread(target=crash_each_busy_worker)).start()
+    doomed = MapReduce(lambda _: time.sleep(1), lambda chunk: np.zeros(size, np.uint8), "doom", client)
+    try:
+        with pytest.raises(ConnectionError, match="give them more memory"):
+            doomed.total([0])
+    finally:
+        ended.set()
+        killer.join()
 
 
 @pytest.fixture

@@ -1,0 +1,93 @@
+"""What the driver asks of a Dask client, with the ways in which that fails put in one line each."""
+
+import time
+import warnings
+import weakref
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from distributed import Client, Future, KilledWorker
+
+from ..base.errors import InputError
+from ..base.version import __version__
+from .tasks import Pickled, check_version
+
+ATTEMPTS = 4  # at something that workers' deaths undo, while nothing else gets done either
+_RECOUNT = 1.0  # seconds between counts of the workers
+_SCATTER_WAIT = 1.0  # seconds for a worker to be there, before one is asked for
+
+_checked: "weakref.WeakSet[Client]" = weakref.WeakSet()
+
+
+class Link:
+    def __init__(self, client: Client) -> None:
+        if client.asynchronous or client.status == "closed":
+            state = "asynchronous" if client.asynchronous else "closed"
+            raise InputError(f"the Dask client is {state}; give a running, blocking client")
+        self.client, self._threads, self._counted = client, 0, -_RECOUNT
+        self.check()
+        if client not in _checked:
+            with self.explained():
+                _check_packages(client)
+            _checked.add(client)
+
+    @property
+    def threads(self) -> int:
+        if time.monotonic() - self._counted >= _RECOUNT:
+            self._threads, self._counted = max(1, sum(self.client.nthreads().values())), time.monotonic()
+        return self._threads
+
+    def submit(self, graph: dict[Any, Any], keys: list[Any]) -> list[Future]:
+        """Earlier graphs run first."""
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")  # the caller bounds its size
+            return self.client.get(graph, keys, sync=False, fifo_timeout="0ms")
+
+    def cancel(self, tasks: list[Future]) -> None:
+        if tasks and self.client.status == "running":
+            with suppress(OSError):
+                self.client.cancel(tasks)
+
+    def scatter(self, value: Pickled) -> Future:
+        """Put a value on a worker, waiting for one. An adaptive cluster starts one only for a task."""
+        failures = 0
+        while True:
+            if not self.client.nthreads():
+                with suppress(CancelledError, KilledWorker):
+                    self.client.submit(int, pure=False).result()
+            try:
+                return self.client.scatter([value], hash=False, timeout=_SCATTER_WAIT)[0]
+            except TimeoutError:  # all have left, or are paused for want of memory
+                self.check()
+            except (OSError, KeyError):  # the worker died meanwhile
+                self.check()
+                if (failures := failures + 1) == ATTEMPTS:
+                    raise
+
+    def check(self) -> None:
+        if self.client.status != "running":
+            raise ConnectionError("lost the connection to the Dask scheduler") from None
+
+    @contextmanager
+    def explained(self) -> Iterator[None]:
+        """Without a scheduler, a client fails in many ways."""
+        try:
+            yield
+        except Exception:
+            self.check()
+            raise
+
+
+def _check_packages(client: Client) -> None:
+    def version() -> str | None:  # nested, so that it travels by value to a worker without the package
+        try:
+            import dask_mra
+        except ImportError:
+            return None
+        return dask_mra.__version__
+
+    check_version("the scheduler", client.run_on_scheduler(version), __version__)
+    for address, found in client.run(version, on_error="ignore").items():
+        check_version(f"worker {address}", found, __version__)
