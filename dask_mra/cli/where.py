@@ -1,10 +1,14 @@
 """Where a command's tasks run."""
 
+import math
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
 from ..base.errors import InputError, check_count
+
+# Values in the data. Up to here, the sums take less time on one core than a cluster takes to start.
+SMALL_JOB = 2**27
 
 
 @dataclass(frozen=True)
@@ -18,18 +22,26 @@ class Where:
             if self.scheduler is not None:
                 raise InputError("--workers starts a local cluster and --scheduler joins one; give only one")
 
-    def prepared(self) -> "Where":
-        """Call before the slow imports, which the workers' own then overlap."""
-        from ..parallel.connect import prepare_workers
+    def prepared(self, values: float = 0) -> "Where":
+        """Call before the slow imports, which the workers' own then overlap if some are sure to start.
 
-        if self.scheduler is None:
+        `values` is the size of the data, where that is known so early.
+        """
+        if self.scheduler is None and (self.workers is not None or values > SMALL_JOB):
+            from ..parallel.connect import prepare_workers
+
             prepare_workers("dask_mra.store.tasks")
         return self
 
-    def client(self, *, light: bool = False) -> AbstractContextManager[Any]:
-        """A client. Work that is `light`, reading sums only, takes threads unless a cluster was asked for."""
-        from ..parallel.connect import connect
+    def client(self, values: float = math.inf, *, light: bool = False) -> AbstractContextManager[Any]:
+        """A client for work on so many values; or None, for threads, where no cluster is worth its start.
 
-        if light and self.scheduler is None and self.workers is None:
+        Work that is `light` reads sums only, and joins not even the scheduler in Dask's configuration.
+        """
+        from ..parallel.connect import configured_scheduler, connect
+
+        unasked = self.scheduler is None and self.workers is None
+        if unasked and (light or (values <= SMALL_JOB and not configured_scheduler())):
             return nullcontext()
+        self.prepared(values)
         return connect(self.scheduler, self.workers)
