@@ -1,7 +1,8 @@
 """Reading a file again on a worker, sure that it is the one that the driver saw."""
 
+import errno
 import socket
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -11,7 +12,15 @@ from typing import Any
 import numpy as np
 
 from ..base.errors import InputError
-from .table import Slabs, read_slabs
+from .planes import Matrix, Plane
+from .table import ALL, Slabs, read_slabs
+
+_OUTAGES = (errno.EBUSY, errno.ESTALE, errno.EHOSTUNREACH, errno.ENETUNREACH)
+_NETWORK_LIBRARIES = ("aiohttp", "botocore", "aiobotocore")
+
+
+class UnavailableError(OSError):
+    """A server or the network failed. The input is not at fault."""
 
 
 @contextmanager
@@ -19,7 +28,7 @@ def reading(name: object) -> Iterator[None]:
     """Turn whatever a format's library raises on a bad file into one clear line."""
     try:
         yield
-    except (InputError, MemoryError, Warning):
+    except (InputError, UnavailableError, MemoryError, Warning):
         raise
     except PermissionError as error:
         raise InputError(f"may not read {name}; check its permissions") from error
@@ -27,7 +36,20 @@ def reading(name: object) -> Iterator[None]:
         raise InputError(f"{name} is locked; close it in the program that is writing it") from error
     except Exception as error:
         cause = " ".join(str(error).split()) or type(error).__name__
+        if _is_outage(error):
+            raise UnavailableError(f"{name} is unavailable just now ({cause}); try again later") from error
         raise InputError(f"{name} is truncated or damaged ({cause}); copy or save it again") from error
+
+
+def _is_outage(error: BaseException | None) -> bool:
+    if error is None:
+        return False
+    return (
+        isinstance(error, ConnectionError | TimeoutError)
+        or getattr(error, "errno", None) in _OUTAGES
+        or type(error).__module__.partition(".")[0] in _NETWORK_LIBRARIES
+        or _is_outage(error.__cause__)
+    )
 
 
 @dataclass(frozen=True)
@@ -53,7 +75,22 @@ class Stamp:
                 "put the input where every worker finds it under that path"
             )
         if Stamp.of(self.path).version() != self.version():
-            raise InputError(f"{self.path} has changed since it was opened; start again once it is complete")
+            raise changed(self.path)
+
+
+def changed(name: object) -> InputError:
+    return InputError(f"{name} has changed since it was opened; start again once it is complete")
+
+
+@contextmanager
+def unchanged(name: str, stamps: Sequence[Stamp]) -> Iterator[None]:
+    """Read from files that must be as they were stamped, both before and after."""
+    with reading(name):
+        for stamp in stamps:
+            stamp.check()
+        yield
+        for stamp in stamps:
+            stamp.check()
 
 
 @dataclass(frozen=True)
@@ -61,20 +98,14 @@ class InFile:
     """An array that `open` gives as a context on any worker. `decode` turns stored values into real ones."""
 
     name: str
-    stamp: Stamp | None
+    stamps: Sequence[Stamp]
     open: Callable[[], AbstractContextManager[Any]]
+    plane: Plane
     decode: Callable[[Any], np.ndarray] = np.asarray
 
-    def cut(self, axis: int, start: int, stop: int) -> Slabs:
-        return partial(self._slabs, axis, start, stop)
+    def cut(self, axis: int, start: int, stop: int, across: slice = ALL) -> Slabs:
+        return partial(self._slabs, axis, start, stop, across)
 
-    def _slabs(self, axis: int, start: int, stop: int) -> Iterator[np.ndarray]:
-        with reading(self.name):
-            self._check()
-            with self.open() as array:
-                yield from read_slabs(array, axis, start, stop, self.decode)
-            self._check()
-
-    def _check(self) -> None:
-        if self.stamp:
-            self.stamp.check()
+    def _slabs(self, axis: int, start: int, stop: int, across: slice) -> Iterator[np.ndarray]:
+        with unchanged(self.name, self.stamps), self.open() as array:
+            yield from read_slabs(Matrix(array, self.plane), axis, start, stop, across, self.decode)

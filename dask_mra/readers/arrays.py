@@ -1,107 +1,172 @@
 """Tables from arrays that a program already holds: NumPy, Dask, xarray and their like."""
 
-from contextlib import nullcontext
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-import dask
 import dask.array as da
 import numpy as np
 import pandas as pd
 import xarray as xr
-from distributed import Future, futures_of, get_worker, worker_client
 
 from ..base.errors import InputError
 from .access import Stamp
 from .coordinates import Coordinate, make_coordinate
+from .dask_arrays import DaskCut
+from .planes import Matrix, Plane, choose_plane
 from .raw import mapped_table
-from .table import Carried, Slabs, Table, check_array, read_slabs, span
-from .variables import choose_variable
+from .request import Request
+from .table import ALL, Carried, Slabs, Table, check_array, read_slabs, span
+from .variables import choose_variable, times_beside
 
 NAME = "the array"
 
 
-def array_table(data: Any, variable: str | None) -> Table:
+def array_table(data: Any, request: Request) -> Table:
+    if request.dtype is not None:
+        raise InputError("an array has a type of its own; dtype is for files of raw samples")
     if isinstance(data, xr.Dataset):
-        arrays = {str(name): array for name, array in data.data_vars.items()}
-        name = choose_variable("the Dataset", arrays, variable)
-        return replace(_labelled_table(arrays[name]), reading={"variable": name})
-    if variable is not None:
-        raise InputError(f"a single array has no variable {variable!r} to pick; leave variable out")
-    if isinstance(data, pd.DataFrame):
-        numbered = isinstance(data.columns, pd.RangeIndex) and isinstance(data.index, pd.RangeIndex)
-        data = data.to_numpy() if numbered else xr.DataArray(data)
+        return _dataset_table(data, request)
+    if request.variable is not None:
+        raise InputError(f"a single array has no variable {request.variable!r} to pick; leave variable out")
+    if isinstance(data, pd.DataFrame | pd.Series):
+        data = _from_pandas(data, request)
     if isinstance(data, xr.DataArray):
-        return _labelled_table(data)
-    return _plain_table(data if isinstance(getattr(data, "dtype", None), np.dtype) else _as_array(data))
+        return _labelled_table(data, request)
+    if holds_vectors(data) or not isinstance(getattr(data, "dtype", None), np.dtype):
+        data = _as_array(data)
+    return _plain_table(data, request)
+
+
+def holds_vectors(data: Any) -> bool:
+    """Whether it is a list of arrays, or an array of objects that are."""
+    boxed = isinstance(data, np.ndarray) and data.dtype == object and data.ndim == 1
+    return (
+        (boxed or isinstance(data, list | tuple))
+        and len(data) > 0
+        and np.iterable(data[0])
+        and not isinstance(data[0], str)
+    )
 
 
 def _as_array(data: Any) -> np.ndarray:
     try:
-        array = np.asarray(data)
-    except ValueError as error:
-        raise InputError("the rows are ragged; cut or pad them to one length") from error
+        array = _padded([np.asanyarray(row) for row in data]) if holds_vectors(data) else np.asarray(data)
+    except (ValueError, TypeError) as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(
+            "the rows are ragged in more than their length; give a vector of numbers each"
+        ) from error
     if array.shape == ():
         raise InputError(f"cannot read observations from {type(data).__name__}; give a path or an array")
     return array
 
 
-def _plain_table(array: Any) -> Table:
+def _padded(rows: Sequence[np.ndarray]) -> np.ndarray:
+    """Rows of any lengths, with NaN after the end of the shorter ones and for masked values."""
+    if len({row.shape for row in rows}) == 1 and not any(map(np.ma.is_masked, rows)):
+        return np.asarray(rows)
+    dtype = np.result_type(*{row.dtype for row in rows})
+    (channels,) = {row.shape[1:] for row in rows}
+    shape = (len(rows), max(map(len, rows)), *channels)
+    check_array(NAME, shape, dtype)
+    padded = np.full(shape, np.nan, np.result_type(dtype, np.float32))
+    for target, row in zip(padded, rows, strict=True):
+        target[: len(row)] = np.ma.filled(row.astype(padded.dtype), np.nan)
+    return padded
+
+
+def _from_pandas(data: pd.DataFrame | pd.Series, request: Request) -> np.ndarray | xr.DataArray:
+    if request.continuous and isinstance(data, pd.DataFrame):
+        dates = data.select_dtypes(["datetime", "datetimetz", "timedelta"]).columns
+        data = (data.set_index(dates[0]) if len(dates) else data).select_dtypes("number")
+    if request.continuous and isinstance(data.index, pd.DatetimeIndex):
+        data = data.set_axis(data.index - data.index[0])
+    numbered = all(isinstance(axis, pd.RangeIndex) for axis in data.axes)
+    return data.to_numpy() if numbered or (data.ndim == 1 and data.dtype == object) else xr.DataArray(data)
+
+
+def _plain_table(array: Any, request: Request, channels: Sequence[str] = ()) -> Table:
     if isinstance(array, da.Array) and np.isnan(array.shape).any():
         raise InputError("the Dask array's shape is unknown; call its compute_chunk_sizes() first")
-    check_array(NAME, array.shape, array.dtype)
-    if isinstance(array, da.Array):
-        return Table(NAME, array.shape, partial(_cut_dask, array), version=lambda: array.name)
-    if isinstance(array, np.ndarray) and not np.ma.isMaskedArray(array):
-        array = np.asarray(array)
-        if mapped := mapped_table(array):
-            return mapped
-    return Table(NAME, array.shape, partial(Carried, array))
+    plane = choose_plane(NAME, array, request, channels)
+    if not isinstance(array, np.ndarray | da.Array):
+        return _stored_table(array, plane)
+    matrix: Any = array[None] if array.ndim == 1 else array[:, :, plane.channel] if array.ndim == 3 else array
+    table = Table(NAME, plane.shape, partial(Carried, matrix))
+    if isinstance(matrix, da.Array):
+        table = Table(NAME, plane.shape, DaskCut(matrix, request.spool), version=lambda: matrix.name)
+    elif not np.ma.isMaskedArray(matrix):
+        matrix = np.asarray(matrix)
+        table = mapped_table(matrix) or replace(table, cut=partial(Carried, matrix))
+    return replace(table, reading=plane.reading)
 
 
-def _labelled_table(array: xr.DataArray) -> Table:
-    check_array(NAME, array.shape, array.dtype)
+def _stored_table(array: Any, plane: Plane) -> Table:
+    """An array that another library has open. Those of h5py and Zarr are checked as their files are."""
+    table = Table(NAME, plane.shape, partial(Carried, Matrix(array, plane)), reading=plane.reading)
+    library = type(array).__module__.partition(".")[0]
+    if library == "h5py":
+        import_module(".hdf5", __package__).check_complete(NAME, array)
+    if library == "zarr":
+        return import_module(".zarr_store", __package__).watch_open(table, array, plane)
+    return table
+
+
+def _dataset_table(data: xr.Dataset, request: Request) -> Table:
+    arrays = {str(name): array for name, array in data.data_vars.items()}
+    name = choose_variable("the Dataset", arrays, request, set())
+    array = arrays[name]
+    if request.continuous and (times := times_beside(arrays, name, max(array.shape, default=0))):
+        array = array.assign_coords({times: arrays[times]})
+    table = _labelled_table(array, request)
+    return replace(
+        table,
+        reading={"variable": name} | table.reading | ({"channel": name} if request.channel == name else {}),
+    )
+
+
+def _labelled_table(array: xr.DataArray, request: Request) -> Table:
+    labels = [_labels(array, dimension) for dimension in array.dims]
+    words = [
+        [str(word) for word in each.to_numpy()] if each is not None and each.dtype.kind in "OTU" else []
+        for each in labels
+    ]
+    channels = words[2] if array.ndim == 3 else []
+    plane = choose_plane(NAME, array, request, channels)
     # Asking for `data` would load an array that xarray reads lazily from a file.
     if array.chunks is None:
         source = Path(array.encoding.get("source", ""))
         version = Stamp.of(source).version if source.is_file() else None
-        table = Table(NAME, array.shape, partial(_cut_lazy, array.variable), version=version)
+        cut = partial(_cut_lazy, array.variable, plane)
+        table = Table(NAME, plane.shape, cut, reading=plane.reading, version=version)
     else:
-        table = _plain_table(array.data)
-    coordinates = tuple(_coordinate(array, dimension) for dimension in array.dims)
-    return replace(table, coordinates=coordinates, units=str(array.attrs.get("units", "")))
+        table = _plain_table(array.data, request, channels)
+    coordinates = tuple(_coordinate(each) for each in plane.of_axes(labels, None))
+    units = str(array.attrs.get("units", ""))
+    return replace(table, coordinates=coordinates, units=units, headings=plane.of_axes(words, ()))
 
 
-def _coordinate(array: xr.DataArray, dimension: Any) -> Coordinate | None:
+def _labels(array: xr.DataArray, dimension: Any) -> xr.DataArray | None:
     """The dimension's own coordinate, or else the only one along it."""
     along = [name for name, values in array.coords.items() if values.dims == (dimension,)]
     if dimension not in along and len(along) != 1:
         return None
-    labels = array.coords[dimension if dimension in along else along[0]]
+    return array.coords[dimension if dimension in along else along[0]]
+
+
+def _coordinate(labels: xr.DataArray | None) -> Coordinate | None:
+    if labels is None:
+        return None
     return make_coordinate(str(labels.name), labels.to_numpy(), str(labels.attrs.get("units", "")))
 
 
-def _cut_lazy(variable: xr.Variable, axis: int, start: int, stop: int) -> Slabs:
-    return partial(read_slabs, variable[span(axis, start, stop)], axis, 0, stop - start)
-
-
-def _cut_dask(array: da.Array, axis: int, start: int, stop: int) -> Slabs:
-    first = start - start % int(array.chunksize[axis])  # so that slabs end where chunks do
-    (piece,) = dask.optimize(array[span(axis, first, stop)])  # drops the rest of the array's graph
-    futures = futures_of(array)
-    compute = partial(_gather, futures[0]) if futures else partial(da.Array.compute, scheduler="synchronous")
-    return partial(read_slabs, piece, axis, start - first, stop - first, compute)
-
-
-def _gather(future: Future, slab: da.Array) -> np.ndarray:
-    """Fetch from the cluster that holds `future`. A task frees its thread meanwhile, or all could block."""
-    try:
-        get_worker()
-    except ValueError:
-        session: Any = nullcontext(future.client)
-    else:
-        session = worker_client()
-    with session as client:
-        return slab.compute(scheduler=client)
+def _cut_lazy(
+    variable: xr.Variable, plane: Plane, axis: int, start: int, stop: int, across: slice = ALL
+) -> Slabs:
+    piece = variable[plane.index(*span(axis, start, stop, across))]
+    return partial(read_slabs, Matrix(piece, Plane(piece.shape)), axis, 0, stop - start)

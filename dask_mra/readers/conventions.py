@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .coordinates import Coordinate, make_coordinate
-
 PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned")
 ATTRIBUTES = (*PACKING, "valid_range", "valid_min", "valid_max", "units")
 UNWRITTEN = 9.969209968386869e36  # what netCDF leaves in floats that were never written
@@ -37,10 +35,6 @@ class Conventions:
         if stored.dtype.kind == "f" and stored.dtype.itemsize >= 4:
             missing = missing | (stored == UNWRITTEN)
         return np.ma.masked_array(values, missing) if missing.any() else values
-
-    def coordinate(self, name: str, stored: np.ndarray) -> Coordinate | None:
-        values = np.asarray(self.decode(stored)) if stored.dtype.kind in "iuf" else stored
-        return make_coordinate(name, values, self.units)
 
     def _out_of_range(self, stored: np.ndarray) -> np.ndarray | np.bool_:
         limits = self.attributes.get("valid_min", -np.inf), self.attributes.get("valid_max", np.inf)

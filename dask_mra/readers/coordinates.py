@@ -1,11 +1,19 @@
 """The positions of an observation's points, and the even grid that they lie on."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
 
+from .channels import split_units
+
 JITTER = 0.01  # of a step: how far off an even grid any position may lie
 MAX_ROUNDING = 0.3  # of a step: how far rounding may have moved it; a missing point moves some by a half
+
+_SECONDS = ("sec", "secs", "seconds")
+_TIME_NAME = re.compile(
+    r"t|ts|secs?|seconds|ms|(elapsed.?|date.?)?time(s|.?stamps?)?|zeit|temps|tiempo|tempo", re.I
+)
 
 
 @dataclass(frozen=True)
@@ -25,6 +33,16 @@ def make_coordinate(name: str, values: np.ndarray, units: str = "") -> Coordinat
         return None
     unit, since, _ = units.partition(" since ")  # dates as netCDF stores them
     return Coordinate(name, values - values[0] if since else values, unit)
+
+
+def names_time(heading: str) -> bool:
+    return bool(_TIME_NAME.fullmatch(split_units(heading)[0]))
+
+
+def time_units(heading: str) -> str:
+    """The units of "time (ms)", or of a heading that is nothing but units."""
+    units = split_units(heading)[1] or (heading if heading.lower() in ("ms", *_SECONDS) else "")
+    return "s" if units.lower() in _SECONDS else units
 
 
 def even_step(values: np.ndarray) -> float | None:

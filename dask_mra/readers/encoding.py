@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import re
 from pathlib import Path
 from typing import IO
 
@@ -11,6 +12,8 @@ from .access import reading
 
 SNIFFED_BYTES = 2**16  # reaches past any title and header, which is where letters are
 LEGACY = "cp1252"  # digits and punctuation are alike in all legacy code pages, and this is the commonest
+MAX_CONTROL = 0.01  # of a text's characters; a tenth of random bytes are control codes
+_CONTROL = re.compile(r"[\x01-\x08\x0e-\x1f]")
 _MARKS = {  # UTF-32 first, as its little-endian mark begins with that of UTF-16
     codecs.BOM_UTF32_LE: "utf-32-le",
     codecs.BOM_UTF32_BE: "utf-32-be",
@@ -30,19 +33,33 @@ def read_text(path: str | Path) -> str:
 
 def open_text(path: str | Path, encoding: str | None = None) -> IO[str]:
     """Open text, gzipped or not. A byte-order mark is left in, and undecodable bytes become U+FFFD."""
-    with _open_bytes(path) as file:
-        head = file.read(SNIFFED_BYTES)
+    head = _head(path)
     encoding = encoding or _detect(head)
+    if not _is_text(head, encoding):
+        raise InputError(f"{path} is not {encoding} text; save it as UTF-8")
+    return io.TextIOWrapper(_open_bytes(path), encoding, errors="replace")
+
+
+def is_binary(path: str | Path, encoding: str | None = None) -> bool:
+    """Whether it is text neither in the encoding that it seems to have nor in the one that was named."""
+    head = _head(path)
+    return not any(_is_text(head, each) for each in (encoding, _detect(head)) if each)
+
+
+def _is_text(head: bytes, encoding: str) -> bool:
     try:
         start = head.decode(encoding, "replace")
     except LookupError as error:
         raise InputError(f"unknown encoding {encoding!r}; give a name such as utf-8 or cp1252") from error
-    if "\0" in start.rstrip("\0") or (start and not start.strip("\0")):
-        raise InputError(
-            f"{path} is neither {encoding} text nor a .npy, .npz, Zarr, HDF5, netCDF or MATLAB file; "
-            "save it as one of these, or name its encoding (--encoding)"
-        )
-    return io.TextIOWrapper(_open_bytes(path), encoding, errors="replace")
+    text = start.rstrip("\0")
+    if "\0" in text or (start and not text):
+        return False
+    return len(_CONTROL.findall(text)) <= MAX_CONTROL * len(text) + 1
+
+
+def _head(path: str | Path) -> bytes:
+    with _open_bytes(path) as file:
+        return file.read(SNIFFED_BYTES)
 
 
 def _open_bytes(path: str | Path) -> io.BufferedReader | gzip.GzipFile:

@@ -5,41 +5,23 @@ side of the table is not. Where that is only likely, the user is asked.
 """
 
 import re
-import warnings
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from enum import IntEnum
 
 import numpy as np
 
-from ..base.errors import InputError, ResultWarning
-from .coordinates import even_step
+from ..base.errors import InputError
 from .dialect import Dialect
+from .lines import Line, count_words, is_prose, is_title, is_wordy, opening
+from .regularity import TELLING, Margin, is_whole, stands_out, whole_among_fractions
 from .request import Request
 
-TELLING = 8  # values from which on a steady rise is no longer put down to chance: 1 in 20,000
-TITLE_NUMBERS = 4  # a line with a word in it and more numbers than this is a damaged row, not a title
 JUMP = 10  # how much further from its neighbour than that is from the next a column must be to be suspect
-MOSTLY = 0.75  # a share of fractions at which a column of whole numbers is no accident of rounding
 _INDEX_NAME = re.compile(
     r"(unnamed.*|(index|idx|id|row|obs|observation|trial|sweep|sample|time|t)(\W.*)?)", re.I
 )
 _NUMERAL = re.compile(r"[-+.,]*\d[-+.,\d]*(e[-+]?\d+)?", re.I)
-
-
-class Margin(IntEnum):
-    NO = 0
-    PERHAPS = 1
-    YES = 2
-
-
-@dataclass(frozen=True)
-class Line:
-    """A line of the file, by its number from 1, with its cells up to the last that is not blank."""
-
-    number: int
-    cells: list[str]
 
 
 @dataclass(frozen=True)
@@ -54,33 +36,37 @@ class Margins:
     index: int
     stop: int
     headers: list[list[str]]
+    doubt: str = ""
+
+    def headings(self, header: list[str]) -> list[str]:
+        """The cells of a header that stand above values."""
+        return ["", *header][-self.width :][self.index : self.stop]
 
 
 def find_margins(name: str, lines: Sequence[Line], dialect: Dialect, request: Request) -> Margins:
     """Judge by the first lines of a file."""
-    width = _common_width(lines, dialect)
+    width = common_width(lines, dialect)
     headers, body = _split_off_headers(name, lines, width, dialect, request.header)
     rows = [line.cells for line in body if len(line.cells) == width and line.cells not in headers]
     if not rows:
         raise InputError(_without_numbers(name, lines))
     stop = next(
-        (k for k in range(width, 0, -1) if not _is_wordy([row[k - 1] for row in rows], dialect)), width
+        (k for k in range(width, 0, -1) if not is_wordy([row[k - 1] for row in rows], dialect)), width
     )
     rows = [row[:stop] for row in rows]
     names = [*[None] * (width - len(headers[0])), *headers[0]][:stop] if headers else []
     index = 0 if request.index is False else _count_index(name, rows, names, dialect, request.index)
     if request.header is None and not request.transpose:
         _check_order(name, names[index:])
-    _warn_of_last_column(name, rows, dialect)
-    return Margins(body[0].number, width, index, stop, headers)
+    return Margins(body[0].number, width, index, stop, headers, _doubt_of_last_column(name, rows, dialect))
 
 
-def _common_width(lines: Sequence[Line], dialect: Dialect) -> int:
+def common_width(lines: Sequence[Line], dialect: Dialect) -> int:
     """Lines vote by how much they look like data, so that a long list of settings is outvoted."""
     votes: dict[int, float] = defaultdict(float)
     for line in reversed(lines):
         cells = line.cells[-TELLING:]
-        votes[len(line.cells)] += max(len(cells) - 2 * _words(cells, dialect), 1 / len(lines))
+        votes[len(line.cells)] += max(len(cells) - 2 * count_words(cells, dialect), 1 / len(lines))
     return max(votes, key=votes.__getitem__)
 
 
@@ -90,38 +76,20 @@ def _split_off_headers(
     headers: list[list[str]] = []
     for i, line in enumerate(lines):
         fits = len(line.cells) in (width, width - 1)
-        margin = Margin.YES if fits and _is_prose(line.cells[1:] or line.cells, dialect) else Margin.NO
+        margin = Margin.YES if fits and is_prose(line.cells[1:] or line.cells, dialect) else Margin.NO
         if fits and not margin and wanted is not False:
             below = [other.cells for other in lines[i + 1 :] if len(other.cells) == width]
             margin = Margin.YES if wanted and not headers else _numeric_header(line.cells, below, dialect)
         if margin == Margin.PERHAPS and wanted is None:
             raise InputError(
-                f"line {line.number} of {name} ({_opening(line.cells)}) may be a header of times or may be "
+                f"line {line.number} of {name} ({opening(line.cells)}) may be a header of times or may be "
                 "data; say which with header=True or False (--header or --no-header)"
             )
         if margin:
             headers.append(line.cells)
-        elif len(line.cells) == width or not _is_title(line.cells, dialect):
+        elif len(line.cells) == width or not is_title(line.cells, dialect):
             return headers, lines[i:]
     return headers, []
-
-
-def _is_prose(cells: Sequence[str], dialect: Dialect) -> bool:
-    no_units = set(cells) == {"-"}  # a row of units, for values that have none
-    return no_units or _words(cells, dialect) >= max(1, np.isfinite(dialect.numbers(cells)).sum())
-
-
-def _is_title(cells: Sequence[str], dialect: Dialect) -> bool:
-    few_numbers = np.isfinite(dialect.numbers(cells)).sum() <= TITLE_NUMBERS
-    return _is_prose(cells, dialect) or (few_numbers and _words(cells, dialect) > 0)
-
-
-def _is_wordy(column: Sequence[str], dialect: Dialect) -> bool:
-    return 2 * _words(column, dialect) > len(column)
-
-
-def _words(cells: Sequence[str], dialect: Dialect) -> int:
-    return sum(dialect.number(cell) is None for cell in cells)
 
 
 def _numeric_header(cells: list[str], below: Sequence[list[str]], dialect: Dialect) -> Margin:
@@ -130,11 +98,11 @@ def _numeric_header(cells: list[str], below: Sequence[list[str]], dialect: Diale
     values, far = dialect.numbers(cells), dialect.numbers(below[-1])
     # The corner may hold anything, and there may be several columns of labels.
     labels = max(1, int(np.isfinite(values).argmax()))
-    margin = max(_stands_out(values[skip:], far[skip:]) for skip in (0, labels))
+    margin = max(stands_out(values[skip:], far[skip:]) for skip in (0, labels))
     if np.isfinite(values[0]) or not np.isfinite(values[labels:]).all():
         return margin
     first, last = (dialect.numbers([row[side] for row in below]) for side in (0, -1))
-    return Margin.YES if np.isfinite(first[0]) and _stands_out(first, last) == Margin.YES else margin
+    return Margin.YES if np.isfinite(first[0]) and stands_out(first, last) == Margin.YES else margin
 
 
 def _count_index(
@@ -143,11 +111,11 @@ def _count_index(
     for k in range(len(rows[0]) - 1):
         margin = _index_by_values(rows, k, dialect)
         if names:  # two reasons for doubt make one for certainty
-            whole = _is_whole(dialect.numbers([row[k] for row in rows]))
+            whole = is_whole(dialect.numbers([row[k] for row in rows]))
             margin = Margin(min(margin + _index_by_name(names, k, whole, dialect), Margin.YES))
         if margin == Margin.PERHAPS and wanted is None:
             raise InputError(
-                f"column {k + 1} of {name} ({_opening([row[k] for row in rows])}) may be an index or may be "
+                f"column {k + 1} of {name} ({opening([row[k] for row in rows])}) may be an index or may be "
                 "data; say which with index=True or False (--index or --no-index)"
             )
         if margin == Margin.NO and not (wanted and k == 0):
@@ -157,16 +125,16 @@ def _count_index(
 
 def _index_by_values(rows: Sequence[list[str]], k: int, dialect: Dialect) -> Margin:
     cells = [row[k] for row in rows]
-    if _is_wordy(cells, dialect) or not any(cells):
+    if is_wordy(cells, dialect) or not any(cells):
         return Margin.YES
     values, far = dialect.numbers(cells), dialect.numbers([row[-1] for row in rows])
-    if margin := _stands_out(values, far):
+    if margin := stands_out(values, far):
         return margin
     if min(len(rows), len(rows[0]) - k) < TELLING:
         return Margin.NO
     second, third = (dialect.numbers([row[k + i] for row in rows]) for i in (1, 2))
     jumps = np.median(np.abs(values - second)) > JUMP * np.median(np.abs(second - third)) > 0
-    return Margin.PERHAPS if jumps or _whole_among_fractions(values, second) else Margin.NO
+    return Margin.PERHAPS if jumps or whole_among_fractions(values, second) else Margin.NO
 
 
 def _index_by_name(names: Sequence[str | None], k: int, whole: bool, dialect: Dialect) -> Margin:
@@ -184,42 +152,6 @@ def _stem(name: str, dialect: Dialect) -> str:
     return "" if dialect.number(name) is not None else _NUMERAL.sub("", name)
 
 
-def _stands_out(values: np.ndarray, far: np.ndarray) -> Margin:
-    """Whether a row or column is regular, as times and counters are, while one on the far side is less so."""
-    margin = _regularity(values)
-    if margin <= _regularity(far):
-        return Margin.NO
-    if len(values) < TELLING and margin == Margin.PERHAPS and _whole_among_fractions(values, far):
-        return Margin.YES
-    return margin
-
-
-def _regularity(values: np.ndarray) -> Margin:
-    if len(values) < 2 or not np.isfinite(values).all():
-        return Margin.NO
-    steps = np.diff(values)
-    if len(values) >= TELLING:
-        if even_step(values):
-            return Margin.YES
-        steady = (steps >= 0).all() or (steps <= 0).all()
-        return Margin.PERHAPS if steady and np.count_nonzero(steps) >= TELLING - 1 else Margin.NO
-    counts = values[0] in (0, 1) and (steps == 1).all()
-    even = len(values) > 2 and steps[0] != 0 and np.allclose(steps, steps[0], rtol=1e-6, atol=0)
-    if not (counts or even):
-        return Margin.NO
-    return Margin.YES if len(values) > TELLING // 2 else Margin.PERHAPS
-
-
-def _whole_among_fractions(values: np.ndarray, others: np.ndarray) -> bool:
-    """All zeros do not count: they are what is left when a baseline is drawn through a row's ends."""
-    fractions = np.mean(np.abs(others - np.rint(others)) > 0)
-    return bool(values.any() and _is_whole(values) and fractions > MOSTLY)
-
-
-def _is_whole(values: np.ndarray) -> bool:
-    return bool((values == np.rint(values)).all())
-
-
 def _check_order(name: str, names: Sequence[str | None]) -> None:
     """Sorting by name puts t10 before t2, and would scramble every observation."""
     matches = [match for each in names if (match := re.fullmatch(r"(\D+)(\d+)", each or ""))]
@@ -230,31 +162,27 @@ def _check_order(name: str, names: Sequence[str | None]) -> None:
         and numbers != sorted(numbers)
     ):
         raise InputError(
-            f"the numbered columns of {name} ({_opening([match[0] for match in matches])}) are out of order; "
+            f"the numbered columns of {name} ({opening([match[0] for match in matches])}) are out of order; "
             "sort them, or take them as they stand with header=True (--header)"
         )
 
 
-def _warn_of_last_column(name: str, rows: Sequence[list[str]], dialect: Dialect) -> None:
+def _doubt_of_last_column(name: str, rows: Sequence[list[str]], dialect: Dialect) -> str:
     if min(len(rows), len(rows[0])) < TELLING:
-        return
+        return ""
     last, before = (dialect.numbers([row[side] for row in rows]) for side in (-1, -2))
-    if _whole_among_fractions(last, before) or _stands_out(last, before) == Margin.YES:
-        message = (
-            f"the last column of {name} ({_opening([row[-1] for row in rows])}) is unlike the others, "
-            "and was read as data; remove it if it holds labels"
-        )
-        warnings.warn(message, ResultWarning, stacklevel=2)
-
-
-def _opening(cells: Sequence[str]) -> str:
-    return ", ".join(cell[:20] for cell in cells[:4]) + ", …" * (len(cells) > 4)
+    if not (whole_among_fractions(last, before) or stands_out(last, before) == Margin.YES):
+        return ""
+    return (
+        f"the last column of {name} ({opening([row[-1] for row in rows])}) is unlike the others, "
+        "and was read as data; remove it if it holds labels"
+    )
 
 
 def _without_numbers(name: str, lines: Sequence[Line]) -> str:
     if re.fullmatch(r"\(?[-+\d.eE]+[ij]\)?", lines[-1].cells[-1]):
         return f"{name} holds complex values; give real ones, such as their real part or magnitude"
     return (
-        f"{name} has no rows of numbers, but lines such as {_opening(lines[-1].cells)!r}; "
+        f"{name} has no rows of numbers, but lines such as {opening(lines[-1].cells)!r}; "
         "give a table with commas, semicolons, tabs or spaces between its numbers"
     )

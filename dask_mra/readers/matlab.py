@@ -1,7 +1,7 @@
 """MATLAB files before 7.3. They cannot be sliced, so the one variable is loaded once and spooled."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,26 +9,29 @@ import scipy.io
 import scipy.sparse
 
 from ..base.errors import InputError
+from .planes import Matrix, Plane
 from .raw import Discretisation, spooled_table
 from .request import Request
+from .spool import Spool
 from .table import Table, check_array, read_slabs
-from .variables import choose_variable
+from .variables import Variables, variable_table
 
 _NOT_NUMBERS = {"char": "U1", "logical": "?"} | dict.fromkeys(("cell", "object", "function", "opaque"), "O")
 
 
 def read(name: str, request: Request) -> Table:
-    variable = choose_variable(name, _layouts(name, request.variable), request.variable)
+    layouts = _layouts(name, None if request.continuous else request.variable)
+    return variable_table(Variables(name, layouts, partial(_table, name, request.spool)), request)
+
+
+def _table(name: str, spool: Spool, variable: str, plane: Plane) -> Table:
     array = dict(_load(name, variable.partition("/")[0]))[variable]
     if scipy.sparse.issparse(array):
         raise InputError(f"variable {variable!r} of {name} is sparse; save full({variable}) instead")
     check_array(f"variable {variable!r} of {name}", array.shape, array.dtype)
-    columns = read_slabs(array, 1, 0, array.shape[1])
-    offset = request.spool.append(slab.tobytes() for slab in columns)
-    table = spooled_table(
-        name, request.spool, offset, Discretisation.dense(array.shape, array.dtype, by_columns=True)
-    )
-    return replace(table, reading={"variable": variable})
+    columns = read_slabs(Matrix(array, plane), 1, 0, plane.shape[1])
+    offset = spool.append(slab.tobytes() for slab in columns)
+    return spooled_table(name, spool, offset, Discretisation.dense(plane.shape, array.dtype, by_columns=True))
 
 
 def _layouts(name: str, wanted: str | None) -> dict[str, Discretisation]:

@@ -1,36 +1,49 @@
 """Classic netCDF. SciPy finds where an array lies, and the workers map it from there."""
 
 from dataclasses import replace
+from functools import partial
 
-import numpy as np
 from scipy.io import netcdf_file
 
 from .conventions import Conventions
-from .coordinates import Coordinate
+from .planes import Plane
 from .raw import Discretisation, owner, raw_table
 from .request import Request
 from .table import Table
-from .variables import choose_variable
+from .variables import Variables, variable_table
 
 
 def read(name: str, request: Request) -> Table:
     # The file closes cleanly only if no view of it is left, so none is ever bound to a name here.
     with netcdf_file(name, mmap=True) as file:
         layouts = {key: Discretisation.of(file.variables[key].data) for key in file.variables}
-        variable = choose_variable(name, layouts, request.variable)
-        conventions = Conventions.of(vars(file.variables[variable]))
-        offset = _offset(file.variables[variable].data)
-        coordinates = tuple(_coordinate(file, dimension) for dimension in file.variables[variable].dimensions)
-    table = raw_table(name, offset, layouts[variable], conventions.decode)
-    return replace(table, coordinates=coordinates, units=conventions.units, reading={"variable": variable})
+        variables = Variables(
+            name, layouts, partial(_table, name, file), partial(_scales, file), partial(_words, file)
+        )
+        return variable_table(variables, request)
 
 
-def _offset(view: np.ndarray) -> int:
-    return view.ctypes.data - owner(view).ctypes.data
+def _table(name: str, file: netcdf_file, key: str, plane: Plane) -> Table:
+    conventions = Conventions.of(vars(file.variables[key]))
+    offset = file.variables[key].data.ctypes.data - owner(file.variables[key].data).ctypes.data
+    table = raw_table(name, offset, Discretisation.of(file.variables[key].data), plane, conventions.decode)
+    return replace(table, units=conventions.units)
 
 
-def _coordinate(file: netcdf_file, dimension: str) -> Coordinate | None:
-    if dimension not in file.variables or file.variables[dimension].dimensions != (dimension,):
-        return None
-    variable = file.variables[dimension]
-    return Conventions.of(vars(variable)).coordinate(dimension, variable.data.copy())
+def _scales(file: netcdf_file, key: str) -> list[str | None]:
+    return [each if _is_scale(file, each) else None for each in file.variables[key].dimensions]
+
+
+def _is_scale(file: netcdf_file, key: str) -> bool:
+    """Text has a second dimension, along its letters."""
+    if key not in file.variables:
+        return False
+    dimensions = file.variables[key].dimensions
+    return (dimensions[:1] if file.variables[key].typecode() == "c" else dimensions) == (key,)
+
+
+def _words(file: netcdf_file, key: str) -> list[str]:
+    return [
+        letters.tobytes().rstrip(b"\0").decode(errors="replace")
+        for letters in file.variables[key].data.copy()
+    ]

@@ -7,18 +7,19 @@ from typing import IO
 from numpy.lib import format as npy_format
 
 from ..base.errors import InputError
+from .planes import choose_plane
 from .raw import Discretisation, raw_table
 from .request import Request
-from .table import Table, check_array
+from .table import Table
 
 
 def read(name: str, request: Request) -> Table:
     request.refuse_variable(name)
     with Path(name).open("rb") as file:
         layout, offset = read_header(file), file.tell()
-    check_array(name, layout.shape, layout.dtype)
+    plane = choose_plane(name, layout, request)
     check_length(name, layout, Path(name).stat().st_size - offset)
-    return raw_table(name, offset, layout)
+    return raw_table(name, offset, layout, plane)
 
 
 def read_header(file: IO[bytes]) -> Discretisation:

@@ -2,16 +2,17 @@
 
 import struct
 import zipfile
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from ..base.errors import InputError
 from .npy import check_length, read_header
+from .planes import Plane
 from .raw import Discretisation, raw_table, spooled_table
 from .request import Request
+from .spool import Spool
 from .table import SLAB_BYTES, Table
-from .variables import choose_variable
+from .variables import Variables, variable_table
 
 _LOCAL_HEADER = struct.Struct("<26xHH")  # of a zip member; it ends in the lengths of two fields that follow
 
@@ -27,17 +28,27 @@ def read(name: str, request: Request) -> Table:
                 "export the table as CSV, or unpack the archive"
             )
         layouts = {key: _layout(archive, member) for key, member in members.items()}
-        variable = choose_variable(name, layouts, request.variable)
-        member = members[variable]
-        with archive.open(member) as file:
-            layout = read_header(file)
-            check_length(name, layout, member.file_size - file.tell())
-            if member.compress_type == zipfile.ZIP_STORED:
-                table = raw_table(name, _data_offset(name, member) + file.tell(), layout)
-            else:
-                offset = request.spool.append(iter(partial(file.read, SLAB_BYTES), b""))
-                table = spooled_table(name, request.spool, offset, layout)
-    return replace(table, reading={"variable": variable})
+        return variable_table(
+            Variables(name, layouts, partial(_table, name, archive, members, request.spool)), request
+        )
+
+
+def _table(
+    name: str,
+    archive: zipfile.ZipFile,
+    members: dict[str, zipfile.ZipInfo],
+    spool: Spool,
+    key: str,
+    plane: Plane,
+) -> Table:
+    member = members[key]
+    with archive.open(member) as file:
+        layout = read_header(file)
+        check_length(name, layout, member.file_size - file.tell())
+        if member.compress_type == zipfile.ZIP_STORED:
+            return raw_table(name, _data_offset(name, member) + file.tell(), layout, plane)
+        offset = spool.append(iter(partial(file.read, SLAB_BYTES), b""))
+        return spooled_table(name, spool, offset, layout, plane)
 
 
 def _layout(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Discretisation:

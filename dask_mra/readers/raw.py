@@ -1,17 +1,22 @@
 """Arrays that lie in a file uncompressed, read through memory maps."""
 
 import mmap
+import os
 from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from .access import InFile, Stamp
+from .planes import Matrix, Plane
 from .spool import Spool
-from .table import Carried, Table
+from .table import SLAB_BYTES, Carried, Table
+
+MAPS = Path("/proc/self/maps")  # where Linux names the file behind each map; elsewhere, contents are compared
 
 
 @dataclass(frozen=True)
@@ -48,23 +53,31 @@ class Raw:
     def dtype(self) -> np.dtype:
         return self.layout.dtype
 
-    def __getitem__(self, index: tuple[slice, slice]) -> np.ndarray:
+    def __getitem__(self, index: Any) -> np.ndarray:
         return np.ndarray(self.shape, self.dtype, self.map(), self.offset, self.layout.strides)[index]
 
 
 def raw_table(
-    name: str, offset: int, layout: Discretisation, decode: Callable[[np.ndarray], np.ndarray] = np.asarray
+    name: str,
+    offset: int,
+    layout: Discretisation,
+    plane: Plane,
+    decode: Callable[[np.ndarray], np.ndarray] = np.asarray,
 ) -> Table:
     """An array of the file `name`, which each worker reads for itself."""
     stamp = Stamp.of(name)
     array = Raw(partial(np.memmap, stamp.path, mode="r"), offset, layout)
-    cells = InFile(name, stamp, partial(nullcontext, array), decode)
-    return Table(name, layout.shape, cells.cut, version=stamp.version)
+    cells = InFile(name, [stamp], partial(nullcontext, array), plane, decode)
+    return Table(name, plane.shape, cells.cut, reading=plane.reading, version=stamp.version)
 
 
-def spooled_table(name: str, spool: Spool, offset: int, layout: Discretisation) -> Table:
+def spooled_table(
+    name: str, spool: Spool, offset: int, layout: Discretisation, plane: Plane | None = None
+) -> Table:
     """An array of the file `name` that was converted into the spool."""
-    return Table(name, layout.shape, partial(Carried, Raw(spool.map, offset, layout)))
+    plane = plane or Plane(layout.shape)
+    matrix = Matrix(Raw(spool.map, offset, layout), plane)
+    return Table(name, plane.shape, partial(Carried, matrix), reading=plane.reading)
 
 
 def mapped_table(array: np.ndarray) -> Table | None:
@@ -72,11 +85,25 @@ def mapped_table(array: np.ndarray) -> Table | None:
     root = owner(array)
     if not (isinstance(root, np.memmap) and isinstance(root.base, mmap.mmap)):
         return None
-    if root.mode == "c" or root.filename is None or not Path(root.filename).is_file():
+    if root.mode == "c" or root.filename is None or not _still_maps(root, Path(root.filename)):
         return None
-    return raw_table(
-        str(root.filename), root.offset + array.ctypes.data - root.ctypes.data, Discretisation.of(array)
-    )
+    offset = root.offset + array.ctypes.data - root.ctypes.data
+    return raw_table(str(root.filename), offset, Discretisation.of(array), Plane(array.shape))
+
+
+def _still_maps(root: np.memmap, path: Path) -> bool:
+    """A map keeps showing the old file after another has taken its name."""
+    if not path.is_file() or path.stat().st_size < root.offset + root.nbytes:
+        return False
+    if MAPS.exists():
+        for line in os.fsdecode(MAPS.read_bytes()).splitlines():
+            low, high = (int(address, 16) for address in line.split()[0].split("-"))
+            if low <= root.ctypes.data < high:
+                return line.split(maxsplit=5)[-1] == str(path.resolve())
+    shown = root.ravel("K").view(np.uint8)
+    stored = np.memmap(path, mode="r", offset=root.offset, shape=shown.shape)
+    pieces = (slice(start, start + SLAB_BYTES) for start in range(0, len(shown), SLAB_BYTES))
+    return all(np.array_equal(shown[piece], stored[piece]) for piece in pieces)
 
 
 def owner(view: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """What the user said about how to read the files."""
 
 from dataclasses import dataclass, field
+from numbers import Integral
 
 from ..base.errors import InputError
 from .spool import Spool
@@ -8,7 +9,10 @@ from .spool import Spool
 
 @dataclass(frozen=True)
 class Request:
-    """The options of `Observations` that readers heed, and the place for what they convert."""
+    """The options of a source that readers heed, and the place for what they convert.
+
+    `continuous` asks for a recording rather than for rows. `as_released` reads text as version 0.1 did.
+    """
 
     variable: str | None = None
     transpose: bool = False
@@ -19,11 +23,16 @@ class Request:
     decimal: str | None = None
     channel: str | int | None = None
     dtype: str | None = None
+    spacing: float | None = None
+    continuous: bool = False
+    as_released: bool = False
     spool: Spool = field(default_factory=Spool)
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
             raise InputError(f"decimal is {self.decimal!r}; give '.' or ','")
+        if isinstance(self.channel, bool) or not isinstance(self.channel, str | Integral | None):
+            raise InputError(f"channel is {self.channel!r}; give one name or one number")
         for name, value in (("header", self.header), ("index", self.index)):
             # pandas reads 0 as "the first row is a header", which False would turn on its head.
             if value is not None and not isinstance(value, bool):

@@ -11,6 +11,7 @@ from typing import IO
 import numpy as np
 
 from ..base.errors import InputError
+from .table import SLAB_BYTES
 
 
 class Spool:
@@ -38,6 +39,11 @@ class Spool:
                     "set TMPDIR to a folder with more room"
                 ) from error
         return offset
+
+    def reserve(self, size: int) -> tuple[int, np.ndarray]:
+        """Room to fill in any order: where it begins, and its bytes. A full disk shows here, not later."""
+        offset = self.append(bytes(min(SLAB_BYTES, size - done)) for done in range(0, size, SLAB_BYTES))
+        return offset, np.frombuffer(mmap.mmap(self._file.fileno(), 0), np.uint8, size, offset)
 
     def map(self) -> np.ndarray:
         return np.frombuffer(mmap.mmap(self._file.fileno(), 0, access=mmap.ACCESS_READ), np.uint8)

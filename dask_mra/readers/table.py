@@ -1,8 +1,8 @@
 """What every reader hands over: a two-dimensional array that is read in slabs, and its labels."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -11,31 +11,55 @@ from .coordinates import Coordinate
 
 SLAB_BYTES = 2**23  # read at a time: little for a worker to hold, much against the cost of one read
 MAX_SLAB_BYTES = 2**26  # how far a slab may grow so that no storage chunk is unpacked twice
+ALL = slice(None)
 SKIP_REMEDY = "mend it, or leave such observations out with skip_invalid (--skip-invalid)"
 
 # Yields consecutive slabs of a range of observations, a row each. It can be sent to a worker.
 Slabs = Callable[[], Iterator[np.ndarray]]
 
 
+class Cut(Protocol):
+    """Takes observations `start` to `stop` along either axis, and of each the points in `across`."""
+
+    def __call__(self, axis: int, start: int, stop: int, across: slice = ALL) -> Slabs: ...
+
+
 @dataclass(frozen=True)
 class Table:
-    """An array as its owner sees it. `cut(axis, start, stop)` takes observations along either axis.
+    """An array as its owner sees it.
 
-    `reading` says which choices were made in reading it. `version` gives a text that changes when the
-    content does, for content that is costly to read.
+    `reading` says which choices were made in reading it, and `notes` what else a user should be told.
+    `version` gives a text that changes when the content does, for content that is costly to read.
+    `headings` name the rows and the columns. `clocks` are a recording's coordinates, each left in its
+    file as a table of one row. `as_released` reads the file as version 0.1 did, where that differs.
     """
 
     name: str
     shape: tuple[int, ...]
-    cut: Callable[[int, int, int], Slabs]
+    cut: Cut
     coordinates: tuple[Coordinate | None, ...] = (None, None)
     units: str = ""
     reading: dict[str, Any] = field(default_factory=dict)
     version: Callable[[], str] | None = None
+    notes: tuple[str, ...] = ()
+    headings: tuple[Sequence[str], ...] = ((), ())
+    clocks: tuple["Table | None", ...] = (None, None)
+    as_released: Callable[[], "Table"] | None = None
+
+
+def describe_reading(reading: Mapping[str, Any]) -> Iterator[str]:
+    """The choices that were made in reading, a few words each."""
+    yield from (f"{key} {reading[key]!r}" for key in ("variable", "channel", "dtype") if key in reading)
+    if reading.get("header"):
+        yield "header row"
+    if reading.get("index"):
+        yield "index column"
+    if reading.get("decimal") == ",":
+        yield "decimal commas"
 
 
 def check_array(name: str, shape: tuple[int, ...], dtype: np.dtype) -> None:
-    """Refuse what is not a matrix of real numbers."""
+    """Refuse what is not a vector or matrix of real numbers, or a matrix with channels."""
     if dtype.kind == "c":
         raise InputError(f"{name} holds complex values; give real ones, such as their real part or magnitude")
     if dtype.kind not in "biuf":
@@ -43,37 +67,42 @@ def check_array(name: str, shape: tuple[int, ...], dtype: np.dtype) -> None:
         raise InputError(f"{name} holds {kind}, not numbers; give a plain array of real numbers")
     if 0 in shape:
         raise InputError(f"{name} is empty, of shape {shape}; give at least one observation")
-    if len(shape) < 2:
-        raise one_dimensional(name, shape)
-    if len(shape) > 2:
+    if not shape:
+        raise InputError(f"{name} is a single number; give a row per observation, or a recording")
+    if len(shape) > 3:
         raise InputError(
             f"{name} has {len(shape)} dimensions, of shape {shape}; "
-            "select one channel or reshape it to two, observations by points"
+            "reshape it to observations by points, with any channels last"
         )
 
 
 def one_dimensional(name: str, shape: tuple[int, ...]) -> InputError:
     return InputError(
-        f"{name} is {'one-dimensional' if shape else 'a single number'}, of shape {shape}; "
-        "cut the recording into windows with one pulse each, a row per window"
+        f"{name} is one-dimensional, of shape {shape}; give a row per observation, "
+        "or find the pulses in a continuous recording with Recording (dask-mra detect)"
     )
 
 
-def span(axis: int, start: int, stop: int) -> tuple[slice, slice]:
+def span(axis: int, start: int, stop: int, across: slice = ALL) -> tuple[slice, slice]:
     """The index of `start` to `stop` along one of two axes."""
-    return (slice(None), slice(start, stop)) if axis else (slice(start, stop), slice(None))
+    return (across, slice(start, stop)) if axis else (slice(start, stop), across)
 
 
 def read_slabs(
-    array: Any, axis: int, start: int, stop: int, load: Callable[[Any], np.ndarray] = np.asanyarray
+    array: Any,
+    axis: int,
+    start: int,
+    stop: int,
+    across: slice = ALL,
+    load: Callable[[Any], np.ndarray] = np.asanyarray,
 ) -> Iterator[np.ndarray]:
     """Slabs of anything that slices like an array, ending where its storage chunks end."""
-    row_bytes = array.shape[1 - axis] * array.dtype.itemsize
+    row_bytes = len(range(array.shape[1 - axis])[across]) * array.dtype.itemsize
     grain = int(np.max(array.chunks[axis])) if getattr(array, "chunks", None) else 1
     step = max(SLAB_BYTES // (row_bytes * grain), 1) * grain
     step = min(step, max(MAX_SLAB_BYTES // row_bytes, 1))
     for edge in range(start - start % step, stop, step):
-        slab = load(array[span(axis, max(edge, start), min(edge + step, stop))])
+        slab = load(array[span(axis, max(edge, start), min(edge + step, stop), across)])
         yield slab.T if axis else slab
 
 
@@ -85,10 +114,11 @@ class Carried:
     axis: int
     start: int
     stop: int
+    across: slice = field(default_factory=lambda: ALL)
 
     def __call__(self) -> Iterator[np.ndarray]:
-        return read_slabs(self.array, self.axis, self.start, self.stop)
+        return read_slabs(self.array, self.axis, self.start, self.stop, self.across)
 
     def __reduce__(self) -> tuple[type, tuple[np.ndarray, int, int, int]]:
-        values = self.array[span(self.axis, self.start, self.stop)]
+        values = self.array[span(self.axis, self.start, self.stop, self.across)]
         return Carried, (values, self.axis, 0, self.stop - self.start)

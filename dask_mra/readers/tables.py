@@ -10,4 +10,4 @@ from .table import Table
 
 def open_tables(data: Any, request: Request) -> list[Table]:
     """A table for each file, or one for an array."""
-    return file_tables(data, request) if names_files(data) else [array_table(data, request.variable)]
+    return file_tables(data, request) if names_files(data) else [array_table(data, request)]

@@ -3,89 +3,124 @@
 import base64
 import posixpath
 import struct
-import warnings
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import fsspec
 import numpy as np
 import zarr
+from zarr.abc.store import Store
+from zarr.core.buffer import Buffer
+from zarr.storage import FsspecStore, WrapperStore
 
-from ..base.errors import InputError, ResultWarning
+from ..base.errors import InputError
 from .access import InFile, Stamp
 from .conventions import Conventions
-from .coordinates import Coordinate
+from .planes import Plane, choose_plane
 from .request import Request
-from .table import Table, check_array
-from .variables import choose_variable
+from .table import Table
+from .variables import Variables, variable_table
+from .zarr_chunks import is_absent, watched
+
+
+class _Unlisted(WrapperStore):
+    """A bucket that may not be listed answers "forbidden" for a key that it does not have."""
+
+    async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Buffer | None:
+        try:
+            return await self._store.get(key, prototype, byte_range)
+        except Exception as error:
+            if is_absent(error):
+                return None
+            raise
 
 
 def read(name: str, request: Request) -> Table:
-    remote = "://" in name
-    store = name if remote else str(Path(name).resolve())
-    root = _open_root(name, store)
+    place = name if "://" in name else str(Path(name).resolve())
+    root = _open_root(name, place)
     if isinstance(root, zarr.Array):
         request.refuse_variable(name)
-        check_array(name, root.shape, root.dtype)
-        arrays, variable = {"": root}, ""
-    else:
-        arrays = {
-            key: node for key, node in sorted(root.members(max_depth=None)) if isinstance(node, zarr.Array)
-        }
-        variable = choose_variable(name, arrays, request.variable)
-    array, conventions = arrays[variable], _conventions(arrays[variable])
-    _warn_of_gaps(name, array)
-    stamp = None if remote else Stamp.of(Path(store, variable))
-    return Table(
-        name,
-        array.shape,
-        InFile(name, stamp, partial(_open, store, variable), conventions.decode).cut,
-        tuple(_coordinate(arrays, posixpath.dirname(variable), label) for label in _dimensions(array)),
-        conventions.units,
-        {"variable": variable} if variable else {},
-        partial(_version, store, variable),
+        return _table(name, place, {"": root}, "", choose_plane(name, root, request))
+    arrays = _arrays(name, root, request.variable)
+    table, scales = partial(_table, name, place, arrays), partial(_scales, arrays)
+    return variable_table(Variables(name, arrays, table, scales, partial(_words, arrays)), request)
+
+
+def _table(name: str, place: str, arrays: dict[str, zarr.Array], key: str, plane: Plane) -> Table:
+    conventions = _conventions(arrays[key])
+    stamps = [] if "://" in place else [Stamp.of(Path(place, key))]
+    cells = InFile(name, stamps, partial(_open, place, key), plane, conventions.decode)
+    table = Table(name, plane.shape, cells.cut, units=conventions.units, reading=plane.reading)
+    return watched(table, arrays[key], posixpath.join(place, key), plane)
+
+
+def watch_open(table: Table, array: zarr.Array, plane: Plane) -> Table:
+    """The table of an array that the user opened, checked as a file is if it lies in a folder."""
+    if not isinstance(array.store, zarr.storage.LocalStore):
+        return table
+    return replace(
+        watched(table, array, str(Path(array.store.root, array.path).resolve()), plane), version=None
     )
 
 
-def _open_root(name: str, store: str) -> zarr.Array | zarr.Group:
+def _store(place: str) -> Store | str:
+    return _Unlisted(FsspecStore.from_url(place, read_only=True)) if "://" in place else place
+
+
+def _open_root(name: str, place: str) -> zarr.Array | zarr.Group:
     if "://" in name and ".zarr" not in name.lower():
         raise InputError(f"only .zarr stores are read from a URL; download {name} first")
     try:
-        return zarr.open(store, mode="r")
+        return zarr.open(_store(place), mode="r")
     except ImportError as error:
         raise InputError(f"cannot reach {name} ({error}); for S3, pip install s3fs") from error
     except FileNotFoundError as error:
-        raise InputError(
-            f"{name} is not a Zarr store; check the path, or name a folder's files, as in '{name}/*.npy'"
-        ) from error
-
-
-def _open(store: str, variable: str) -> AbstractContextManager[zarr.Array]:
-    return nullcontext(zarr.open_array(store, path=variable, mode="r"))
-
-
-def _version(store: str, variable: str) -> str:
-    files, place = fsspec.url_to_fs(posixpath.join(store, variable))
-    details = files.find(place, detail=True)
-    return str([[details[key].get(fact) for fact in ("size", "mtime", "ETag")] for key in sorted(details)])
-
-
-def _warn_of_gaps(name: str, array: zarr.Array) -> None:
-    """Zarr leaves out chunks that hold only the fill value, so a lost one cannot be told from those."""
-    missing = array.nchunks - array.nchunks_initialized
-    if missing > 0 and np.isfinite(array.fill_value or 0):
-        message = (
-            f"{name} lacks {missing:,} of its {array.nchunks:,} chunks, read as {array.fill_value or 0}; "
-            "unless that is what they held, copy or save it again"
+        remedy = (
+            "and that you may read it" if "://" in name else f"or name a folder's files, as in '{name}/*.npy'"
         )
-        warnings.warn(message, ResultWarning, stacklevel=2)
+        raise InputError(f"{name} is not a Zarr store; check the path, {remedy}") from error
 
 
-def _dimensions(array: zarr.Array) -> Any:
-    named = getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS")
-    return named or (None, None)
+def _open(place: str, variable: str) -> AbstractContextManager[zarr.Array]:
+    return nullcontext(zarr.open_array(_store(place), path=variable, mode="r"))
+
+
+def _arrays(name: str, root: zarr.Group, wanted: str | None) -> dict[str, zarr.Array]:
+    """Without a listing or consolidated metadata, only the wanted array and its coordinates can be found."""
+    nodes: dict[str, Any] = {}
+    try:
+        nodes = dict(sorted(root.members(max_depth=None)))
+    except Exception as error:
+        if not is_absent(error):
+            raise
+    if not nodes and "://" in name:
+        if wanted is None:
+            raise InputError(f"the arrays of {name} cannot be listed; name one with variable (--variable)")
+        with suppress(KeyError):
+            array = nodes[wanted.lstrip("/")] = root[wanted.lstrip("/")]
+            nodes |= {key: root.get(key) for key in _dimensions(array, wanted.lstrip("/")) if key}
+    return {key: node for key, node in nodes.items() if isinstance(node, zarr.Array)}
+
+
+def _dimensions(array: Any, key: str) -> list[str | None]:
+    """Where the coordinate of each axis would be."""
+    named = getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS") or ()
+    return [posixpath.join(posixpath.dirname(key), label) if label else None for label in named]
+
+
+def _scales(arrays: dict[str, zarr.Array], key: str) -> list[str | None]:
+    return [
+        each if each in arrays and arrays[each].ndim == 1 else None for each in _dimensions(arrays[key], key)
+    ]
+
+
+def _words(arrays: dict[str, zarr.Array], key: str) -> list[str]:
+    return [
+        word.decode(errors="replace") if isinstance(word, bytes) else str(word)
+        for word in np.asarray(arrays[key][:])
+    ]
 
 
 def _conventions(array: zarr.Array) -> Conventions:
@@ -96,10 +131,3 @@ def _conventions(array: zarr.Array) -> Conventions:
     elif isinstance(attributes.get("_FillValue"), str) and array.dtype.kind == "f":
         (attributes["_FillValue"],) = struct.unpack("<d", base64.b64decode(attributes["_FillValue"]))
     return Conventions.of(attributes)
-
-
-def _coordinate(arrays: dict[str, zarr.Array], group: str, dimension: str | None) -> Coordinate | None:
-    array = arrays.get(posixpath.join(group, dimension)) if dimension else None
-    if array is None or array.ndim != 1:
-        return None
-    return _conventions(array).coordinate(str(dimension), np.asarray(array[:]))

@@ -209,7 +209,7 @@ def test_a_last_column_of_labels_is_pointed_out(read):
 
 
 @pytest.mark.parametrize("cell", ["NaN", "inf", "", "n/a", "#N/A", "#DIV/0!", "about 3", "(1.5)", "1_2"])
-@pytest.mark.parametrize(("row", "column"), [(0, 0), (3, 2), (11, 9)])
+@pytest.mark.parametrize(("row", "column"), [(0, 0), (3, 2), (11, 8)])
 def test_bad_cells_are_located_or_skipped(read, cell, row, column):
     text = "# a comment\n" + NAMES + with_cell(cell, row, column)
     with pytest.raises(InputError, match=rf"line {row + 3} of .*data.csv \(row {row} .*column {column + 1};"):
@@ -231,8 +231,9 @@ def test_ragged_rows_are_located_or_skipped(read, cells, row):
 
 
 def test_a_row_of_totals_is_not_an_observation(read):
-    with pytest.raises(InputError, match=r"line 13 .*'Total'"):
-        read(table(before="{},") + table(ROWS.sum(axis=0), before="Total,"))
+    with pytest.warns(ResultWarning, match="summary row 'Total' left out"):
+        source = read(table(before="{},") + table(ROWS.sum(axis=0), before="Total,"))
+    np.testing.assert_array_equal(rows_of(source), ROWS)
 
 
 def test_a_bad_cell_costs_one_column_when_transposed(read):
@@ -251,7 +252,7 @@ def test_a_bad_cell_costs_one_column_when_transposed(read):
         (table(ROWS[:, :1]), {}, "one-dimensional"),
         (table(ROWS[:1]), {}, "one-dimensional"),
         (table(np.ones((12, 10))), {}, "constant"),
-        (ROWS.tobytes() + b"\0\0\1", {}, "neither .* text nor"),
+        (ROWS.tobytes() + b"\0\0\1", {}, "neither text nor.*--dtype"),
         (PLAIN, {"encoding": "klingon"}, "unknown encoding"),
         (PLAIN, {"decimal": ";"}, "decimal is"),
         (PLAIN, {"header": 0}, "True, False or None"),

@@ -1,0 +1,168 @@
+"""A recording as text: a line per sample, with a column for each channel and perhaps one of times."""
+
+import re
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..base.errors import InputError, ResultWarning
+from ..model.grid import MIN_POINTS
+from .channels import split_units
+from .coordinates import names_time
+from .dialect import Dialect
+from .encoding import open_text
+from .lines import Line, content, count_words, is_wordy, opening, trimmed
+from .request import Request
+from .table import Table
+from .text_samples import Columns, is_dated
+
+JUDGED = 64  # lines, the last of those sniffed, that show what each column holds
+_UNITS = re.compile(r"[kmunpµμ]?([sVAgNKFm]|Hz|Pa)|secs?|seconds|min|h.*:.*|counts?|a\.?u\.?|°C|%|-|")
+
+
+def is_tall(head: Sequence[tuple[int, str]], dialect: Dialect, request: Request) -> bool:
+    """Whether the lines are samples rather than sweeps."""
+    width = len(dialect.split(head[-1][1]))
+    words = [
+        cells for _, text in head if count_words(cells := trimmed(dialect.split(text)), dialect) == len(cells)
+    ]
+    named = any(len(cells) > 1 and names_time(cells[0]) for cells in words)
+    return (
+        width < MIN_POINTS
+        or width**2 < len(head)
+        or named
+        or request.transpose
+        or request.channel is not None
+    )
+
+
+def columns_table(name: str, head: Sequence[tuple[int, str]], dialect: Dialect, request: Request) -> Table:
+    """The columns of numbers and of times, under their headings. Columns of words are passed over."""
+    dialect = _settle_commas(name, head, dialect, request)
+    lines = [Line(number, trimmed(dialect.split(text))) for number, text in head]
+    judged = [line.cells for line in lines[-JUDGED:] if _has_data(line.cells, dialect)]
+    if not judged:
+        raise InputError(
+            f"{name} has no rows of numbers, but lines such as {opening(lines[-1].cells)!r}; "
+            "give a line per sample"
+        )
+    widths = [len(cells) for cells in judged]
+    width = max(width for width in widths if 4 * widths.count(width) >= max(map(widths.count, widths)))
+    columns = list(zip(*(cells for cells in judged if len(cells) == width), strict=True))
+    dated = [k for k in range(width) if 2 * sum(map(is_dated, columns[k])) > len(columns[k])]
+    kept = [k for k in range(width) if k in dated or (any(columns[k]) and not is_wordy(columns[k], dialect))]
+    first = _first_sample(lines, kept, dated, dialect) + (
+        request.header is True and _has_data(lines[0].cells, dialect)
+    )
+    above = [line.cells for line in lines[:first]]
+    headings = _headings(above, width, kept)
+    for k in set(range(width)) - set(kept):
+        if names_time(headings[k]) and not dated:
+            raise InputError(
+                f"the times of {name} ({opening(columns[k])}) cannot be read; "
+                "give numbers, hh:mm:ss.fff or ISO dates"
+            )
+    kept = kept[1:] if request.index and 0 in kept else kept
+    with open_text(name, request.encoding) as file:
+        body = (
+            (number, text) for number, text in content(file, gaps=width == 1) if number >= lines[first].number
+        )
+        table = Columns(name, dialect, width, kept, dated, above).table(
+            _watch_blanks(name, body) if width == 1 else body, request
+        )
+    names = ["time (s)" if k in dated else headings[k] for k in kept]
+    return replace(
+        table, headings=((), names), reading={"header": any(headings), "decimal": dialect.decimal or "."}
+    )
+
+
+def _settle_commas(name: str, head: Sequence[tuple[int, str]], dialect: Dialect, request: Request) -> Dialect:
+    """Lines such as 3,25 are one number each, unless what precedes the comma keeps rising."""
+    texts = [text.strip() for _, text in head[-JUDGED:]]
+    pairs = [match for text in texts if (match := re.fullmatch(r"([-+]?\d+),\d+([eE][-+]?\d+)?", text))]
+    if (
+        dialect.delimiter != ","
+        or 2 * len(pairs) < len(texts)
+        or "," in head[0][1].strip("-+0123456789,eE \t")
+    ):
+        return dialect
+    if request.decimal == ",":
+        return Dialect(";", ",")
+    if request.decimal is None and not (np.diff([int(pair[1]) for pair in pairs]) > 0).all():
+        raise InputError(
+            f"{name} has lines such as {pairs[0][0]!r}, which may be one number or two; "
+            "give the decimal mark, '.' or ',', as decimal (--decimal)"
+        )
+    return dialect
+
+
+def _has_data(cells: Sequence[str], dialect: Dialect) -> bool:
+    return bool(np.isfinite(dialect.numbers(cells)).any())
+
+
+def _first_sample(lines: Sequence[Line], kept: Sequence[int], dated: Sequence[int], dialect: Dialect) -> int:
+    """The first line that may be a sample. A word among its numbers is damage if it begins with a number."""
+    for i, line in enumerate(lines):
+        cells = [line.cells[k] if k < len(line.cells) else "" for k in kept]
+        numbers = [
+            0.0 if k in dated and is_dated(cell) else dialect.number(cell)
+            for k, cell in zip(kept, cells, strict=True)
+        ]
+        if numbers[0] is None or (None in numbers and np.isnan(numbers[0])):
+            continue
+        # pandas heads columns without names with their numbers.
+        numbered = i == 0 and [cell for cell in cells if cell] in (
+            [str(k) for k in range(len(kept) - skip)] for skip in (0, 1)
+        )
+        if not (numbered and _is_unlike(lines[1:], dialect)) and (
+            np.isfinite(np.array(numbers, float)).any() or "nan" in map(str.lower, cells)
+        ):
+            return i
+    return len(lines) - 1
+
+
+def _is_unlike(below: Sequence[Line], dialect: Dialect) -> bool:
+    """Whether the last column has fractions, so that a whole number above it is no sample."""
+    values = dialect.numbers([line.cells[-1] for line in below[:JUDGED]])
+    return bool((values != np.rint(values)).all())
+
+
+def _headings(above: Sequence[list[str]], width: int, kept: Sequence[int]) -> list[str]:
+    """The names in the last line above the samples, or in the one before if the last has their units."""
+    rows = [
+        [""] * (width - len(cells)) + cells[:width]
+        for cells in above[-2:]
+        if len(cells) >= max(width - 1, min(width, 2))
+    ]
+    if not rows or len(above[-1]) < width - 1:
+        return [""] * width
+    units = [cell.strip("()[]'") for cell in rows[-1]]
+    if (
+        len(rows) == 2
+        and all(_UNITS.fullmatch(units[k]) for k in kept)
+        and not split_units(rows[0][kept[-1]])[1]
+    ):
+        return [
+            f"{name.strip(chr(39))} ({unit})" if unit.strip("-") else name
+            for name, unit in zip(rows[0], units, strict=True)
+        ]
+    return rows[-1]
+
+
+def _watch_blanks(name: str, lines: Iterable[tuple[int, str]]) -> Iterator[tuple[int, str]]:
+    """Without times, nothing says whether a blank line stands for a sample. Double spacing does not."""
+    first, blanks, pending, samples = 0, 0, 0, 0
+    for number, text in lines:
+        if not text:
+            first, pending = first or number, pending + 1
+            continue
+        blanks, pending, samples = blanks + bool(pending), 0, samples + 1
+        yield number, text
+    if 0 < blanks < samples - 1:
+        message = (
+            f"{name} has blank lines among its samples, first line {first}, which were passed over; "
+            "write NaN where a sample is missing"
+        )
+        warnings.warn(message, ResultWarning, stacklevel=2)
