@@ -3,7 +3,7 @@
 import operator
 import warnings
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import reduce
 from typing import Any
 
@@ -15,7 +15,7 @@ from ..datasets.sums import totals_dataset
 from ..model.sums import Sums
 from ..parallel.mapreduce import MapReduce, find_client
 from ..parallel.tree import add_loaded
-from .provenance import merge_ranges, source_settings
+from .provenance import common_settings, merge_ranges
 from .rows import UNFINISHED
 from .store import batch_size, batches
 from .tables import Loader, Table, open_table
@@ -37,6 +37,8 @@ def grouped_sums(sums: Any, client: Any = None, groups: int = GROUPS) -> tuple[x
     for (group, _), share in zip(shares, sums, strict=True):
         by_group[group] = by_group[group] + share if group in by_group else share
     grouped = list(by_group.values())
+    strays = sum(table.stray_outliers() for table in tables)
+    grouped[0] = replace(grouped[0], outliers=grouped[0].outliers + strays)
     totals = totals_dataset(reduce(operator.add, grouped), tables[0].grid, settings, _common_truth(tables))
     return totals, grouped
 
@@ -65,11 +67,7 @@ def _check_rows(tables: list[Table]) -> None:
 
 def _common_settings(tables: list[Table]) -> dict[str, Any]:
     """The settings on which all sources agree, and which of their observations are here."""
-    common = {
-        key: value
-        for key, value in source_settings(tables[0].settings).items()
-        if all(table.settings.get(key) == value for table in tables)
-    }
+    common = common_settings([table.settings for table in tables])
     return common | {"ranges": merge_ranges([table.ranges for table in tables])}
 
 
