@@ -9,7 +9,7 @@ import xarray as xr
 from ..model.grid import Grid
 from ..model.sums import Sums
 from .attributes import make_attrs
-from .variables import SUMS, SUMS_COORDINATES, label
+from .variables import MIXED_TRUTH, SUMS, SUMS_COORDINATES, label
 
 
 def sums_dataset(
@@ -32,7 +32,10 @@ def labelled(
     columns: Mapping[str, Any], grid: Grid, settings: Mapping[str, Any], truth: np.ndarray | None
 ) -> xr.Dataset:
     """The dataset of sums around an array, lazy or not, for each variable."""
-    coordinates = label(SUMS_COORDINATES, _coordinates(grid, len(columns["observations"]), truth), grid)
+    schema = SUMS_COORDINATES | (
+        {"true_signal": MIXED_TRUTH} if truth is not None and truth.ndim == 2 else {}
+    )
+    coordinates = label(schema, _coordinates(grid, len(columns["observations"]), truth), grid)
     variables = label(SUMS, {name: columns[name] for name in SUMS}, grid)
     return xr.Dataset(variables, coordinates, make_attrs("sums", grid, settings))
 

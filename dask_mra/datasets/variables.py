@@ -52,6 +52,7 @@ def row_bytes(grid: Grid) -> int:
 _X = Variable(("x",), "position", POSITION)
 _OMEGA = Variable(("omega",), "angular frequency", FREQUENCY)
 _TRUTH = Variable(("x",), "true signal", VALUE)
+MIXED_TRUTH = Variable(("component", "x"), "true signals, commonest first", VALUE)
 _PLANE = ("omega1", "omega2")
 
 # In the order of writing.

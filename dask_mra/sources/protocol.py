@@ -26,7 +26,7 @@ class Source(Protocol):
 
     @property
     def truth(self) -> np.ndarray | None:
-        """The hidden signal on the grid where it is known, for scoring only."""
+        """The hidden signal on the grid where it is known, for scoring only. A mixture has a row for each."""
 
     def part(self, start: int, stop: int) -> Part:
         """The rows of a range that are summed."""

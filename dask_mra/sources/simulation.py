@@ -1,6 +1,6 @@
 """Simulated observations y(x) = f((x − t)/s) + noise."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -8,16 +8,14 @@ import numpy as np
 import xxhash
 from numpy.typing import ArrayLike
 
-from ..base.errors import InputError, check_choice, check_count
+from ..base.errors import InputError, check_count
 from ..model.blocks import BLOCK, Block, Blocks, Part
-from ..model.grid import Grid
 from ..model.laws import make_law
-from ..model.signals import SIGNALS, Pulse, Shape, named_signal
+from ..model.signals import Pulse, Shape
 from . import draws
+from .shapes import SHIFT_REACH, check_fit, evaluate, grid_for, mixture, shape_for
 
-PAPER_POINTS, PAPER_SPACING, PAPER_SIGMA = 512, 1 / 16, 0.5
-SHIFT_REACH = 1 / 8  # of the window, either way, as in the paper
-MAX_LOST_ENERGY = 0.01
+PAPER_SIGMA = 0.5
 
 
 class Simulation:
@@ -30,6 +28,10 @@ class Simulation:
     signal
         "f1" to "f4", "chirp" or "twin", each cut to half the window and scaled to ∫f² = 1; or a
         vectorised function f(x), used as it is. With `cyclic` also a vector, or "box".
+        A list of several makes a mixture, in which each observation holds one of them.
+    proportions
+        How common each signal of a mixture is, in any unit; by default all alike. The attributes
+        `proportions` and `truth`, which then has a row for each, put the commonest first.
     sigma, noise_std
         The noise, as the paper's σ (default 0.5) or as its standard deviation per point.
     eta, law
@@ -43,9 +45,10 @@ class Simulation:
 
     def __init__(
         self,
-        signal: str | Shape | ArrayLike = "f2",
+        signal: str | Shape | ArrayLike | Sequence[str | Shape | ArrayLike] = "f2",
         samples: int = 2**20,
         *,
+        proportions: ArrayLike | None = None,
         sigma: float | None = None,
         noise_std: float | None = None,
         eta: float | None = None,
@@ -56,23 +59,28 @@ class Simulation:
         cyclic: bool = False,
     ) -> None:
         self.samples, self.seed = check_count("samples", samples), check_count("seed", seed, 0)
-        self.grid = _grid_for(signal, points, spacing, cyclic)
+        signals, self.proportions = mixture(signal, proportions)
+        self.grid = grid_for(signals, points, spacing, cyclic)
         level = self.grid.noise_std(sigma, noise_std)
         self.noise_std = PAPER_SIGMA / self.grid.noise_gain if level is None else level
         self.law = make_law(law, 0.0 if cyclic and eta is None and isinstance(law, str) else eta)
         if cyclic and self.law.eta > 0:
             raise InputError("cyclic observations are not dilated; leave eta and law out")
-        self._keys = [draws.stream_key(self.seed, stream) for stream in range(3)]  # shifts, scales, noise
-        self.name = signal if isinstance(signal, str) else "custom"
-        self._shape = _shape_for(signal, self.grid)
-        self.truth = _evaluate(self._shape, self.grid.x)
+        # Shifts, scales, noise and components.
+        self._keys = [draws.stream_key(self.seed, stream) for stream in range(4)]
+        self.name = "+".join(each if isinstance(each, str) else "custom" for each in signals)
+        self._shapes = [shape_for(each, self.grid) for each in signals]
+        self._truths = np.array([evaluate(shape, self.grid.x) for shape in self._shapes])
+        self.truth = self._truths if len(signals) > 1 else self._truths[0]
         if not cyclic:
-            self._check_fit()
+            for shape in self._shapes:
+                check_fit(shape, self.grid, self.law)
 
     def __repr__(self) -> str:
+        shares = f"proportions={self.proportions.round(4).tolist()}, " * (len(self._shapes) > 1)
         return (
-            f"Simulation({self.name!r}, samples={self.samples}, sigma={self.sigma:.4g}, eta={self.eta:.4g}, "
-            f"law={self.law.name!r}, seed={self.seed}, points={self.grid.points})"
+            f"Simulation({self.name!r}, samples={self.samples}, {shares}sigma={self.sigma:.4g}, "
+            f"eta={self.eta:.4g}, law={self.law.name!r}, seed={self.seed}, points={self.grid.points})"
         )
 
     @property
@@ -87,9 +95,11 @@ class Simulation:
     def settings(self) -> dict[str, Any]:
         settings = {"source": "simulation", "signal": self.name, "sigma": float(f"{self.sigma:.12g}")}
         settings |= {"eta": self.eta, "law": self.law.name, "seed": self.seed}
-        if self.name == "custom":
-            between = self.truth if self.grid.cyclic else self._shape(self.grid.x * 0.773)
-            settings["signal_digest"] = _digest(self.truth, between)
+        if len(self._shapes) > 1:
+            settings["proportions"] = [float(f"{share:.12g}") for share in self.proportions]
+        if "custom" in self.name:
+            between = self._truths if self.grid.cyclic else [f(self.grid.x * 0.773) for f in self._shapes]
+            settings["signal_digest"] = _digest(self._truths, *between)
         if self.law.name == "custom":
             settings["law_digest"] = _digest(self.law.scales, self.law.cdf)
         return settings
@@ -112,12 +122,17 @@ class Simulation:
             return np.floor(where * self.grid.points) * self.grid.spacing, np.ones_like(size)
         return (2 * where - 1) * SHIFT_REACH * self.grid.window, self.law.quantile(size)
 
+    def components(self, start: int, stop: int) -> np.ndarray:
+        """Which signal each of the observations `start` to `stop` holds, for scoring only."""
+        edges = np.cumsum(self.proportions[:-1])
+        return np.searchsorted(edges, draws.uniform(self._keys[3], start, stop), "right")
+
     def _blocks(self, start: int, stop: int) -> Iterator[np.ndarray]:
         points = self.grid.points
         columns = self._occupied_columns()
         for first in range(start, stop, BLOCK):
             last = min(first + BLOCK, stop)
-            clean = self._copies(*self.warps(first, last), columns)
+            clean = self._clean(first, last, columns)
             if clean.dtype == np.float32:
                 block = draws.normal(self._keys[2], first, last, points, self.noise_std)
             else:  # a user's signal may lie outside the range of float32
@@ -125,85 +140,40 @@ class Simulation:
             block[:, columns] += clean
             yield block
 
-    def _copies(self, shifts: np.ndarray, scales: np.ndarray, columns: slice) -> np.ndarray:
+    def _clean(self, start: int, stop: int, columns: slice) -> np.ndarray:
+        shifts, scales = self.warps(start, stop)
+        if len(self._shapes) == 1:
+            return self._copies(0, shifts, scales, columns)
+        components = self.components(start, stop)
+        single = not self.grid.cyclic and all(isinstance(shape, Pulse) for shape in self._shapes)
+        clean = np.empty((stop - start, len(self.grid.x[columns])), np.float32 if single else float)
+        for component in np.unique(components):
+            rows = components == component
+            clean[rows] = self._copies(component, shifts[rows], scales[rows], columns)
+        return clean
+
+    def _copies(self, component: int, shifts: np.ndarray, scales: np.ndarray, columns: slice) -> np.ndarray:
+        shape, truth = self._shapes[component], self._truths[component]
         if self.grid.cyclic:
-            rolls = np.lib.stride_tricks.sliding_window_view(np.tile(self.truth, 2), self.grid.points)
+            rolls = np.lib.stride_tricks.sliding_window_view(np.tile(truth, 2), self.grid.points)
             return rolls[self.grid.points - np.rint(shifts / self.grid.spacing).astype(int)]
-        if not isinstance(self._shape, Pulse):
-            return _evaluate(self._shape, (self.grid.x[columns] - shifts[:, None]) / scales[:, None])
+        if not isinstance(shape, Pulse):
+            return evaluate(shape, (self.grid.x[columns] - shifts[:, None]) / scales[:, None])
         x = self.grid.x[columns].astype(np.float32) - shifts[:, None].astype(np.float32)
         x /= scales[:, None].astype(np.float32)
-        return self._shape(x)
+        return shape(x)
 
     def _occupied_columns(self) -> slice:
         """The points that some copy can reach."""
-        if self.grid.cyclic or not isinstance(self._shape, Pulse):
+        reaches = [shape.reach if isinstance(shape, Pulse) else np.inf for shape in self._shapes]
+        if self.grid.cyclic:
             return slice(None)
-        reach = self._shape.reach * self.law.scales[-1] + SHIFT_REACH * self.grid.window
+        reach = max(reaches) * self.law.scales[-1] + SHIFT_REACH * self.grid.window
         return slice(*np.searchsorted(self.grid.x, [-reach, reach + self.grid.spacing]))
-
-    def _check_fit(self) -> None:
-        """Refuse copies that lose too much of their energy outside the window, on average."""
-        half = self.grid.window / 2
-        x = np.linspace(-8 * half, 8 * half, 16 * self.grid.points + 1)
-        values = _evaluate(self._shape, x)
-        if not values.any():
-            return
-        energy = np.cumsum((values / np.abs(values).max()) ** 2)
-        scales, weights = self.law.nodes(32)
-        shifts = np.linspace(-1, 1, 33)[:, None] * SHIFT_REACH * self.grid.window
-        kept = np.interp((half - shifts) / scales, x, energy) - np.interp(
-            (-half - shifts) / scales, x, energy
-        )
-        lost = 1 - np.average(kept.mean(axis=0), weights=weights * scales) / energy[-1]
-        if lost > MAX_LOST_ENERGY:
-            raise InputError(
-                f"the copies would lose {lost:.1%} of their energy outside the window; "
-                "use more points, a larger spacing, a narrower signal or a smaller eta"
-            )
 
 
 def _whole_blocks(part: Part) -> Iterator[Block]:
     return map(Block.whole, part())
-
-
-def _grid_for(signal: Any, points: int | None, spacing: float | None, cyclic: bool) -> Grid:
-    default_points, default_spacing = PAPER_POINTS, PAPER_SPACING
-    if not (isinstance(signal, str) or callable(signal)):
-        if not cyclic or np.ndim(signal) != 1:
-            raise InputError("give the signal as a name or a function f(x), or as a vector with cyclic=True")
-        if points not in (None, len(signal)):
-            raise InputError(f"the vector has {len(signal)} points, not {points}; leave points out")
-        default_points, default_spacing = len(signal), 1.0
-    points = default_points if points is None else points
-    return Grid.create(points, default_spacing if spacing is None else spacing, cyclic=cyclic)
-
-
-def _shape_for(signal: Any, grid: Grid) -> Shape:
-    if callable(signal):
-        return signal
-    if isinstance(signal, str):
-        if check_choice("signal", signal, [*SIGNALS, "box"] if grid.cyclic else SIGNALS) != "box":
-            return named_signal(signal, grid)
-        signal = np.arange(grid.points) < (grid.points + 1) // 2
-    return partial(_constant, np.array(signal))
-
-
-def _constant(vector: np.ndarray, x: np.ndarray) -> np.ndarray:
-    return vector
-
-
-def _evaluate(shape: Shape, x: np.ndarray) -> np.ndarray:
-    """f at every x, checked: the function is the user's."""
-    try:
-        values = np.asarray(shape(x.ravel()))
-    except (TypeError, ValueError) as error:
-        raise InputError(
-            f"the signal fails on an array of x ({error}); give a vectorised function"
-        ) from error
-    if values.shape != (x.size,) or values.dtype.kind not in "biuf" or not np.isfinite(values).all():
-        raise InputError("the signal must give one finite, real value for each x; check its formula")
-    return values.astype(float, copy=False).reshape(x.shape)
 
 
 def _digest(*arrays: np.ndarray) -> str:

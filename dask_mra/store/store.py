@@ -79,10 +79,12 @@ class Store:
         return counts
 
     def truth(self) -> np.ndarray | None:
-        contents = files.read(f"{self.location}/true_signal/c.0")
+        shapes = len(self.source.get("proportions", ()))
+        shape = (shapes, self.grid.points) if shapes else (self.grid.points,)
+        contents = files.read(f"{self.location}/true_signal/c" + ".0" * len(shape))
         if contents is None and files.read(f"{self.location}/true_signal/{ROOT}") is None:
             return None
-        if (truth := decode(contents, "<f8", (self.grid.points,))) is None:
+        if (truth := decode(contents, "<f8", shape)) is None:
             raise damage(f"the true signal in {self.location}")
         return truth
 

@@ -2,6 +2,7 @@ import pickle
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import dask_mra as mra
 
@@ -74,8 +75,48 @@ def test_different_functions_have_different_settings():
         ({"cyclic": True, "eta": 0.1}, "not dilated"),
         ({"spacing": 0}, "above 0"),
         ({"seed": -1}, "at least 0"),
+        ({"proportions": [0.5, 0.5]}, "2 values for 1 signal;"),
+        ({"signal": ["f1", "f2"], "proportions": [1, 0]}, "above 0"),
+        ({"signal": ["f1", "f2"], "proportions": ["a", "b"]}, "proportions"),
+        ({"signal": ["f1", np.cos]}, "outside the window"),
+        ({"signal": [np.ones(9), np.ones(8)], "cyclic": True}, "one length"),
     ],
 )
 def test_nonsense_is_refused(settings, message):
     with pytest.raises(mra.InputError, match=message):
         mra.Simulation(**settings)
+
+
+@pytest.mark.parametrize(
+    ("signals", "options"),
+    [
+        (["f1", "twin"], {"points": 128, "spacing": 0.125}),
+        (["chirp", lambda x: np.exp(-(x**2))], {"points": 128, "spacing": 0.125}),
+        (np.random.default_rng(0).normal(size=(2, 11)).tolist(), {"cyclic": True}),
+    ],
+)
+def test_each_row_of_a_mixture_is_that_of_one_signal_alone(signals, options):
+    mixed = mra.Simulation(signals, 2000, proportions=[1, 3], seed=4, **options)
+    alone = [mra.Simulation(signal, 2000, seed=4, **options) for signal in signals[::-1]]
+    which = mixed.components(0, 2000)
+    assert mixed.proportions.tolist() == mixed.settings["proportions"] == [0.75, 0.25]
+    assert np.mean(which) == pytest.approx(0.25, abs=0.03)
+    np.testing.assert_array_equal(mixed.truth, [each.truth for each in alone])
+    wanted = np.where(which[:, None] == 0, alone[0].rows(), alone[1].rows())
+    np.testing.assert_allclose(mixed.rows(), wanted, atol=1e-6)
+    np.testing.assert_array_equal(mixed.rows(701, 703), mixed.rows()[701:703])
+
+
+def test_a_list_of_numbers_or_of_one_signal_is_no_mixture():
+    assert mra.Simulation([1, 0, 0, 2, 0, 0, 0, 3], cyclic=True).truth.shape == (8,)
+    assert mra.Simulation(["twin"]).settings == mra.Simulation("twin").settings
+
+
+def test_the_true_signals_of_a_mixture_reach_the_store_and_the_totals(store):
+    source = mra.Simulation(["f1", "twin"], 100, points=32, spacing=0.5)
+    sums = mra.accumulate(source, store)
+    for dataset in (sums, xr.open_zarr(store), mra.total(store), mra.total(sums)):
+        assert dataset.true_signal.dims == ("component", "x")
+        np.testing.assert_array_equal(dataset.true_signal, source.truth)
+    with pytest.raises(mra.InputError, match="proportions is"):
+        mra.accumulate(mra.Simulation(["f1", "twin"], 100, proportions=[2, 1], points=32, spacing=0.5), store)
