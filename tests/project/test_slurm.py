@@ -20,7 +20,8 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the stand-ins n
 SBATCH = """#!/bin/sh
 cd "$(dirname "$0")"
 job=$(sed '/dask_worker/s/$/ --dashboard-address 127.0.0.1:0 --no-dashboard/' "$1")
-grep -qs lifetime-reached log || job=$(echo "$job" | sed 's/--lifetime 55m --lifetime-stagger 2m/--lifetime 0.2s/')
+grep -qs lifetime-reached log ||
+    job=$(echo "$job" | sed 's/--lifetime 55m --lifetime-stagger 2m/--lifetime 0.2s/')
 setsid bash -c "$job" >> log 2>&1 &
 echo $! >> jobs
 echo "Submitted batch job $!"
