@@ -7,7 +7,7 @@ from ..base.errors import InputError
 
 MAX_LISTED = 12  # names in a message, which has to fit one line
 
-_BRACKETED = re.compile(r"(?P<name>.*?)\s*[(\[](?P<units>[^()\[\]]+)[)\]]")  # Vm (mV)
+_BRACKETED = re.compile(r"(?P<name>.*?)\s*[(\[（［](?P<units>[^()\[\]]+)[)\]）］]")  # Vm (mV)
 _APPENDED = re.compile(
     r"(?P<name>.+?)(\s*[_/,]\s*|\s+in\s+|\s+)(?P<units>[munpµμ]?[sVA]|secs?|seconds|min)"
 )  # t_ms
@@ -54,7 +54,7 @@ def _plain(name: str) -> str:
 def split_units(heading: str) -> tuple[str, str]:
     """A heading's name and its units, which may be empty."""
     match = _BRACKETED.fullmatch(heading.strip()) or _APPENDED.fullmatch(heading.strip())
-    if match is None or (match["units"] in "AV" and not heading.rstrip().endswith((")", "]"))):
+    if match is None or (match["units"] in "AV" and not heading.rstrip().endswith((")", "]", "）", "］"))):
         return heading.strip(), ""  # "channel A" and "lead V" are names
     return match["name"], match["units"].strip()
 

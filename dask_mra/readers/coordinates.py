@@ -42,7 +42,9 @@ def names_time(heading: str) -> bool:
 def time_units(heading: str) -> str:
     """The units of "time (ms)", or of a heading that is nothing but units."""
     units = split_units(heading)[1] or (heading if heading.lower() in ("ms", *_SECONDS) else "")
-    return "s" if units.lower() in _SECONDS else units
+    if units.lower() in _SECONDS:
+        return "s"
+    return units.lower() if units in ("S", "MS", "US", "NS") else units
 
 
 def even_step(values: np.ndarray) -> float | None:

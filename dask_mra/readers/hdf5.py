@@ -131,9 +131,8 @@ def _check_source(name: str, home: h5py.File, file_name: str, key: str) -> list[
     prefixes = os.environ.get("HDF5_VDS_PREFIX", "").replace("${ORIGIN}", str(beside)).split(os.pathsep)
     given = Path(file_name)
     relative = Path(given.name) if given.is_absolute() else given
-    places = [given] * given.is_absolute() + [
-        Path(folder, relative) for folder in (*filter(None, prefixes), beside, ".")
-    ]
+    folders = [*filter(None, prefixes), str(beside), "."]
+    places = [given] * given.is_absolute() + [Path(folder, relative) for folder in folders]
     path = next((place for place in places if place.is_file()), None)
     if path or file_name == ".":
         with nullcontext(home) if file_name == "." else h5py.File(path, "r") as file:

@@ -44,7 +44,7 @@ def _regularity(values: np.ndarray) -> Margin:
 
 def whole_among_fractions(values: np.ndarray, others: np.ndarray) -> bool:
     """All zeros do not count: they are what is left when a baseline is drawn through a row's ends."""
-    fractions = np.mean(np.abs(others - np.rint(others)) > 0)
+    fractions = np.mean(np.isfinite(others) & (others != np.rint(others)))
     return bool(values.any() and is_whole(values) and fractions > MOSTLY)
 
 

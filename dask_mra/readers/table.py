@@ -32,6 +32,7 @@ class Table:
     `version` gives a text that changes when the content does, for content that is costly to read.
     `headings` name the rows and the columns. `clocks` are a recording's coordinates, each left in its
     file as a table of one row. `as_released` reads the file as version 0.1 did, where that differs.
+    An `oriented` table comes from a file that says which way time runs.
     """
 
     name: str
@@ -45,6 +46,7 @@ class Table:
     headings: tuple[Sequence[str], ...] = ((), ())
     clocks: tuple["Table | None", ...] = (None, None)
     as_released: Callable[[], "Table"] | None = None
+    oriented: bool = False
 
 
 def describe_reading(reading: Mapping[str, Any]) -> Iterator[str]:

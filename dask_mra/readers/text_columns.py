@@ -19,7 +19,8 @@ from .table import Table
 from .text_samples import Columns, is_dated
 
 JUDGED = 64  # lines, the last of those sniffed, that show what each column holds
-_UNITS = re.compile(r"[kmunpµμ]?([sVAgNKFm]|Hz|Pa)|secs?|seconds|min|h.*:.*|counts?|a\.?u\.?|°C|%|-|")
+_DAMAGED = re.compile(r"^#|^[-+]?\d+$|\d[.,]\d")  # a spreadsheet's error, or a number
+_UNITS = re.compile(r"[kmunpµμ]?[sVA]|secs?|seconds|min|counts?|a\.?u\.?|°C|%|-|[(\[].*[)\]]")
 
 
 def is_tall(head: Sequence[tuple[int, str]], dialect: Dialect, request: Request) -> bool:
@@ -57,7 +58,7 @@ def columns_table(name: str, head: Sequence[tuple[int, str]], dialect: Dialect, 
         request.header is True and _has_data(lines[0].cells, dialect)
     )
     above = [line.cells for line in lines[:first]]
-    headings = _headings(above, width, kept)
+    headings = _headings(above, width)
     for k in set(range(width)) - set(kept):
         if names_time(headings[k]) and not dated:
             raise InputError(
@@ -103,24 +104,36 @@ def _has_data(cells: Sequence[str], dialect: Dialect) -> bool:
 
 
 def _first_sample(lines: Sequence[Line], kept: Sequence[int], dated: Sequence[int], dialect: Dialect) -> int:
-    """The first line that may be a sample. A word among its numbers is damage if it begins with a number."""
+    """The first line that is a sample, or that is a damaged one between a header and the samples."""
+    headed = False
     for i, line in enumerate(lines):
         cells = [line.cells[k] if k < len(line.cells) else "" for k in kept]
-        numbers = [
-            0.0 if k in dated and is_dated(cell) else dialect.number(cell)
-            for k, cell in zip(kept, cells, strict=True)
+        cells = [
+            "0.0" if k in dated and is_dated(cell) else cell for k, cell in zip(kept, cells, strict=True)
         ]
-        if numbers[0] is None or (None in numbers and np.isnan(numbers[0])):
-            continue
-        # pandas heads columns without names with their numbers.
-        numbered = i == 0 and [cell for cell in cells if cell] in (
-            [str(k) for k in range(len(kept) - skip)] for skip in (0, 1)
-        )
-        if not (numbered and _is_unlike(lines[1:], dialect)) and (
-            np.isfinite(np.array(numbers, float)).any() or "nan" in map(str.lower, cells)
+        if _is_sample(cells, dialect) and not (
+            i == 0 and _are_numbered(cells) and _is_unlike(lines[1:], dialect)
         ):
             return i
+        follows = i + 1 < len(lines) and _has_data(lines[i + 1].cells[:1], dialect)
+        if headed and follows and any(_DAMAGED.search(cell) for cell in cells):
+            return i
+        headed = len(line.cells) > kept[-1] and count_words(cells, dialect) == len(cells)
     return len(lines) - 1
+
+
+def _is_sample(cells: Sequence[str], dialect: Dialect) -> bool:
+    if _has_data(cells[:1], dialect):
+        return True
+    return not count_words(cells, dialect) and (
+        _has_data(cells, dialect) or any(cell.strip("-") for cell in cells)
+    )
+
+
+def _are_numbered(cells: Sequence[str]) -> bool:
+    """pandas heads columns without names with their numbers."""
+    numbers = list(cells[1:] if not cells[0] else cells)
+    return numbers == [str(k) for k in range(len(numbers))]
 
 
 def _is_unlike(below: Sequence[Line], dialect: Dialect) -> bool:
@@ -129,26 +142,22 @@ def _is_unlike(below: Sequence[Line], dialect: Dialect) -> bool:
     return bool((values != np.rint(values)).all())
 
 
-def _headings(above: Sequence[list[str]], width: int, kept: Sequence[int]) -> list[str]:
+def _headings(above: Sequence[list[str]], width: int) -> list[str]:
     """The names in the last line above the samples, or in the one before if the last has their units."""
-    rows = [
-        [""] * (width - len(cells)) + cells[:width]
-        for cells in above[-2:]
-        if len(cells) >= max(width - 1, min(width, 2))
-    ]
-    if not rows or len(above[-1]) < width - 1:
+    rows = [[cell.strip("'") for cell in cells[:width]] for cells in above[-2:]]
+    if len(rows) == 2 and len(rows[0]) == width and _are_units(rows[1]):
+        units = [cell.strip("()[]-") for cell in rows[1]] + [""] * width
+        pairs = zip(rows[0], units, strict=False)
+        return [f"{name} ({unit})" if unit and not split_units(name)[1] else name for name, unit in pairs]
+    if not rows or len(rows[-1]) < max(width - 1, min(width, 2)):
         return [""] * width
-    units = [cell.strip("()[]'") for cell in rows[-1]]
-    if (
-        len(rows) == 2
-        and all(_UNITS.fullmatch(units[k]) for k in kept)
-        and not split_units(rows[0][kept[-1]])[1]
-    ):
-        return [
-            f"{name.strip(chr(39))} ({unit})" if unit.strip("-") else name
-            for name, unit in zip(rows[0], units, strict=True)
-        ]
-    return rows[-1]
+    return [""] * (width - len(rows[-1])) + rows[-1]  # R leaves out the heading of its index
+
+
+def _are_units(cells: Sequence[str]) -> bool:
+    """One that is known, or in brackets, shows what the others are, unless they are names of times."""
+    known = any(_UNITS.fullmatch(cell) for cell in cells)
+    return known and not any(names_time(cell) and not _UNITS.fullmatch(cell) for cell in cells)
 
 
 def _watch_blanks(name: str, lines: Iterable[tuple[int, str]]) -> Iterator[tuple[int, str]]:

@@ -34,6 +34,7 @@ class Rows:
         }
         self.summary_columns = list(summaries.values())
         self.columns = [k for k in range(count) if k not in summaries]
+        self.begun = np.zeros(len(self.columns), bool)
         self.ended: dict[int, InputError] = {}  # for each column that is blank from some line on
 
     def convert(self, lines: Cells) -> Iterator[memoryview]:
@@ -72,22 +73,28 @@ class Rows:
         )
         values = self.dialect.numbers(cells)
         if not self.request.skip_invalid and (self.ended or not np.isfinite(values).all()):
-            self._check_padding(number, cells, values)
+            self._check_missing(number, cells, values)
+        if self.request.transpose:
+            self.begun |= np.isfinite(values)
         return values
 
-    def _check_padding(self, number: int, cells: list[str], values: np.ndarray) -> None:
-        """Values may be missing only from the end of an observation, or anywhere in a recording."""
+    def _check_missing(self, number: int, cells: list[str], values: np.ndarray) -> None:
+        """Values may be missing only at the ends of an observation, or anywhere in a recording."""
         finite = np.isfinite(values)
-        for k in self.ended.keys() & np.flatnonzero(finite).tolist():
-            raise self.ended[k]
         for k in np.flatnonzero(~finite).tolist():
-            blank = np.isnan(values[k]) and self.dialect.number(cells[k]) is not None
-            if blank and (self.request.continuous or k in self.ended):
-                continue
-            if blank and self.request.transpose and len(self.labels) > 1:
-                self.ended[k] = self._bad_cell(number, cells, k)
-            elif not blank or self.request.transpose or k == 0 or finite[k:].any():
+            if np.isinf(values[k]) or self.dialect.number(cells[k]) is None:
                 raise self._bad_cell(number, cells, k)
+        if self.request.continuous:
+            return
+        if self.request.transpose:
+            for k in self.ended.keys() & np.flatnonzero(finite).tolist():
+                raise self.ended[k]
+            for k in set(np.flatnonzero(self.begun & ~finite).tolist()) - self.ended.keys():
+                self.ended[k] = self._bad_cell(number, cells, k)
+            return
+        first, count = int(finite.argmax()), int(finite.sum())
+        if not (count and finite[first : first + count].all()):
+            raise self._bad_cell(number, cells, first + int(finite[first:].argmin()))
 
     def _bad_cell(self, number: int, cells: list[str], k: int) -> InputError:
         cell, column = cells[k].strip()[:40], self.margins.index + self.columns[k] + 1

@@ -77,7 +77,16 @@ def sweeps_table(name: str, sweeps: Sequence[Trace]) -> Table:
         )
     times = Coordinate("time", np.arange(points) * first.spacing, first.x_units) if first.spacing else None
     cut = partial(_cut_sweeps, sweeps, points)
-    return Table(name, (len(sweeps), points), cut, (None, times), first.units, first.reading, first.version)
+    return Table(
+        name,
+        (len(sweeps), points),
+        cut,
+        (None, times),
+        first.units,
+        first.reading,
+        first.version,
+        oriented=True,
+    )
 
 
 def _cut_sweeps(

@@ -112,9 +112,7 @@ def _clock_lines(table: Table, axis: int, headings: Sequence[str]) -> dict[int, 
         leading = line == len(clocks) < min(MAX_CLOCKS, len(headings) - 1) and not any(
             c.named for c in clocks.values()
         )
-        if (names_time(heading) and len(headings) > 1) or (
-            leading and looks_like_time(cut, table.shape[axis])
-        ):
+        if names_time(heading) or (leading and looks_like_time(cut, table.shape[axis])):
             clocks[line] = Clock(cut, time_units(heading), names_time(heading))
     if len(clocks) == len(headings):
         raise InputError(f"{table.name} holds only times; give a table with a column of samples too")

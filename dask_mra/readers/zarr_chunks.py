@@ -152,7 +152,9 @@ def _count_in_shards(array: Any, place: str, keys: Sequence[str]) -> int:
     files, root = _file_system(place)
 
     def count(key: str) -> int:
-        index = files.cat_file(f"{root}/{key}", start, end)[:size]
+        """A plain web server ignores the range and sends the whole shard."""
+        index = files.cat_file(f"{root}/{key}", start, end)
+        index = (index[start:end] if len(index) > size + checksum else index)[:size]
         return int(np.count_nonzero(np.frombuffer(index, np.uint64)[::2] != NO_CHUNK))
 
     with ThreadPoolExecutor(REQUESTS) as pool:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 import zarr
-from zarr.abc.store import Store
+from zarr.abc.store import Store, SuffixByteRequest
 from zarr.core.buffer import Buffer
 from zarr.storage import FsspecStore, WrapperStore
 
@@ -25,16 +25,26 @@ from .variables import Variables, variable_table
 from .zarr_chunks import is_absent, watched
 
 
-class _Unlisted(WrapperStore):
-    """A bucket that may not be listed answers "forbidden" for a key that it does not have."""
+class _Served(WrapperStore):
+    """Allows for two habits of plain servers.
+
+    One without listings may answer "forbidden" for a key that it does not have, and one that ignores
+    ranges sends a whole shard.
+    """
 
     async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Buffer | None:
         try:
-            return await self._store.get(key, prototype, byte_range)
+            reply = await self._store.get(key, prototype, byte_range)
         except Exception as error:
             if is_absent(error):
                 return None
             raise
+        if reply is None or byte_range is None:
+            return reply
+        if isinstance(byte_range, SuffixByteRequest):
+            return reply[-byte_range.suffix :]
+        whole = len(reply) > byte_range.end - byte_range.start
+        return reply[byte_range.start : byte_range.end] if whole else reply
 
 
 def read(name: str, request: Request) -> Table:
@@ -66,7 +76,7 @@ def watch_open(table: Table, array: zarr.Array, plane: Plane) -> Table:
 
 
 def _store(place: str) -> Store | str:
-    return _Unlisted(FsspecStore.from_url(place, read_only=True)) if "://" in place else place
+    return _Served(FsspecStore.from_url(place, read_only=True)) if "://" in place else place
 
 
 def _open_root(name: str, place: str) -> zarr.Array | zarr.Group:

@@ -11,6 +11,8 @@ import pytest
 
 from dask_mra import InputError, Observations, ResultWarning
 from dask_mra.readers.encoding import read_text
+from dask_mra.readers.request import Request
+from dask_mra.readers.tables import open_tables
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -209,7 +211,7 @@ def test_a_last_column_of_labels_is_pointed_out(read):
 
 
 @pytest.mark.parametrize("cell", ["NaN", "inf", "", "n/a", "#N/A", "#DIV/0!", "about 3", "(1.5)", "1_2"])
-@pytest.mark.parametrize(("row", "column"), [(0, 0), (3, 2), (11, 8)])
+@pytest.mark.parametrize(("row", "column"), [(0, 1), (3, 2), (11, 8)])
 def test_bad_cells_are_located_or_skipped(read, cell, row, column):
     text = "# a comment\n" + NAMES + with_cell(cell, row, column)
     with pytest.raises(InputError, match=rf"line {row + 3} of .*data.csv \(row {row} .*column {column + 1};"):
@@ -283,3 +285,90 @@ def test_the_converted_copy_leaves_nothing_behind_and_travels_in_slices(read, tm
 def test_read_text(tmp_path, encoding):
     (tmp_path / "a.toml").write_bytes('name = "Größe"\r\n'.encode(encoding))
     assert read_text(tmp_path / "a.toml") == 'name = "Größe"\n'
+
+
+@pytest.mark.parametrize("cell", ["inf", "#DIV/0!", "about 3"])
+@pytest.mark.parametrize(("row", "column"), [(0, 0), (11, 9)])
+def test_only_missing_values_pad_a_row(read, cell, row, column):
+    with pytest.raises(InputError, match=rf"line {row + 2} of .*column {column + 1};"):
+        read(NAMES + with_cell(cell, row, column))
+
+
+def cells_of(path, **options):
+    (found,) = open_tables(path, Request(**options))
+    return np.concatenate(list(found.cut(0, 0, found.shape[0])()))
+
+
+LONG = np.round(np.random.default_rng(2).normal(size=(12, 20)) * 80, 4)
+LENGTHS = [14, 20, 9, 14, 17, 14, 11, 20, 14, 16, 12, 10]
+PADDED = np.where(np.arange(20) < np.c_[LENGTHS], LONG, np.nan)
+RAGGED = "".join(table(row[:length]) for row, length in zip(LONG, LENGTHS, strict=True))
+
+
+@pytest.mark.parametrize(
+    ("text", "expected", "transpose"),
+    [
+        (RAGGED, PADDED, False),
+        ("Run 3\n" + ",".join(f"t{i}" for i in range(20)) + "\n" + RAGGED, PADDED, False),
+        (RAGGED.replace(",", " "), PADDED, False),
+        (table(PADDED), PADDED, False),
+        (table(PADDED[:, ::-1]), PADDED[:, ::-1], False),
+        (pd.DataFrame(PADDED).to_csv(), PADDED, False),
+        (pd.DataFrame(PADDED.T).add_prefix("sweep ").to_csv(index=False), PADDED.T, True),
+    ],
+    ids=["ragged", "header", "spaces", "nan", "leading nan", "blank cells", "columns"],
+)
+def test_rows_of_unequal_lengths_are_padded(tmp_path, text, expected, transpose):
+    (tmp_path / "a.csv").write_text(text)
+    np.testing.assert_array_equal(cells_of(tmp_path / "a.csv", transpose=transpose), expected)
+
+
+def test_skip_invalid_leaves_ragged_lines_out(read):
+    np.testing.assert_array_equal(rows_of(read(RAGGED, skip_invalid=True)), LONG[np.equal(LENGTHS, 14), :14])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "".join(table(row[:12]) + table(row[12:]) for row in LONG),
+        table(np.where(LONG > 90, np.nan, LONG), "", "{:12.4f}".format).replace("nan", "   "),
+        table(LONG * 9, spell="{:,.2f}".format),
+    ],
+    ids=["wrapped rows", "blanks in aligned columns", "unquoted thousands"],
+)
+def test_ragged_lines_that_would_be_misread_are_refused(read, text):
+    with pytest.raises(InputError, match="ragged"):
+        read(text)
+
+
+def test_a_hole_in_a_column_is_located(read):
+    with pytest.raises(InputError, match=r"line 4 of .*column 3;"):
+        read(with_cell(""), transpose=True)
+
+
+SHEET = pd.DataFrame(ROWS, index=[f"cell {i}" for i in range(12)]).add_prefix("t")
+STATISTICS = SHEET.agg(["mean", "std", "sum"]).set_axis(["Mean", "Std. dev. (mV)", "Grand total:"])
+
+
+@pytest.mark.parametrize(
+    ("text", "transpose", "note"),
+    [
+        (pd.concat([SHEET, STATISTICS]).to_csv(), False, "summary rows 'Mean', 'Std"),
+        (pd.concat([STATISTICS, SHEET]).to_csv(), False, "summary rows 'Mean', 'Std"),
+        (pd.concat([SHEET[:5], STATISTICS[:1], SHEET[5:]]).to_csv(), False, "summary row 'Mean'"),
+        (SHEET.to_csv() + "n,12\n", False, "summary row 'n'"),
+        (pd.concat([SHEET, STATISTICS]).T.to_csv(), True, "summary columns 'Mean', 'Std"),
+        (SHEET.assign(Average=SHEET.mean(axis=1)).to_csv(), False, "summary column 'Average'"),
+        (SHEET.assign(t10=np.nan).to_csv(), False, "blank column 't10'"),
+        (SHEET.T.assign(last=np.nan).to_csv(), True, "blank column 'last'"),
+    ],
+    ids=["below", "above", "between", "short", "transposed", "column", "blank", "blank, transposed"],
+)
+def test_summaries_and_blank_columns_are_left_out_with_a_word(read, text, transpose, note):
+    with pytest.warns(ResultWarning, match=note):
+        source = read(text, transpose=transpose)
+    np.testing.assert_array_equal(rows_of(source), ROWS)
+
+
+def test_rows_that_are_all_averages_are_data(read):
+    np.testing.assert_array_equal(rows_of(read(table(before="mean of cell {},"))), ROWS)
