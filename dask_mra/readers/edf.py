@@ -25,7 +25,9 @@ def read(name: str, request: Request) -> list[Trace]:
     with stamp.path.open("rb") as file:
         header = file.read(RECORDS.stop)
     sliced = not header.startswith(b"\xff")
-    record = _open(stamp.path, sliced)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Incomplete data record|.DF header indicates")  # judged below
+        record = _open(stamp.path, sliced)
     if record.num_data_records < int(header[RECORDS]):
         raise InputError(
             f"{name} is truncated, with {record.num_data_records:,} of its "
@@ -53,11 +55,8 @@ def read(name: str, request: Request) -> list[Trace]:
 
 
 def _open(path: Path, sliced: bool = True) -> Any:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Incomplete data record|.DF header indicates")  # judged in `read`
-        if sliced:
-            return edfio.read_edf(path, lazy_load_data=True, header_encoding=ENCODING)
-        return edfio.read_bdf(path, header_encoding=ENCODING)
+    read = partial(edfio.read_edf, lazy_load_data=True) if sliced else edfio.read_bdf
+    return read(path, header_encoding=ENCODING)  # type: ignore[operator]
 
 
 def _samples(path: Path, channel: int, start: int, stop: int) -> np.ndarray:

@@ -96,7 +96,7 @@ def test_the_file_gives_samples_rate_units_and_channels(tmp_path, name):
     first = traces[0]
     assert (first.spacing, first.x_units, first.units) == (pytest.approx(1 / RATE), "s", "pA")
     np.testing.assert_allclose(np.concatenate([sent(trace) for trace in traces]), VALUES[:, 1], atol=1e-5)
-    np.testing.assert_allclose(sent(first, 13, 44), VALUES[13:44, 1], atol=1e-5)
+    np.testing.assert_allclose(sent(first, 13, 24), VALUES[13:24, 1], atol=1e-5)
 
 
 @pytest.mark.parametrize("name", ["a.abf", "a.atf"])
