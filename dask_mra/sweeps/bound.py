@@ -17,9 +17,19 @@ _BINS = 128  # of scales; the copies in one differ far less than the noise lets 
 
 
 def known_alignment_error(simulation: Simulation) -> float:
-    """The error of least squares on the aligned observations, under the prior that the methods use."""
-    grid, unit = simulation.grid, np.linalg.norm(simulation.truth)
-    counts, scales, spectra = _aligned_sums(simulation)
+    """The error of least squares on the aligned observations, under the prior that the methods use.
+
+    Of a mixture, each observation's shape is given too, and the worst shape counts.
+    """
+    shapes = zip(np.atleast_2d(simulation.truth), _aligned_sums(simulation), strict=True)
+    return max(_error(simulation, truth, totals[totals[:, 0].real > 0]) for truth, totals in shapes)
+
+
+def _error(simulation: Simulation, truth: np.ndarray, totals: np.ndarray) -> float:
+    if not len(totals):
+        return 1.0  # that of zero, where no observation holds the shape
+    grid, unit = simulation.grid, np.linalg.norm(truth)
+    counts, scales, spectra = totals[:, 0].real, (totals[:, 1] / totals[:, 0]).real, totals[:, 2:]
     variance = max(simulation.noise_std / unit, 1e-4) ** 2 * grid.points  # of ŷ; kept off 0 for the solver
     weights = np.where(2 * np.arange(len(grid.omega)) % grid.points, 2, 1) / variance
     lattice, lags, pull = Lattice(grid.points, grid.points), np.zeros(grid.points), np.zeros(grid.points)
@@ -34,20 +44,20 @@ def known_alignment_error(simulation: Simulation) -> float:
         if grid.cyclic
         else settled(hessian, pull, signal)
     )
-    return relative_error(signal * unit, simulation.truth, cyclic=grid.cyclic)
+    return relative_error(signal * unit, truth, cyclic=grid.cyclic)
 
 
-def _aligned_sums(simulation: Simulation) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each bin of scales in use: its count, its mean scale, and its sum of unshifted DFTs."""
+def _aligned_sums(simulation: Simulation) -> np.ndarray:
+    """For each shape and bin of scales: its count, its sum of scales, and its sum of unshifted DFTs."""
     grid, law = simulation.grid, simulation.law
     edges = np.linspace(law.scales[0], law.scales[-1], _BINS + 1)[1:-1]
-    totals, first = np.zeros((_BINS, 2 + len(grid.omega)), complex), 0
+    cells = len(simulation.proportions) * _BINS
+    totals, first = np.zeros((cells, 2 + len(grid.omega)), complex), 0
     for block in simulation.part(0, simulation.samples)():
         shifts, scales = simulation.warps(first, first + len(block))
         spectra = np.fft.rfft(block.astype(float)) * np.exp(1j * grid.omega * (shifts[:, None] - grid.start))
-        rows = np.arange(len(block))
-        members = csr_array((np.ones(len(block)), (np.digitize(scales, edges), rows)), (_BINS, len(block)))
+        cell = simulation.components(first, first + len(block)) * _BINS + np.digitize(scales, edges)
+        members = csr_array((np.ones(len(block)), (cell, np.arange(len(block)))), (cells, len(block)))
         totals += members @ np.column_stack([np.ones(len(block)), scales, spectra])
         first += len(block)
-    totals = totals[totals[:, 0].real > 0]
-    return totals[:, 0].real, (totals[:, 1] / totals[:, 0]).real, totals[:, 2:]
+    return totals.reshape(-1, _BINS, totals.shape[1])

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,10 @@ from .tasks import BOUND
 
 _NUMBERS = ("signal_error", "bispectrum_error", "eta_error", "eta", "estimated_error")
 _TEXTS = ("warnings", "failure")
+_SCHEMA = SWEEP | {
+    name: replace(SWEEP[name], dims=(*SWEEP[name].dims[:-1], "component", "x"))
+    for name in ("recovered_signal", "true_signal")
+}
 Streams = Mapping[tuple[int, int, int], Stream]
 
 
@@ -23,8 +28,10 @@ def collect(config: Config, streams: Streams) -> xr.Dataset:
     attrs = make_attrs("sweep", config.grid, fixed_settings(config))
     errors = xr.Dataset(coords=label(SWEEP, _coordinates(config), config.grid), attrs=attrs)
     scores = _scores(config, streams, [errors.sizes[dim] for dim in SWEEP_DIMS])
-    truths = [streams[index, 0, 0].simulate(1).truth for index in range(len(config.signals))]
-    errors = errors.assign(label(SWEEP, scores | {"true_signal": truths}, config.grid))
+    truths = [_padded(streams[i, 0, 0].simulate(1).truth, config) for i in range(len(config.signals))]
+    errors = errors.assign(label(_SCHEMA, scores | {"true_signal": truths}, config.grid))
+    if config.shapes == 1:
+        errors = errors.squeeze("component")
     errors = errors.assign(_slopes(errors["signal_error"]) | _slopes(errors["bispectrum_error"]))
     if config.bound:
         errors = errors.assign(label(SWEEP, {"known_alignment_bound": _bound(config, streams)}, config.grid))
@@ -48,6 +55,7 @@ def _coordinates(config: Config) -> dict[str, np.ndarray]:
         "sigma": config.sigma,
         "parameters": config.parameters,
         "method": config.methods,
+        "estimator": config.methods,
         "samples": config.samples,
         "repeat": range(config.repeats),
         "x": config.grid.x,
@@ -59,7 +67,7 @@ def _coordinates(config: Config) -> dict[str, np.ndarray]:
 def _scores(config: Config, streams: Streams, shape: list[int]) -> dict[str, Any]:
     scores = {name: np.full(shape, np.nan) for name in _NUMBERS}
     scores |= {name: np.full(shape, "", object) for name in _TEXTS}
-    scores["recovered_signal"] = np.full([*shape, config.grid.points], np.nan)
+    scores["recovered_signal"] = np.full([*shape, config.shapes, config.grid.points], np.nan)
     places = {
         (config.samples[k], config.parameters[i], config.methods[j]): (i, j, k)
         for i, j, k in itertools.product(*map(range, shape[2:5]))
@@ -67,8 +75,15 @@ def _scores(config: Config, streams: Streams, shape: list[int]) -> dict[str, Any
     for (signal, sigma, repeat), stream in streams.items():
         for key, score in stream.scores(places).items():
             for name, value in score.items():
-                scores[name][signal, sigma, *places[key], repeat] = value
+                cell = (signal, sigma, *places[key], repeat)
+                scores[name][cell] = _padded(value, config) if name == "recovered_signal" else value
     return scores
+
+
+def _padded(shapes: Any, config: Config) -> np.ndarray:
+    """A row for each shape, and rows of NaN up to the most shapes in the sweep."""
+    rows = np.atleast_2d(shapes)
+    return np.pad(rows, ((0, config.shapes - len(rows)), (0, 0)), constant_values=np.nan)
 
 
 def _bound(config: Config, streams: Streams) -> np.ndarray:

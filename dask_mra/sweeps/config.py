@@ -24,13 +24,14 @@ if TYPE_CHECKING:
     from ..sources.simulation import Simulation
 
 PARAMETERS = ("oracle", "learned")
+Signal = str | Shape | tuple[str | Shape, ...]  # several make a mixture
 
 
 @dataclass(frozen=True)
 class Config:
     """A field for each key."""
 
-    signals: tuple[str | Shape, ...]
+    signals: tuple[Signal, ...]
     sigma: tuple[float, ...]
     samples: tuple[int, ...]
     methods: tuple[str, ...]
@@ -45,6 +46,7 @@ class Config:
     cyclic: bool = False
     band_limit: float | None = None
     bound: bool = False
+    proportions: tuple[float, ...] | None = None
 
     @property
     def seeds(self) -> list[int]:
@@ -55,6 +57,11 @@ class Config:
         # 48 bits survive a spreadsheet, which keeps 15 digits.
         return [self.seed, *(int(each.generate_state(1, np.uint64)[0]) >> 16 for each in later)]
 
+    @property
+    def shapes(self) -> int:
+        """The most that any of the signals has."""
+        return max(len(signal) if isinstance(signal, tuple) else 1 for signal in self.signals)
+
     @cached_property
     def example(self) -> "Simulation":
         """One of the simulations, which all share their grid and law."""
@@ -64,11 +71,13 @@ class Config:
     def grid(self) -> Grid:
         return self.example.grid.limited(self.band_limit)
 
-    def simulator(self, signal: str | Shape, sigma: float, seed: int) -> "partial[Simulation]":
+    def simulator(self, signal: Signal, sigma: float, seed: int) -> "partial[Simulation]":
         """Gives the first M observations of one stream, when called with M."""
         from ..sources.simulation import Simulation
 
         shared = {key: getattr(self, key) for key in ("eta", "law", "points", "spacing", "cyclic")}
+        if isinstance(signal, tuple):
+            shared["proportions"] = self.proportions
         return partial(Simulation, signal, sigma=sigma, seed=seed, **shared)
 
     def assumed_law(self, parameters: str) -> str:
@@ -88,6 +97,8 @@ def load_config(source: str | os.PathLike[str] | Mapping[str, Any]) -> Config:
 
 
 def name_of(item: Any) -> Any:
+    if isinstance(item, tuple):
+        return "+".join(map(name_of, item))
     return getattr(item, "__name__", "custom") if callable(item) else item
 
 
@@ -122,6 +133,8 @@ def _check_together(config: Config) -> None:
     """Refuse simulations that cannot be made, and a sweep in which no recovery could succeed."""
     from ..api.options import check_options
 
+    if config.proportions is not None and config.shapes == 1:
+        raise InputError('proportions are those of a mixture; list one, as in signals = [["f1", "twin"]]')
     for signal in config.signals:
         config.simulator(signal, config.sigma[0], config.seed)()
     chunk_ranges(config.grid, config.samples[-1])
@@ -169,7 +182,21 @@ def _flag(key: str, value: Any) -> bool:
     return value
 
 
-def _signal(key: str, value: Any) -> str | Shape:
+def _signal(key: str, value: Any) -> Signal:
+    if isinstance(value, list | tuple) and value:
+        return tuple(map(_shape, value)) if value[1:] else _shape(value[0])
+    return _shape(value)
+
+
+def _proportions(key: str, values: Any) -> tuple[float, ...]:
+    if not isinstance(values, list | tuple | np.ndarray):
+        raise InputError(
+            f"{key} is {values!r:.60}; give a list with a number for each shape, such as [0.7, 0.3]"
+        )
+    return tuple(_size(f"one of the {key}", value, zero=False) for value in values)
+
+
+def _shape(value: Any) -> str | Shape:
     return value if callable(value) else check_choice("signal", value, [*SIGNALS, "box"])
 
 
@@ -208,4 +235,5 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "cyclic": _flag,
     "band_limit": partial(_size, zero=False),
     "bound": _flag,
+    "proportions": _proportions,
 }

@@ -16,6 +16,7 @@ from ..datasets.variables import SWEEP_DIMS
 from ..parallel.mapreduce import MapReduce
 from ..store import files
 from ..store.exports import check_target
+from ..store.spreadsheets import as_text
 from .collecting import fixed_settings
 from .config import Config
 from .streams import CACHE
@@ -50,7 +51,8 @@ def write_outputs(errors: xr.Dataset, location: str, client: Any) -> None:
     """The table goes first and comes back last, so that an equal one vouches for the other outputs."""
     table, figures = _table(errors, SWEEP_DIMS), _figure_data(errors)
     present = {STORE, SLOPES, *figures} <= set(files.names(location))
-    if present and files.read(f"{location}/{TABLE}") == table:
+    current = files.read(f"{location}/{STORE}/estimator/zarr.json")  # the first release wrote none
+    if present and current and files.read(f"{location}/{TABLE}") == table:
         return
     for name in (TABLE, *_FIGURES):
         files.remove(f"{location}/{name}")
@@ -76,8 +78,9 @@ def _flat(contents: bytes, what: str) -> dict[str, Any]:
 def _table(errors: xr.Dataset, dims: tuple[str, ...]) -> bytes:
     """A row for each combination of `dims`, with the variables that vary by repeat or else with the rest."""
     names = [name for name, values in errors.data_vars.items() if _belongs(values, dims)]
-    frame = errors[names].to_dataframe(dims)
-    return frame.to_csv(lineterminator="\n").encode()
+    frame = errors[names].drop_vars("estimator").to_dataframe(dims).reset_index()
+    texts = frame.select_dtypes(exclude="number").map(as_text)
+    return frame.assign(**texts).to_csv(index=False, lineterminator="\n").encode()
 
 
 def _belongs(values: xr.DataArray, dims: tuple[str, ...]) -> bool:
@@ -87,10 +90,12 @@ def _belongs(values: xr.DataArray, dims: tuple[str, ...]) -> bool:
 def _figure_data(errors: xr.Dataset) -> dict[str, xr.Dataset]:
     """For each figure that has something to show, the little that a worker needs to draw it."""
     curves = errors.drop_dims("x")
-    data = dict.fromkeys(_FIGURES[:2], curves)
+    data = dict.fromkeys(_FIGURES[:2], curves) | {
+        "recovered_signal.png": errors.isel(samples=[-1], repeat=[0])
+    }
     if "learned" in errors["parameters"] and curves["eta_error"].sel(parameters="learned").notnull().any():
         data["eta_error.png"] = curves.sel(parameters=["learned"])
-    return data | {"recovered_signal.png": errors.isel(samples=[-1], repeat=[0])}
+    return data
 
 
 def _draw(location: str, figure_data: tuple[str, xr.Dataset]) -> None:

@@ -84,6 +84,31 @@ def test_the_store_opens_plainly_and_holds_what_was_returned(finished):
         np.testing.assert_equal(stored[name].values.tolist(), values.values.tolist())
 
 
+def test_a_method_is_selected_by_a_plain_keyword_also_from_the_store(finished):
+    _, out, errors = finished
+    for each in (errors, xr.open_zarr(out / "sweep.zarr")):
+        xr.testing.assert_identical(each.sel(estimator="aps"), each.isel(method=1))
+        assert each["signal_error"].sel(estimator=["fit", "aps"]).sizes["method"] == 2
+
+
+def test_a_store_without_that_keyword_gains_it_and_nothing_is_computed(tiny, tmp_path, work):
+    mra.save(mra.sweep(tiny, tmp_path).drop_vars("estimator"), tmp_path / "sweep.zarr")
+    work()
+    mra.sweep(tiny, tmp_path)
+    assert "estimator" in xr.open_zarr(tmp_path / "sweep.zarr").coords and work() == {}
+
+
+def test_a_signals_name_is_no_formula_in_the_tables(tiny, tmp_path, no_figures):
+    def bump(x):
+        return np.exp(-(x**2))
+
+    bump.__name__ = "=bump"
+    mra.sweep(tiny | {"signals": [bump], "samples": [100]}, tmp_path)
+    assert [pd.read_csv(tmp_path / name)["signal"].item() for name in ("sweep.csv", "slopes.csv")] == [
+        "'=bump"
+    ] * 2
+
+
 def test_the_tables_are_tidy_and_the_figures_drawn(finished):
     _, out, errors = finished
     table = pd.read_csv(out / "sweep.csv", index_col=list(DIMS))
