@@ -26,7 +26,7 @@ def accumulate(
     Parameters
     ----------
     source
-        A `Simulation` or `Observations`.
+        A `Simulation`, `Observations` or a `Recording`.
     store
         A path or URL for a Zarr store that all workers can reach. Calling again computes only the
         chunks that are missing or damaged, and a source with more samples extends the store.

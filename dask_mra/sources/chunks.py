@@ -72,13 +72,17 @@ class Chunks(Sequence[tuple[int, int]]):
         return max(0, min(doublings, (self.cap // self.first).bit_length() - 1))
 
 
-def chunk_ranges(grid: Grid, samples: int, chunk_size: int | None = None) -> Chunks:
-    """Chunks of `chunk_size` observations, or by default of sizes that grow to suit the grid."""
-    if chunk_size is None:
+def chunk_ranges(
+    grid: Grid, samples: int, chunk_size: int | None = None, default: tuple[int, int] | None = None
+) -> Chunks:
+    """Chunks of `chunk_size`, or else of sizes that grow: between the `default` two, or to suit the grid."""
+    if chunk_size is not None:
+        first = cap = check_count("chunk_size", chunk_size)
+    elif default:
+        first, cap = default
+    else:
         first = 1 << (max(LEAST_FIRST, grid.points // 16).bit_length() - 1)
         cap = 1 << min(max(round(math.log2(VALUES_PER_CHUNK / grid.points)), CAP_RANGE[0]), CAP_RANGE[1])
-    else:
-        first = cap = check_count("chunk_size", chunk_size)
     if samples > MAX_CHUNKS * cap:
         raise InputError(
             f"{samples:,} observations in chunks of {cap:,} exceed the limit of {MAX_CHUNKS:,} chunks; "

@@ -8,6 +8,7 @@ _LEAST_SHARE = 0.02  # of the rows; fewer move the result by less than its usual
 _PILE = 4.0  # times the count of the next values; the rounded top of a smooth pulse gives up to 2.4
 _NEXT_VALUES = 3
 _RESTING = 0.2  # share of the rows' ends at a value, from which that is the baseline
+_ROUNDING = 2.0**-23  # of the range, in float32
 _NEARLY_ALL = 0.95
 
 
@@ -23,8 +24,10 @@ def find_clipping(rows: np.ndarray) -> dict[str, float]:
 def _clipped_share(rows: np.ndarray, level: float) -> float:
     there = rows == level
     reaching = there.any(axis=1)
-    if reaching.sum() < max(2, _LEAST_SHARE * len(rows)) or there[:, [0, -1]].mean() > _RESTING:
+    if reaching.sum() < max(2, _LEAST_SHARE * len(rows)):
         return 0.0
+    if np.mean(np.abs(rows[:, [0, -1]] - level) <= _ROUNDING * np.ptp(rows)) > _RESTING:
+        return 0.0  # the baseline
     if (there[:, 1:] & there[:, :-1]).any(axis=1).sum() < max(2, _LEAST_SHARE * reaching.sum()):
         return 0.0  # rows that were scaled to their peak touch the level, but do not stay
     if reaching.mean() > _NEARLY_ALL and _is_noiseless(rows):
@@ -36,4 +39,4 @@ def _clipped_share(rows: np.ndarray, level: float) -> float:
 
 def _is_noiseless(rows: np.ndarray) -> bool:
     steps = np.abs(rows[:, [0, -1]] - rows[:, [1, -2]])
-    return bool(np.mean(steps <= np.finfo(np.float32).eps * np.ptp(rows)) > _NEARLY_ALL)
+    return bool(np.mean(steps <= _ROUNDING * np.ptp(rows)) > _NEARLY_ALL)

@@ -29,7 +29,7 @@ def glitch_limit(
 def _noise(runs: np.ndarray) -> float:
     """The deviation of normal noise whose steps are as large, leaving out the runs that may be wild."""
     steps = np.sort(np.abs(np.diff(runs)).mean(axis=1))
-    return float(steps[: math.ceil((1 + TRUSTED) / 2 * len(steps))].mean() * math.sqrt(math.pi) / 2)
+    return float(steps[: math.ceil(TRUSTED * len(steps))].mean() * math.sqrt(math.pi) / 2)
 
 
 def _spikes(rows: np.ndarray) -> np.ndarray:

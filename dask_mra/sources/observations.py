@@ -14,11 +14,12 @@ from ..base.errors import InputError, ResultWarning, check_size
 from ..model.blocks import BLOCK, Blocks, Part
 from ..readers.formats import names_files
 from ..readers.request import Request
-from ..readers.table import Table, one_dimensional
+from ..readers.table import describe_reading, one_dimensional
 from ..readers.tables import open_tables
 from ..sums.moments import summed_part
 from .blocks import Piece, Rule, flagged_blocks, joined
-from .orientation import is_constant, looks_transposed
+from .long_rows import LongRows
+from .orientation import LOPSIDED, is_constant, looks_transposed
 from .pilot import findings, is_finding, pilot_ranges
 from .screen import Screen
 from .table_grids import shared_grid, turn_remedy
@@ -48,6 +49,9 @@ class Observations:
     keep_all
         Sum every row as it is. By default lone glitches are mended, and rows far larger or flatter
         than the rest are kept out of the sums and counted as `outliers`.
+    pulse_length
+        For rows much longer than their pulse, a generous bound on its length: a number in the units of x,
+        or text such as "5ms". Up to 512 points, it makes the cost of summing linear in the rows' length.
     cyclic
         The classic problem: whole-sample circular shifts and no dilation.
     header, index, encoding, decimal
@@ -68,6 +72,7 @@ class Observations:
         transpose: bool = False,
         skip_invalid: bool = False,
         keep_all: bool = False,
+        pulse_length: float | str | None = None,
         cyclic: bool = False,
         header: bool | None = None,
         index: bool | None = None,
@@ -86,6 +91,7 @@ class Observations:
         if self.samples == 1 and names_files(data):  # which is how MATLAB and text hold a vector
             raise one_dimensional(self._tables[0].name, self._tables[0].shape)
         self.grid, self._backwards = shared_grid(self._tables, self._axis, spacing, cyclic)
+        self.long_rows = LongRows.suiting(self.grid, pulse_length)
         self._inspect()
 
     def __repr__(self) -> str:
@@ -95,15 +101,17 @@ class Observations:
         """How the data were read, in one line."""
         count = f"{self.samples:,} observation{'s' * (self.samples != 1)} of {self.grid.points:,} points"
         notes = [f"{len(self._tables):,} files"] if len(self._tables) > 1 else []
-        notes += dict.fromkeys(note for table in self._tables for note in _notes(table))
+        notes += dict.fromkeys(note for table in self._tables for note in describe_reading(table.reading))
         notes += ["one per column"] * self._axis + ["reversed so that x rises"] * any(self._backwards)
         notes.append(f"spacing {self.grid.spacing:g} {self.grid.x_units}".strip())
         notes += [f"values in {self.grid.units}"] if self.grid.units else []
+        notes += [f"summed in windows of {self.long_rows.windows.length}"] if self.long_rows else []
         return f"{count} ({', '.join(notes)})"
 
     @property
     def settings(self) -> dict[str, Any]:
         options: dict[str, Any] = {"transpose": bool(self._axis), "skip_invalid": self._skip_invalid}
+        options |= self.long_rows.settings if self.long_rows else {}
         if not self._format_1:
             options |= {"keep_all": self._keep_all} | self._findings
         return (
@@ -114,15 +122,11 @@ class Observations:
         )
 
     def part(self, start: int, stop: int) -> Part:
-        return partial(summed_part, self.summands(start, stop))
+        return partial(summed_part, self.blocks(start, stop))
 
     def blocks(self, start: int, stop: int) -> Blocks:
         rule = Rule(self._skip_invalid, self._padding, Screen.from_settings(self._findings))
         return partial(flagged_blocks, self._pieces(start, stop), rule)
-
-    def summands(self, start: int, stop: int) -> Blocks:
-        """What `part` yields, with the rows that are set aside still among them, to be counted."""
-        return self.blocks(start, stop)
 
     def resuming(self, stored: Mapping[str, Any]) -> "Observations":
         """These observations under the rule by which a store with these settings was begun."""
@@ -188,7 +192,8 @@ class Observations:
                 f"every observation in {self._label} is constant, so there is no signal to recover; "
                 "check that it is the right file and variable"
             )
-        if self._checks_orientation and looks_transposed(sample, self.samples):
+        lopsided = not self.long_rows and self.grid.points > LOPSIDED * self.samples
+        if self._checks_orientation and looks_transposed(sample, lopsided):
             message = (
                 f"{self._label} was read as {self.samples:,} observations of {self.grid.points:,} points, "
                 f"which looks the wrong way round; {turn_remedy(self._axis)}"
@@ -200,14 +205,3 @@ class NoiseRecords(Observations):
     """Noise-only records. They may be few, and it is their length that shows them the right way round."""
 
     _checks_orientation = False
-
-
-def _notes(table: Table) -> Iterator[str]:
-    if "variable" in table.reading:
-        yield f"variable {table.reading['variable']!r}"
-    if table.reading.get("header"):
-        yield "header row"
-    if table.reading.get("index"):
-        yield "index column"
-    if table.reading.get("decimal") == ",":
-        yield "decimal commas"

@@ -24,11 +24,11 @@ def is_constant(runs: Iterable[np.ndarray]) -> bool:
     return seen
 
 
-def looks_transposed(sample: np.ndarray, samples: int) -> bool:
-    """Whether `sample`, consecutive rows out of `samples`, seems to hold an observation per column.
+def looks_transposed(sample: np.ndarray, lopsided: bool) -> bool:
+    """Whether `sample`, some consecutive rows, seems to hold an observation per column.
 
     Neighbouring points of a pulse depend on each other, and neighbouring observations hardly do.
-    Where that does not tell, a mean pulse vouches for the rows; and without one the shape decides.
+    Where that does not tell, a mean pulse vouches for the rows; and without one a `lopsided` shape decides.
     """
     levelled = _capped(_levelled(sample))
     rest = levelled - levelled.mean(axis=0)
@@ -37,7 +37,7 @@ def looks_transposed(sample: np.ndarray, samples: int) -> bool:
         across, along = _dependence(rest), _dependence(rest.T)
         if max(across, along) > CONTRAST * min(across, along) + CHANCE**2 / rest.size:
             return across > along
-    if sample.shape[1] <= LOPSIDED * samples:
+    if not lopsided:
         return False
     return not levelled.any() or _dependence(levelled.T) < VOUCHING**2 / levelled.size
 

@@ -14,10 +14,10 @@ from .screen import PREFIX, Screen, mended, sizes_of
 
 MIN_ROWS = 8  # fewer cannot tell one wild row from the spread of the rest
 PROBES = 16  # stretches of rows; a tenth of the input in one burst covers at most two
-PILOT_VALUES, PILOT_ROWS = 2**19, (128, 4096)  # the pilot's size, and the bounds on its rows
+PILOT_VALUES, PILOT_ROWS = 2**19, (64, 4096)  # the pilot's size, and the bounds on its rows
 _RESOLUTION = 2.0**-20  # of a typical row's range: smaller steps are rounding, in data without noise
 _STRAY_TIES = 4  # equal neighbours that say nothing, added to both sides of a row's odds of a tie
-_NOISE_ROWS = 256  # enough to measure the noise's level and its quantum
+_NOISE_VALUES, _NOISE_ROWS = 2**16, 16  # enough of each to measure the noise's level and its quantum
 _FINDINGS = (PREFIX, "clipped_", "padded_")
 
 
@@ -57,7 +57,7 @@ def learn_screen(rows: np.ndarray) -> Screen | None:
         return None
     typical = float(np.median(ranges[varied]))
     still, live = _RESOLUTION * typical, rows if varied.all() else rows[varied]
-    few = live[:: math.ceil(len(live) / _NOISE_ROWS)]
+    few = live[:: min(math.ceil(live.size / _NOISE_VALUES), math.ceil(len(live) / _NOISE_ROWS))]
     quantum = _quantum(few)
     glitch = glitch_limit(live, few, sizes_of(live, typical, still)[:, SPIKE], still, quantum)
     sizes = mended(rows, glitch, typical, still)[1]

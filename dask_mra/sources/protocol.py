@@ -1,6 +1,5 @@
 """What the rest of the package asks of a source of observations."""
 
-from collections.abc import Mapping
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
@@ -35,18 +34,9 @@ class Source(Protocol):
         """Every row of a range, with its flags."""
 
 
-@runtime_checkable
-class Screened(Source, Protocol):
-    """A source that sets rows aside, by limits which a store keeps among its settings."""
-
-    def summands(self, start: int, stop: int) -> Blocks: ...
-
-    def resuming(self, stored: Mapping[str, Any]) -> Source: ...
-
-
 def check_source(source: Any) -> None:
     if not isinstance(source, Source):
         raise InputError(
-            f"expected a Simulation or Observations, not {type(source).__name__}; "
+            f"expected a Simulation, Observations or a Recording, not {type(source).__name__}; "
             "wrap data in Observations(data)"
         )

@@ -1,6 +1,7 @@
 """Filling the rows of sums that are missing, in a store or in memory."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -8,12 +9,13 @@ import numpy as np
 import xarray as xr
 
 from ..datasets.sums import empty_columns, fill_row, labelled
-from ..model.blocks import Blocks, Part
 from ..parallel.mapreduce import MapReduce
 from ..parallel.progress import say, track
 from ..parallel.tasks import guarded
-from ..sources.chunks import Chunks, chunk_ranges
-from ..sources.protocol import Screened, Source
+from ..sources.observations import Observations
+from ..sources.protocol import Source
+from ..sources.summing import Summing, plan_summing
+from ..sums.moments import Summands
 from . import files
 from .layout import write_layout
 from .lazy import lazy_dataset
@@ -32,20 +34,20 @@ def plan_store(source: Source, path: Any, chunk_size: int | None, band_limit: fl
 
 def _plan(
     source: Source, path: Any, chunk_size: int | None, band_limit: float | None
-) -> tuple[Source, Store]:
-    """As `plan_store`, with the source under the store's own rule."""
-    grid, location = source.grid.limited(band_limit), files.locate(path)
-    chunks = chunk_ranges(grid, source.samples, chunk_size)
+) -> tuple[Summing, Store]:
+    """As `plan_store`, and how the source is summed under the store's own rule."""
+    location = files.locate(path)
     files.check_writable(location)
     found = find_store(location)
-    if found and isinstance(source, Screened):
+    if found and isinstance(source, Observations):
         source = source.resuming(found.source)
-    planned = Store(location, grid, chunks, source.settings)
+    summing = plan_summing(source, chunk_size, band_limit)
+    planned = Store(location, summing.grid, summing.chunks, source.settings)
     if found:
         planned = continued(found, planned, keep_chunks=chunk_size is None)
     rows = len(planned.chunks)
-    Resources(grid, rows - len(planned.rows.marked(rows)), location).check_storage()
-    return source, planned
+    Resources(planned.grid, rows - len(planned.rows.marked(rows)), location).check_storage()
+    return replace(summing, chunks=planned.chunks), planned
 
 
 def sum_into_store(
@@ -54,30 +56,30 @@ def sum_into_store(
     """The finished store as a lazy dataset, and the number of observations in each of its rows."""
     plan_store(source, path, chunk_size, band_limit)  # refuses before anything is written
     with hold(files.locate(path)) as lease:
-        source, planned = _plan(source, path, chunk_size, band_limit)  # another driver may have just left
-        return _fill(source, planned, lease, client, progress)
+        summing, planned = _plan(source, path, chunk_size, band_limit)  # another driver may have just left
+        return _fill(summing, source.truth, planned, lease, client, progress)
 
 
 def sum_in_memory(
     source: Source, chunk_size: int | None, band_limit: float | None, client: Any, progress: bool
 ) -> tuple[xr.Dataset, np.ndarray]:
-    grid = source.grid.limited(band_limit)
-    chunks = chunk_ranges(grid, source.samples, chunk_size)
+    summing = plan_summing(source, chunk_size, band_limit)
+    grid, chunks = summing.grid, summing.chunks
     resources = Resources(grid, len(chunks), None)
     resources.check_storage()
     resources.check_workers(client)
     say(str(resources), progress)
     columns = empty_columns(grid, len(chunks))
     todo = list(range(len(chunks)))
-    _sum_chunks(partial(sum_chunks, grid), source, chunks, todo, partial(fill_row, columns), client, progress)
+    _sum_chunks(partial(sum_chunks, summing.add), summing, todo, partial(fill_row, columns), client, progress)
     return labelled(columns, grid, source.settings | chunks.settings, source.truth), columns[MARKER]
 
 
 def _fill(
-    source: Source, store: Store, lease: Lease, client: Any, progress: bool
+    summing: Summing, truth: np.ndarray | None, store: Store, lease: Lease, client: Any, progress: bool
 ) -> tuple[xr.Dataset, np.ndarray]:
     Resources(store.grid, len(store.chunks), store.location).check_workers(client)
-    before, sums = find_store(store.location), lazy_dataset(store, source.truth)
+    before, sums = find_store(store.location), lazy_dataset(store, truth)
     lease.check()  # a driver that stalled and was replaced writes nothing
     if before and before.chunks.ragged and before.chunks != store.chunks:
         # Unmarked before the longer run is recorded, so that it can never pass for a whole chunk.
@@ -89,25 +91,24 @@ def _fill(
     if todo := np.flatnonzero(counts < 0).tolist():
         say(str(Resources(store.grid, len(todo), store.location)), progress)
         store.rows.remove_partial_files()
-        task = partial(store_chunks, store.rows, lease)
-        _sum_chunks(task, source, store.chunks, todo, counts.__setitem__, client, progress)
+        task = partial(store_chunks, store.rows, lease, add=summing.add)
+        _sum_chunks(task, summing, todo, counts.__setitem__, client, progress)
     return sums, counts
 
 
 def _sum_chunks(
     task: Callable[..., Any],
-    source: Source,
-    chunks: Chunks,
+    summing: Summing,
     todo: list[int],
     keep: Callable[[int, Any], None],
     client: Any,
     progress: bool,
 ) -> None:
     """Run `task` over the chunks in `todo`, and `keep` what it returns for each."""
-    summands = source.summands if isinstance(source, Screened) else source.part
+    chunks = summing.chunks
 
-    def parts(bundle: list[int]) -> dict[int, Part | Blocks]:
-        return {index: guarded(summands(*chunks[index])) for index in bundle}
+    def parts(bundle: list[int]) -> dict[int, Summands]:
+        return {index: guarded(summing.summands(*chunks[index])) for index in bundle}
 
     def arrive(bundle: list[int], results: dict[int, Any]) -> None:
         for index, result in results.items():
@@ -117,5 +118,5 @@ def _sum_chunks(
     done = chunks.samples - sum(map(chunks.length, todo))
     with track("Summing", chunks.samples, progress, done=done, compiles=True) as advance:
         MapReduce(task, parts, client=client).each(
-            list(chunks.bundles(todo, batch_size(source.grid))), arrive
+            list(chunks.bundles(todo, batch_size(summing.grid))), arrive
         )

@@ -1,6 +1,6 @@
 """Blocks of observations to their first three moments, summed."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 import scipy.fft
@@ -13,6 +13,9 @@ from ..model.sums import Sums
 from . import kernel
 
 _LINE = 16  # float32 values in a cache line
+
+Summands = Callable[[], Iterator[np.ndarray | Block]]  # a `Part`, or `Blocks` whose wild rows are counted
+Add = Callable[[Iterable[np.ndarray | Block]], Sums]  # such as `sum_blocks` on some grid
 
 
 def sum_blocks(blocks: Iterable[np.ndarray | Block], grid: Grid) -> Sums:
