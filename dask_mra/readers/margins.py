@@ -184,5 +184,6 @@ def _without_numbers(name: str, lines: Sequence[Line]) -> str:
         return f"{name} holds complex values; give real ones, such as their real part or magnitude"
     return (
         f"{name} has no rows of numbers, but lines such as {opening(lines[-1].cells)!r}; "
-        "give a table with commas, semicolons, tabs or spaces between its numbers"
+        "give a table with commas, semicolons, tabs or spaces between its numbers, "
+        "or the type of raw samples as dtype (--dtype)"
     )

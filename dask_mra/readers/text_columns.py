@@ -47,7 +47,7 @@ def columns_table(name: str, head: Sequence[tuple[int, str]], dialect: Dialect, 
     if not judged:
         raise InputError(
             f"{name} has no rows of numbers, but lines such as {opening(lines[-1].cells)!r}; "
-            "give a line per sample"
+            "give a line per sample, or the type of raw samples as dtype (--dtype)"
         )
     widths = [len(cells) for cells in judged]
     width = max(width for width in widths if 4 * widths.count(width) >= max(map(widths.count, widths)))

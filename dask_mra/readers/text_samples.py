@@ -17,7 +17,7 @@ from .request import Request
 from .summaries import summary_label
 from .table import Table
 
-CELLS_AT_ONCE = 2**16  # converted together, which is several times as fast as a line at a time
+LINES_AT_ONCE = 256  # enough to hide the cost of a conversion; thousands keep the garbage collector busy
 _CLOCK = re.compile(
     r"(?:^|[\sT'\[])(?:(\d+):(?=\d+:))?(\d+):(\d\d(?:[.,]\d+)?)['\]]?$"
 )  # 1:02:03.5 or 2:03.5
@@ -49,7 +49,7 @@ class Columns:
         return spooled_table(self.name, request.spool, offset, layout)
 
     def _convert(self, lines: Iterator[tuple[int, str]]) -> Iterator[memoryview]:
-        while batch := list(itertools.islice(lines, max(CELLS_AT_ONCE // self.width, 1))):
+        while batch := list(itertools.islice(lines, LINES_AT_ONCE)):
             rows = [(number, cells) for number, text in batch if (cells := self._cells(number, text))]
             self.count += len(rows)
             if rows:
