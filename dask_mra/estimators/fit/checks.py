@@ -2,37 +2,56 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
-from ..moments.checks import check_moments, lost_above
-from ..moments.forward import EXPONENT, SKEW
+from ..moments.checks import check_band, lost_above
 from ..moments.narrowing import MAX_BAND
-from ..moments.preparation import Prepared
 from ..shared.diagnostics import LARGE_ERROR, Diagnostic, Kind
-from .search import Outcome
-from .uncertainty import Uncertainty
+from .findings import Findings
 
-_GOOD_MISFIT, _REJECTED_MISFIT = 1.5, 3.0
-_TOLERATED_MISMATCH = 0.06  # real data never fit exactly
+_REJECTED_MISFIT = 3.0
+# Real data never fit exactly, so a misfit is told only if it misses or blurs the result by this much.
+_TOLERATED_MISMATCH, _TOLERATED_ERROR = 0.12, 0.035
+_FAINT = 12.0  # standard errors of bispectrum, below which the phases rest more on the prior than on data
+_MEANINGLESS_ERROR = 0.25  # with so faint a bispectrum
+_WIDE_SPREAD = 0.6  # of heights, from which empty rows are as likely an explanation
+
+_NO_PHASES = (
+    "the bispectrum is too faint to fix the signal's phases, as when its band spans under an octave, and "
+    "noise in that band would look the same; recover from the observations themselves, or use more"
+)
+_UNKNOWN_HEIGHT = (
+    "the heights vary widely or many rows are empty, and sums cannot tell which: the signal's height is "
+    "right only if every row holds a pulse; recover from the observations themselves"
+)
 
 
-def check_fit(prepared: Prepared, outcome: Outcome, uncertainty: Uncertainty) -> Iterator[Diagnostic]:
-    model, better = outcome.fit.model, outcome.preferred
-    plain = model.law.name != "learned" and not model.extras[[SKEW, EXPONENT]].any()
-    yield from check_moments(prepared, explained=plain and uncertainty.misfit < _GOOD_MISFIT)
-    if not prepared.occupied:
+def check_fit(found: Findings) -> Iterator[Diagnostic]:
+    prepared, fit, better = found.taken, found.outcome.fit, found.outcome.preferred
+    faint = not prepared.grid.cyclic and found.given.freed.clarity < _FAINT
+    if not prepared.occupied or (faint and found.error > _MEANINGLESS_ERROR):
+        yield Kind.NO_SIGNAL()
         return
-    if prepared.extent.band == MAX_BAND and lost_above(prepared, int(MAX_BAND / model.target.moments.share)):
+    yield from check_band(prepared)
+    if prepared.extent.band == MAX_BAND and lost_above(
+        prepared, int(MAX_BAND / fit.model.target.moments.share)
+    ):
         yield Kind.TOO_DETAILED()
-    if not outcome.fit.converged:
+    if not fit.converged:
         yield Kind.FIT_NOT_CONVERGED()
     if better is not None:
-        yield Kind.WRONG_LAW(
-            better=better.name, better_eta=better.eta, given=model.law.name, given_eta=model.law.eta
-        )
-    if uncertainty.misfit > _REJECTED_MISFIT and uncertainty.mismatch > _TOLERATED_MISMATCH:
-        yield Kind.MISFIT(mismatch=uncertainty.mismatch, misfit=uncertainty.misfit)
-    if (error := np.linalg.norm(uncertainty.modes) / np.linalg.norm(model.signal)) > LARGE_ERROR:
-        yield Kind.UNCERTAIN(error=error)
-    elif outcome.ambiguous:
+        given = fit.model.shapes[0].law
+        yield Kind.WRONG_LAW(better=better.name, better_eta=better.eta, given=given.name, given_eta=given.eta)
+    if is_rejected(found):
+        yield Kind.MISFIT(mismatch=found.uncertainty.mismatch, misfit=found.uncertainty.misfit)
+    if found.heights.spread > _WIDE_SPREAD and not found.occupancy_known:
+        yield Kind.OTHER(text=_UNKNOWN_HEIGHT)
+    if found.error > LARGE_ERROR:
+        yield Kind.UNCERTAIN(error=found.error)
+    elif faint and found.error > _TOLERATED_ERROR:
+        yield Kind.OTHER(text=_NO_PHASES)
+    elif found.outcome.ambiguous:
         yield Kind.AMBIGUOUS()
+
+
+def is_rejected(found: Findings) -> bool:
+    matters = found.uncertainty.mismatch > _TOLERATED_MISMATCH or found.error > _TOLERATED_ERROR
+    return found.uncertainty.misfit > _REJECTED_MISFIT and matters

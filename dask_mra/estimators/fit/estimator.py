@@ -1,73 +1,24 @@
-"""The method `fit`, from prepared moments to an estimate."""
+"""The method `fit`, from prepared moments to an estimate of each shape."""
 
 from collections.abc import Callable, Sequence
-
-import numpy as np
-from scipy.optimize import brentq
+from dataclasses import replace
 
 from ...base.errors import InputError
 from ...model.laws import Law
 from ...model.sums import Sums
-from ..moments.forward import EXPONENT, NOISE, SKEW
 from ..moments.narrowing import MAX_BAND
 from ..moments.preparation import Prepared
-from ..shared.estimate import Estimate, centred_with_errors, dilated_power
+from ..shared.diagnostics import Kind
+from ..shared.estimate import Estimate
 from .checks import check_fit
-from .replicates import measured_replicates, modelled_replicates
-from .search import best_fit
+from .colour import best_fit
+from .findings import Findings
+from .replicates import measured_replicates
+from .search import Search
 from .uncertainty import assess
 
+MOST_SHAPES = 6  # that "auto" looks for
 _LEAST_GROUPS = 4  # fewer give no usable spread
-
-
-def fitted_estimate(
-    prepared: Prepared,
-    groups: Sequence[Sums],
-    law: str | Law,
-    eta: float | None,
-    advance: Callable[[int], None],
-) -> Estimate:
-    """Fit the signal to the moments; the spread between the `groups` gives its error bars."""
-    moments = prepared.moments
-    if moments.cyclic and moments.pairs.band > MAX_BAND:
-        raise InputError(
-            f"the fit takes cyclic vectors of up to {2 * MAX_BAND + 1} points; use the method aps"
-        )
-    outcome = best_fit(prepared, law, eta, advance)
-    model, measured = outcome.fit.model, len(groups) >= _LEAST_GROUPS
-    if measured:
-        counts = [group.observations for group in groups]
-        replicates = measured_replicates(model.target, [prepared.entries(group) for group in groups], counts)
-    else:
-        replicates = modelled_replicates(model)
-    uncertainty = assess(outcome.fit, replicates)
-
-    lattice, spread = model.target.lattice, _height_spread(np.exp(model.extras[SKEW]))
-    signal = lattice.render(model.signal, moments.points)
-    std = np.linalg.norm(lattice.render(uncertainty.modes, moments.points), axis=1)
-    signal, std = centred_with_errors(signal, std, whole=moments.cyclic)
-    found, exponent = model.law, float(model.extras[EXPONENT])
-    mean_height = 1 / np.hypot(1, spread)  # the fit's signal has a mean square height of 1
-    return Estimate(
-        mean_height * signal,
-        found,
-        np.maximum(moments.noise + model.extras[NOISE] * prepared.noise.shape, 0),
-        dilated_power(signal, found, exponent),
-        signal_std=mean_height * std if measured else None,
-        misfit=uncertainty.misfit if measured else np.nan,
-        mismatch=uncertainty.mismatch,
-        converged=outcome.fit.converged,
-        height_exponent=exponent,
-        height_spread=spread,
-        baseline=(moments.mean - model.prediction[-1]) / moments.points if model.target.baseline else 0.0,
-        diagnostics=tuple(check_fit(prepared, outcome, uncertainty)),
-    )
-
-
-def _height_spread(skew: float) -> float:
-    """Standard deviation over mean of symmetric heights with E h³/(E h²)^(3/2) = `skew`."""
-    wanted = np.clip(skew, 1, np.sqrt(2) - 1e-9)
-    return float(brentq(lambda spread: (1 + 3 * spread**2) / (1 + spread**2) ** 1.5 - wanted, 0, 1))
 
 
 def fitted_estimates(
@@ -79,5 +30,38 @@ def fitted_estimates(
     shapes: int | str | None = None,
     quick: bool = False,
 ) -> list[Estimate]:
-    """The shapes that the moments support, commonest first. So far that is always one."""
-    return [fitted_estimate(prepared, groups, law, eta, advance)]
+    """The shapes that the moments support, commonest first: up to `shapes`, or "auto", or else one.
+
+    `groups` add up to the moments, and their spread checks the error bars; there may be none. All the
+    estimates carry the same diagnostics. A `quick` fit is meant only as a start for the likelihood.
+    """
+    moments = prepared.moments
+    if moments.cyclic and moments.pairs.band > MAX_BAND:
+        raise InputError(
+            f"the fit takes cyclic vectors of up to {2 * MAX_BAND + 1} points; use the method aps"
+        )
+    search = Search(prepared, law, eta, advance, quick)
+    found = _findings(search, groups, MOST_SHAPES if isinstance(shapes, str) else shapes or 1)
+    estimates, diagnostics = found.estimates(), tuple(check_fit(found))
+    if isinstance(shapes, int) and len(estimates) < shapes:
+        diagnostics += (Kind.FEWER_SHAPES(found=len(estimates), asked=shapes),)
+    return [replace(estimate, diagnostics=diagnostics) for estimate in estimates]
+
+
+def fitted_estimate(
+    prepared: Prepared,
+    groups: Sequence[Sums],
+    law: str | Law,
+    eta: float | None,
+    advance: Callable[[int], None],
+) -> Estimate:
+    return fitted_estimates(prepared, groups, law, eta, advance)[0]
+
+
+def _findings(search: Search, groups: Sequence[Sums], most: int) -> Findings:
+    prepared, outcome = best_fit(search, most)
+    measured = None
+    if len(groups) >= _LEAST_GROUPS and not search.quick:
+        counts = [group.observations for group in groups]
+        measured = measured_replicates([prepared.entries(group) for group in groups], counts)
+    return Findings(search.prepared, prepared, outcome, assess(outcome.fit, measured))

@@ -1,6 +1,6 @@
-"""Finding the best fit: several starts, ever richer models, and what the user has fixed."""
+"""The best fit to one target: several starts, the terms and the law that it needs, and the user's options."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,19 +8,28 @@ import numpy as np
 
 from ...model.laws import MAX_ETA, PAPER_ETA, Law, family_law
 from ...model.scores import relative_error
-from ..moments.forward import Model
+from ..moments.forward import Shape
+from ..moments.model import Model, Term
 from ..moments.preparation import Prepared
 from ..moments.scale_laws import Family, Fixed, Free
+from ..moments.target import Target
+from ..paper.inversion import MAX_ROUNDS
 from ..paper.rough import RoughEstimator
-from ..shared.prior import OPEN_FLOOR
-from .selection import CLEAR_GAIN, nested_fits, rejects, select
+from .selection import clearly_better, with_needed_terms
 from .solver import Fit, best, solve
+from .starts import matched, mirror_images, random_pulse, slice_of
 
 # A fit finds its way from within a tenth or so of the true η.
 _START_ETAS = (PAPER_ETA, 0.25, 0.21, 0.17, 0.12, 0.07, 0.02)
-_SCOUTING_STEPS, _STEPS, _POLISHING_STEPS = 5, 100, 8
+_MIDDLING_ETA = 0.17
+_RANDOM_STARTS = 2
+_START_ROUNDS = 15  # of phase synchronisation; the fit does the rest
+_SCOUTING_STEPS, _STEPS, _ENRICHING_STEPS = 5, 60, 25
+_OPEN_STEPS = 3
 _FINALISTS = 2
 _DISTINCT, _CLOSE_SCORE = 0.2, 6.0  # a signal this different, and this near in score, is a rival
+_TELLING_CHANGE = 0.03  # a wrong law that changes the signal by less is not worth a warning
+_LEAST_SPREAD = 0.06  # of the grid under a free law
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,88 +41,146 @@ class Outcome:
     preferred: Law | None = None
 
 
-def best_fit(
-    prepared: Prepared, law: str | Law, eta: float | None, advance: Callable[[int], None]
-) -> Outcome:
-    """Search on the core of the moments, then polish on all. `law` is "auto", "learn", a family or a law."""
-    outcome = _Search(prepared.core, advance).run(law, eta)
-    if not (prepared.baseline or prepared.grid.cyclic) and _mean_disagrees(outcome.fit, advance):
-        return best_fit(replace(prepared, baseline=True), law, eta, advance)
-    if prepared.core is prepared:
-        return outcome
-    model, target = outcome.fit.model, prepared.target
-    signal = model.target.lattice.evaluate(model.signal, target.lattice.x)
-    polished = solve(replace(model, target=target, signal=signal), _POLISHING_STEPS, advance, OPEN_FLOOR)
-    return replace(outcome, fit=Fit(polished.model, outcome.fit.converged))
-
-
 @dataclass(frozen=True, eq=False)
-class _Search:
+class Search:
+    """`law` is "auto", "learn", a family or a law."""
+
     prepared: Prepared
+    law: str | Law
+    eta: float | None
     advance: Callable[[int], None]
+    quick: bool = False
+
+    @property
+    def target(self) -> Target:
+        return self.prepared.target
+
+    def solve(self, model: Model, steps: int = _STEPS, open_steps: int = 0) -> Fit:
+        return solve(model, steps, self.advance, open_steps)
+
+    def shape(self, signal: np.ndarray, eta: float = _MIDDLING_ETA) -> Shape:
+        """A signal of mean scale 1 under the plainest law that the user allows."""
+        count, lattice = self.target.node_count, self.target.lattice
+        if self.target.moments.cyclic:
+            return Shape(signal, Fixed(family_law("uniform", 0.0), 1))
+        if isinstance(self.law, Law):
+            scales, weights = self.law.nodes(count)
+            return Shape(lattice.evaluate(signal, lattice.x * (scales @ weights)), Fixed(self.law, count))
+        return Shape(signal, Family(self._family, count), np.array([eta**2]))
+
+    def first(self) -> Outcome:
+        """The best fit of one shape with few terms. An offset is allowed for until it has been ruled out."""
+        terms = [] if self.target.moments.cyclic else [Term.OFFSET]
+        terms += [Term.SKEW] if self.target.noise.free else []
+        starts = [Model(self.target, (shape,)).with_terms(*terms) for shape in self._starts()]
+        if self.target.noise.free and not self.prepared.occupied:
+            return Outcome(Fit(starts[-1], converged=True))  # a fit would only shrink it to nothing
+        winner = self.finalists(starts, _SCOUTING_STEPS, _OPEN_STEPS * self.target.noise.free)[0]
+        if self.target.moments.cyclic or self.quick:
+            return Outcome(winner)
+        shape = winner.model.shapes[0]
+        images = [replace(shape, signal=image) for image in mirror_images(shape.signal)]
+        rival = best(
+            *(self.solve(replace(winner.model, shapes=(image,)), _SCOUTING_STEPS) for image in images)
+        )
+        if rival.score < winner.score - 1:
+            winner, rival = sorted([self.solve(rival.model), winner], key=lambda fit: fit.score)
+        distinct = relative_error(rival.model.signals, winner.model.signals) > _DISTINCT
+        return Outcome(winner, distinct and rival.score < winner.score + _CLOSE_SCORE)
+
+    def finalists(self, starts: Sequence[Model], steps: int, open_steps: int) -> list[Fit]:
+        """The starts that do best in a few `steps`, taken to the end; the best first."""
+        scouts = sorted((self.solve(start, steps, open_steps) for start in starts), key=lambda fit: fit.score)
+        ends = [
+            fit if fit.converged else self.solve(fit.model)
+            for fit in scouts[: 1 if self.quick else _FINALISTS]
+        ]
+        return sorted(ends, key=lambda fit: fit.score)
+
+    def with_terms(self, fit: Fit) -> Fit:
+        return with_needed_terms(fit, self._terms, lambda model: self.solve(model, _ENRICHING_STEPS))
+
+    def with_law(self, outcome: Outcome) -> Outcome:
+        """Try a free law, and then hold to what the user has fixed."""
+        fit = outcome.fit
+        if self.target.moments.cyclic:
+            return outcome
+        free = fit if self.quick else self._with_free_law(fit)
+        if self.law in ("auto", "learn"):
+            fit = free
+        elif Term.EXPONENT in fit.model.loose:
+            fit = self.solve(fit.model.with_terms(*set(fit.model.loose) - {Term.EXPONENT}))
+        if self.eta is not None:
+            fit = self._pinned(fit, self.eta)
+        rejected = fit is not free and _differ(free.model, fit.model) and clearly_better(free, fit)
+        return replace(outcome, fit=fit, preferred=free.model.shapes[0].law if rejected else None)
 
     @cached_property
     def _rough(self) -> RoughEstimator:
-        return RoughEstimator(self.prepared)
+        return RoughEstimator(self.prepared, MAX_ROUNDS if self.target.moments.cyclic else _START_ROUNDS)
 
-    def run(self, law: str | Law, eta: float | None) -> Outcome:
-        target = self.prepared.target
+    @property
+    def _family(self) -> str:
+        return self.law if isinstance(self.law, str) and self.law in MAX_ETA else "uniform"
+
+    @property
+    def _terms(self) -> list[Term]:
+        if self.target.moments.cyclic:
+            return []
+        terms = [Term.SLOPE, Term.CURVATURE, Term.SKEW, Term.PHOTON, Term.OFFSET, Term.EXPONENT]
+        return terms if self.target.noise.free or self.target.continuous else [*terms, Term.HEIGHTS]
+
+    def _starts(self) -> list[Shape]:
+        """The paper's estimates; and where they rest on a mere guess at the power, others too."""
+        target = self.target
         if target.moments.cyclic:
-            still = Fixed(family_law("uniform", 0.0), 1)
-            return Outcome(self._solve(Model.plain(target, self._rough.signal(0.0), still)))
-        if isinstance(law, Law):
-            starts = [self._start_for(law, start) for start in _START_ETAS]
-        else:
-            family = Family(law if law in MAX_ETA else "uniform", target.node_count)
-            starts = [self._start_in(family, start) for start in _START_ETAS]
-        first, ambiguous = self._best_of(starts)
-        nested = nested_fits(first, self._solve)
-        free = nested[-1] if law == "learn" else select(nested)
-        fit = free if law in ("auto", "learn") else select(nested[:2])
-        if eta is not None:
-            fit = self._pinned(fit, eta, family.name)
-        return Outcome(fit, ambiguous, free.model.law if rejects(free, fit) else None)
+            return [self.shape(self._rough.signal(0.0))]
+        etas = _START_ETAS[1::2] if self.quick or target.noise.free else _START_ETAS
+        shapes = [self.shape(self._rough.signal(eta), eta) for eta in etas]
+        if not target.noise.free:
+            return shapes
+        rng = np.random.default_rng(0)
+        others = [
+            slice_of(target, target.values),
+            *(random_pulse(target, rng) for _ in range(_RANDOM_STARTS)),
+        ]
+        return [matched(target, shape, target.values) for shape in [*shapes, *map(self.shape, others)]]
 
-    def _solve(self, model: Model, steps: int = _STEPS) -> Fit:
-        return solve(model, steps, self.advance)
+    def _with_free_law(self, fit: Fit) -> Fit:
+        """The fit under a free law if that is asked for or clearly better, and else the fit itself."""
+        model = fit.model
+        shapes = []
+        for shape in model.shapes:
+            stretch = Free(max(shape.law.eta, _LEAST_SPREAD), 3 * self.target.node_count // 2)
+            shapes.append(Shape(_at_mean_scale(shape, self.target), stretch, stretch.start))
+        free = self.solve(replace(model, shapes=tuple(shapes)), _ENRICHING_STEPS)
+        if self.law == "learn":
+            loose = [term for term in (Term.HEIGHTS, Term.EXPONENT) if term in self._terms]
+            return self.solve(free.model.with_terms(*free.model.loose, *loose))
+        return self.with_terms(self.solve(free.model)) if clearly_better(free, fit) else fit
 
-    def _start_in(self, family: Family, eta: float) -> Model:
-        return Model.plain(self.prepared.target, self._rough.signal(eta), family, [eta**2])
+    def _pinned(self, fit: Fit, eta: float) -> Fit:
+        """The best fit whose laws have the spread `eta`."""
 
-    def _start_for(self, law: Law, eta: float) -> Model:
-        """The rough signal has mean scale 1, which a user's law need not have."""
-        target = self.prepared.target
-        scales, weights = law.nodes(target.node_count)
-        signal = target.lattice.evaluate(self._rough.signal(eta), target.lattice.x * (scales @ weights))
-        return Model.plain(target, signal, Fixed(law, target.node_count))
+        def pinned(shape: Shape) -> Shape:
+            if isinstance(shape.stretch, Free) and eta > 0:
+                return replace(shape, stretch=Free(eta, shape.stretch.count, pinned=True))
+            return Shape(shape.signal, Fixed(family_law(self._family, eta), shape.stretch.count))
 
-    def _best_of(self, starts: list[Model]) -> tuple[Fit, bool]:
-        """The best fit, and whether one of its mirror images, which have the same power, fits as well."""
-        scouts = sorted((self._solve(start, _SCOUTING_STEPS) for start in starts), key=lambda fit: fit.score)
-        winner = best(*(fit if fit.converged else self._solve(fit.model) for fit in scouts[:_FINALISTS]))
-        signal = winner.model.signal
-        mirrored = np.roll(signal[::-1], 1 - len(signal) % 2)
-        images = [replace(winner.model, signal=image) for image in (mirrored, -mirrored, -signal)]
-        rival = best(*(self._solve(image, _SCOUTING_STEPS) for image in images))
-        if rival.score < winner.score - 1:
-            winner, rival = sorted([self._solve(rival.model), winner], key=lambda fit: fit.score)
-        distinct = relative_error(rival.model.signal, winner.model.signal) > _DISTINCT
-        return winner, distinct and rival.score < winner.score + _CLOSE_SCORE
-
-    def _pinned(self, fit: Fit, eta: float, family: str) -> Fit:
-        """The best fit whose law has the spread `eta`."""
-        count = fit.model.stretch.count
-        if isinstance(fit.model.stretch, Free) and eta > 0:
-            model = replace(fit.model, stretch=Free(eta, count, pinned=True))
-        else:
-            model = replace(fit.model, stretch=Fixed(family_law(family, eta), count), theta=np.zeros(0))
-        afresh = replace(model, signal=self._rough.signal(min(eta, PAPER_ETA)))
-        return best(self._solve(model), self._solve(afresh))
+        shapes = tuple(map(pinned, fit.model.shapes))
+        starts = [shapes]
+        if len(shapes) == 1:
+            starts.append((replace(shapes[0], signal=self._rough.signal(min(eta, PAPER_ETA))),))
+        return best(*(self.solve(replace(fit.model, shapes=start)) for start in starts))
 
 
-def _mean_disagrees(fit: Fit, advance: Callable[[int], None]) -> bool:
-    """Whether the fit gains clearly without the observations' mean: the sign of a small baseline."""
-    freed = solve(
-        replace(fit.model, target=replace(fit.model.target, baseline=True)), _SCOUTING_STEPS, advance
+def _at_mean_scale(shape: Shape, target: Target) -> np.ndarray:
+    scales, weights = shape.nodes
+    return target.lattice.evaluate(shape.signal, target.lattice.x / (scales @ weights))
+
+
+def _differ(one: Model, other: Model) -> bool:
+    return any(
+        relative_error(_at_mean_scale(mine, one.target), _at_mean_scale(theirs, one.target)) > _TELLING_CHANGE
+        for mine, theirs in zip(other.shapes, one.shapes, strict=True)
     )
-    return bool(fit.residual @ fit.residual - freed.residual @ freed.residual > CLEAR_GAIN)

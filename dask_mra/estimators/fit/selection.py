@@ -1,76 +1,85 @@
-"""Richer models, and whether the data clearly call for them."""
+"""Whether the data clearly call for a richer model.
 
-from collections.abc import Callable
+A gain in χ² is judged against the gains on observations drawn from the model, which hold nothing to find.
+"""
+
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ...model.scores import relative_error
-from ..moments.forward import EXPONENT, SKEW, Model
-from ..moments.scale_laws import Free
+from ..moments.model import Model, Term
 from ..shared.algebra import solve_normal
 from .replicates import modelled_replicates
-from .solver import Fit, best
+from .solver import Fit
 
-CLEAR_GAIN, _CHANCE_GAINS = 12.0, 10.0  # a richer model must gain this much, plus this many times chance
-_TELLING_CHANGE = 0.03  # a wrong law that changes the signal by less is not worth a warning
-_LEAST_SPREAD = 0.06  # of the grid under a free law
-
-
-def nested_fits(plain: Fit, solve: Callable[[Model], Fit]) -> list[Fit]:
-    """Ever richer fits: plain, with varying heights, with γ too, with a free law, and with all three."""
-    heights = solve(_loosened(plain.model, SKEW))
-    exponent = solve(_loosened(heights.model, EXPONENT))
-    free = solve(_freed(plain.model))
-    richest = best(solve(_freed(exponent.model)), solve(_loosened(free.model, SKEW, EXPONENT)))
-    return [plain, heights, exponent, free, richest]
+_CLEAR_GAIN, _CLEAR = 12.0, 6.0  # a gain must pass chance by this much, plus this many of chance's deviations
+_ROUNDS = 3
 
 
-def select(nested: list[Fit]) -> Fit:
-    """The first fit that no richer one clearly beats."""
-    chosen = nested[0]
-    for richer in nested[1:]:
-        if _clearly_better(richer, chosen):
-            chosen = richer
-    return chosen
-
-
-def rejects(free: Fit, given: Fit) -> bool:
-    """Whether what the user said about the law is clearly wrong, and changes the signal."""
-    changed = relative_error(_at_mean_scale(given.model), _at_mean_scale(free.model)) > _TELLING_CHANGE
-    return changed and _clearly_better(free, given)
-
-
-def _loosened(model: Model, *extras: int) -> Model:
-    return replace(model, loose=(*model.loose, *extras))
-
-
-def _freed(model: Model) -> Model:
-    free = Free(max(model.law.eta, _LEAST_SPREAD), 3 * model.target.node_count // 2)
-    return replace(model, signal=_at_mean_scale(model), stretch=free, theta=free.start)
-
-
-def _at_mean_scale(model: Model) -> np.ndarray:
-    lattice, (scales, weights) = model.target.lattice, model.nodes
-    return lattice.evaluate(model.signal, lattice.x / (scales @ weights))
-
-
-def _added_places(richer: Fit, plainer: Fit) -> np.ndarray:
-    """Which of the richer fit's unknowns the plainer one lacks."""
-    rich, plain = richer.model, plainer.model
-    first = len(rich.signal) + len(rich.theta)
-    extras = [first + place for place, extra in enumerate(rich.loose) if extra not in plain.loose]
-    law = range(len(rich.signal), first) if rich.stretch is not plain.stretch else []
-    return np.array([*law, *extras], int)
-
-
-def _clearly_better(richer: Fit, plainer: Fit) -> bool:
-    """Whether the richer fit gains far more than its added unknowns would gain by chance."""
-    gain = plainer.score - richer.score
-    if gain < CLEAR_GAIN:
+def clearly_better(richer: Fit, plainer: Fit) -> bool:
+    """For two fits to the same entries, though one may leave some out."""
+    gain = min(plainer.score - richer.score, plainer.chi_square - richer.chi_square)
+    if gain < _CLEAR_GAIN:
         return False
-    pulls = richer.jacobian.T @ modelled_replicates(richer.model)
-    shared = np.setdiff1d(np.arange(len(pulls)), _added_places(richer, plainer))
-    chance = np.sum(pulls * solve_normal(richer.hessian, pulls))
-    chance -= np.sum(pulls[shared] * solve_normal(richer.hessian[np.ix_(shared, shared)], pulls[shared]))
-    return bool(gain > CLEAR_GAIN + _CHANCE_GAINS * chance)
+    replicates = modelled_replicates(plainer.model)
+    left = _leftovers(richer, replicates)
+    return gain > _threshold(_leftovers(plainer, replicates) - left, richer.chi_square / left.mean())
+
+
+def with_needed_terms(fit: Fit, candidates: Sequence[Term], solve: Callable[[Model], Fit]) -> Fit:
+    """The fit with just those of the `candidates` that the data call for."""
+    for _ in range(_ROUNDS):
+        model = fit.model.with_terms(*_needed_terms(fit, candidates))
+        if model.loose == fit.model.loose:
+            break
+        fit = solve(model)
+    return fit
+
+
+def _threshold(chance_gains: np.ndarray, misfit: float) -> float:
+    """As in an F test, a model that misfits anyway must gain more in proportion."""
+    return float(max(misfit, 1) * (_CLEAR_GAIN + chance_gains.mean() + _CLEAR * chance_gains.std()))
+
+
+def _leftovers(fit: Fit, replicates: np.ndarray) -> np.ndarray:
+    """The χ² that the linearised fit would leave of each replicate."""
+    draws = replicates * np.sqrt(replicates.shape[1]) / fit.errors[:, None]
+    pulls = fit.jacobian.T @ draws
+    moves = solve_normal(fit.hessian, pulls)
+    return np.sum(draws**2, axis=0) - np.sum(moves * (pulls + fit.prior @ moves), axis=0)
+
+
+def _needed_terms(fit: Fit, candidates: Sequence[Term]) -> list[Term]:
+    """Forward selection by score tests on the linearised fit, which needs no solving."""
+    full = replace(fit, model=fit.model.with_terms(*fit.model.loose, *candidates))
+    terms, replicates = full.model.loose, modelled_replicates(fit.model)
+    rest = len(full.descent) - len(terms)
+    draws = replicates * np.sqrt(replicates.shape[1]) / fit.errors[:, None]
+    # With the other unknowns eliminated; the data's pull on each term at 0 comes first, then the draws'.
+    pulls = np.column_stack([full.descent, full.jacobian.T @ draws])
+    through = solve_normal(full.hessian[:rest, :rest], full.hessian[:rest, rest:]).T
+    curvature = full.hessian[rest:, rest:] - through @ full.hessian[:rest, rest:]
+    curvature += 1e-9 * np.diag(np.diag(full.hessian)[rest:])
+    pulls = pulls[rest:] - through @ pulls[:rest]
+    pulls[:, 0] += curvature @ full.model.terms[list(terms)]
+
+    def gains(chosen: list[Term]) -> tuple[np.ndarray, np.ndarray]:
+        at = [terms.index(term) for term in chosen]
+        values = solve_normal(curvature[np.ix_(at, at)], pulls[at]) if at else pulls[at]
+        return np.sum(values * pulls[at], axis=0), values[:, 0]
+
+    least = fit.chi_square - full.descent @ solve_normal(full.hessian, full.descent)
+    misfit = least / _leftovers(full, replicates).mean()
+    chosen = [term for term in terms if term not in candidates]
+
+    def evidence(term: Term) -> float:
+        richer, values = gains([*chosen, term])
+        gain = richer - gains(chosen)[0]
+        return (
+            0.0 if term in fit.model.positive and values[-1] < 0 else gain[0] / _threshold(gain[1:], misfit)
+        )
+
+    while clear := [term for term in candidates if term not in chosen and evidence(term) > 1]:
+        chosen.append(max(clear, key=lambda term: gains([*chosen, term])[0][0]))
+    return chosen

@@ -7,14 +7,16 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import block_diag
 
-from ..moments.forward import NOISE, Model, slopes
+from ..moments.forward import slopes
+from ..moments.model import Model, Term
 from ..shared.algebra import solve_normal
-from ..shared.prior import FLOOR, envelope_precision, white_precision
+from ..shared.prior import FLOOR, OPEN_FLOOR, envelope_precision, white_precision
 
 # Two small steps in a row end the fit. A step is small when it gains little χ², or little of what a wrong
 # model leaves unexplained, or hardly changes the signal.
-_SETTLED, _SETTLED_SHARE, _STILL = 0.15, 5e-4, 1e-5
-_EXTRA_PRECISION = 4.0  # log ρ and γ are within about 1/2 of 0 until the data say otherwise
+_SETTLED, _SETTLED_SHARE, _STILL = 0.15, 2e-3, 1e-5
+# Until the data say otherwise, log ρ and γ are within about 1/2 of 0, and proportions within a factor e.
+_PRECISIONS, _LOGIT_PRECISION = {Term.HEIGHTS: 4.0, Term.EXPONENT: 4.0}, 1.0
 _TRIES = 12
 
 
@@ -40,28 +42,33 @@ class Fit:
         jacobian /= self.errors[:, None]
         return jacobian
 
+    @property
+    def chi_square(self) -> float:
+        return float(self.residual @ self.residual)
+
     @cached_property
     def signal_prior(self) -> np.ndarray:
-        signal = self.model.signal
-        return (
-            white_precision(signal)
-            if self.model.target.moments.cyclic
-            else envelope_precision(signal, self.floor)
-        )
+        signals = [shape.signal for shape in self.model.shapes]
+        if self.model.target.moments.cyclic:
+            return block_diag(*map(white_precision, signals))
+        return block_diag(*(envelope_precision(signal, self.floor) for signal in signals))
 
     @cached_property
-    def _extras_prior(self) -> np.ndarray:
-        error = self.model.target.noise.level_error
-        return np.array([error**-2.0 if i == NOISE else _EXTRA_PRECISION for i in self.model.loose])
+    def _others_prior(self) -> np.ndarray:
+        """The precisions of the proportions' logarithms and of the terms, each about 0."""
+        model, level_error = self.model, self.model.target.noise.level_error
+        precisions = _PRECISIONS | ({Term.HEIGHTS: 0.01} if model.target.continuous else {})
+        terms = [level_error**-2.0 if term == Term.LEVEL else precisions.get(term, 0) for term in model.loose]
+        return np.array([_LOGIT_PRECISION] * len(model.logits) + terms)
 
     @cached_property
-    def _penalty_slopes(self) -> np.ndarray:
-        return slopes(self.model.stretch.penalty, self.model.theta)
+    def _penalty_slopes(self) -> list[np.ndarray]:
+        return [slopes(shape.stretch.penalty, shape.theta) for shape in self.model.shapes]
 
     @cached_property
     def prior(self) -> np.ndarray:
-        law = self._penalty_slopes
-        return block_diag(self.signal_prior, law.T @ law, np.diag(self._extras_prior))
+        laws = [law.T @ law for law in self._penalty_slopes]
+        return block_diag(self.signal_prior, *laws, np.diag(self._others_prior))
 
     @cached_property
     def hessian(self) -> np.ndarray:
@@ -71,65 +78,70 @@ class Fit:
     def descent(self) -> np.ndarray:
         """Half the negative gradient of `objective`."""
         model = self.model
-        law = self._penalty_slopes.T @ model.stretch.penalty(model.theta)
-        extras = self._extras_prior * model.extras[list(model.loose)]
-        return self.jacobian.T @ self.residual - np.concatenate(
-            [self.signal_prior @ model.signal, law, extras]
-        )
+        laws = [law.T @ penalty for law, penalty in zip(self._penalty_slopes, _penalties(model), strict=True)]
+        pulls = [self.signal_prior @ model.signals, *laws, self._others_prior * _others(model)]
+        return self.jacobian.T @ self.residual - np.concatenate(pulls)
 
     @cached_property
     def score(self) -> float:
-        """−2 log of the marginal likelihood over the signal. Unlike χ², it does not reward fitting noise."""
-        size = len(self.model.signal)
+        """−2 log of the marginal likelihood over the signals. Unlike χ², it does not reward fitting noise."""
+        size = len(self.signal_prior)
         occam = np.linalg.slogdet(self.hessian[:size, :size])[1] - np.linalg.slogdet(self.signal_prior)[1]
         return float(self.objective(self.model) + occam)
 
     def objective(self, model: Model) -> float:
         """χ² and penalties of any model, under this fit's prior."""
         residual = (model.target.values - model.prediction) / self.errors
-        law, extras = model.stretch.penalty(model.theta), model.extras[list(model.loose)]
-        prior = model.signal @ self.signal_prior @ model.signal + law @ law + self._extras_prior @ extras**2
+        signals, laws = model.signals, np.concatenate(_penalties(model))
+        prior = signals @ self.signal_prior @ signals + laws @ laws + self._others_prior @ _others(model) ** 2
         return float(residual @ residual + prior)
+
+
+def _penalties(model: Model) -> list[np.ndarray]:
+    return [shape.stretch.penalty(shape.theta) for shape in model.shapes]
+
+
+def _others(model: Model) -> np.ndarray:
+    return np.concatenate([model.logits, model.terms[list(model.loose)]])
 
 
 def best(*fits: Fit) -> Fit:
     return min(fits, key=lambda fit: fit.score)
 
 
-def solve(model: Model, steps: int, advance: Callable[[int], None], floor: float = FLOOR) -> Fit:
-    """At most `steps` steps from `model`; the first takes its prior's `floor`."""
-    fit, damping, small_steps = Fit(model, floor=floor), 1e-3, 0
-    for _ in range(steps):
+def solve(model: Model, steps: int, advance: Callable[[int], None], open_steps: int = 0) -> Fit:
+    """At most `steps` steps from `model`. During the first `open_steps` the signal may grow anywhere."""
+    damping, small_steps = 1e-3, 0
+    for step in range(steps):
         advance(1)
-        before = fit.objective(fit.model)
+        fit = Fit(model, floor=OPEN_FLOOR if step < open_steps else FLOOR)
+        before = fit.objective(model)
         for _ in range(_TRIES):
             trial = _stepped(fit, damping)
             if (gain := before - fit.objective(trial)) > 0:
                 break
             damping *= 5
         else:
-            return Fit(fit.model, converged=True)
+            return Fit(model, converged=True)
         unexplained = before - 1.5 * len(fit.residual)
-        change = np.linalg.norm(trial.signal - fit.model.signal) / np.linalg.norm(trial.signal)
+        change = np.linalg.norm(trial.signals - model.signals) / (np.linalg.norm(trial.signals) or 1.0)
         small = gain < max(_SETTLED, _SETTLED_SHARE * unexplained) or change < _STILL
         small_steps = small_steps + 1 if small else 0
         if small_steps == 2:
             return Fit(trial, converged=True)
-        fit, damping = Fit(trial), max(damping / 6, 1e-10)
-    return fit
+        model, damping = trial, max(damping / 6, 1e-10)
+    return Fit(model)
 
 
 def _stepped(fit: Fit, damping: float) -> Model:
-    """The damped Gauss–Newton step; a θ that would cross its bound stops there, and the rest adapts."""
-    model = fit.model
-    here, law = model.unknowns, len(model.signal) + np.arange(len(model.theta))
+    """The damped Gauss–Newton step; an unknown that would cross its bound stops there, and the rest adapt."""
+    here, bounds = fit.model.unknowns, fit.model.bounds
     matrix = fit.hessian + damping * np.diag(np.diag(fit.hessian) - np.diag(fit.prior))
     step = solve_normal(matrix, fit.descent)
-    allowed = np.clip(model.theta + step[law], *model.stretch.bounds)
-    if np.any(allowed != model.theta + step[law]):
-        rest = np.setdiff1d(np.arange(len(here)), law)
-        step[law] = allowed - model.theta
-        step[rest] = solve_normal(
-            matrix[np.ix_(rest, rest)], fit.descent[rest] - matrix[np.ix_(rest, law)] @ step[law]
+    allowed = np.clip(here + step, *bounds)
+    if (held := allowed != here + step).any():
+        step[held] = (allowed - here)[held]
+        step[~held] = solve_normal(
+            matrix[np.ix_(~held, ~held)], fit.descent[~held] - matrix[np.ix_(~held, held)] @ step[held]
         )
-    return model.at(here + step)
+    return fit.model.at(np.clip(here + step, *bounds))

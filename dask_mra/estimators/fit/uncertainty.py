@@ -5,35 +5,67 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..shared.algebra import solve_normal, square_root, without_shift
+from .replicates import modelled_replicates
 from .solver import Fit
 
 _NUMERICAL_ERROR = 3e-4  # of an entry: quadrature and narrowing, which matter only without noise
+_CHANCE_MISFIT = 1.5  # what a greater misfit leaves unexplained is taken to have moved the signal too
+_CLEAR = 3.0  # standard errors by which the groups must stray further than the model's own observations
 
 
 @dataclass(frozen=True, eq=False)
 class Uncertainty:
-    """`modes` are errors of the signal on its lattice, as columns whose outer products add to its covariance.
+    """`modes` has errors of each signal on its lattice, as columns whose outer products add to its covariance.
 
     `misfit` is the squared residual over what chance explains. `mismatch` is the size of the rest,
     relative to the moments themselves. Both look at the occupied entries only.
     """
 
-    modes: np.ndarray
+    modes: list[np.ndarray]
     misfit: float
     mismatch: float
 
 
-def assess(fit: Fit, replicates: np.ndarray) -> Uncertainty:
-    """Carry the replicates through the linearised fit. The prior's pull adds to the signal's error."""
-    target, size = fit.model.target, len(fit.model.signal)
-    moves = solve_normal(fit.hessian, fit.jacobian.T @ replicates)
-    biases = solve_normal(fit.hessian, square_root(fit.prior))
-    modes = np.hstack([moves, biases])[:size]
-    if not target.moments.cyclic:
-        modes = without_shift(modes, fit.model.signal)
+def assess(fit: Fit, measured: np.ndarray | None = None) -> Uncertainty:
+    """Carry replicates through the linearised fit. The prior's pull adds to the signal's error.
 
-    rows = target.occupied
-    energy = np.sum((target.values / fit.errors)[rows] ** 2)
-    chance = np.sum((replicates[rows] - fit.jacobian[rows] @ moves) ** 2) + _NUMERICAL_ERROR**2 * energy
-    found = np.sum(fit.residual[rows] ** 2)
-    return Uncertainty(modes, float(found / chance), float(np.sqrt(max(found - chance, 0) / energy)))
+    The model's replicates are many and steady, but the `measured` ones hold what the model lacks.
+    """
+    model, size = fit.model, len(fit.model.signals)
+    moves, left = _carried(fit, modelled_replicates(model, own_scale=True))
+    if measured is not None:
+        found_moves, found_left = _carried(fit, measured)
+        moves = found_moves if _exceeds(found_moves[:size], moves[:size]) else moves
+        left = found_left if _exceeds(found_left, left) else left
+    misfit, mismatch = _misfit(fit, left)
+    moves = moves * np.sqrt(max(misfit / _CHANCE_MISFIT, 1))
+    biases = solve_normal(fit.hessian, square_root(fit.prior))
+    modes = np.split(np.hstack([moves, biases])[:size], len(model.shapes))
+    if not model.target.moments.cyclic:
+        modes = [without_shift(each, shape.signal) for each, shape in zip(modes, model.shapes, strict=True)]
+    return Uncertainty(modes, misfit, mismatch)
+
+
+def misfit_of(fit: Fit) -> float:
+    return _misfit(fit, _carried(fit, modelled_replicates(fit.model))[1])[0]
+
+
+def _carried(fit: Fit, replicates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """How each replicate moves the unknowns, and what it leaves in the occupied entries."""
+    replicates, rows = replicates / fit.errors[:, None], fit.model.target.occupied
+    moves = solve_normal(fit.hessian, fit.jacobian.T @ replicates)
+    return moves, replicates[rows] - fit.jacobian[rows] @ moves
+
+
+def _exceeds(measured: np.ndarray, modelled: np.ndarray) -> bool:
+    """Whether measured replicates are clearly larger. Groups are Gaussian, which gives their spread."""
+    deviation = np.sqrt(2 / (measured.shape[1] - 1)) * np.linalg.norm(modelled.T @ modelled)
+    return bool(np.sum(measured**2) > np.sum(modelled**2) + _CLEAR * deviation)
+
+
+def _misfit(fit: Fit, left: np.ndarray) -> tuple[float, float]:
+    target = fit.model.target
+    energy = max(np.sum((target.values / fit.errors)[target.occupied] ** 2), 1e-300)
+    chance = np.sum(left**2) + _NUMERICAL_ERROR**2 * energy
+    found = np.sum(fit.residual[target.occupied] ** 2)
+    return float(found / chance), float(np.sqrt(max(found - chance, 0) / energy))

@@ -9,17 +9,19 @@ from .preparation import Prepared
 _LOST_POWER = 1e-3
 
 
-def check_moments(prepared: Prepared, *, explained: bool = False) -> Iterator[Diagnostic]:
-    """A spectrum that a plain fit has `explained` is no coloured noise."""
-    moments, occupied, step = prepared.moments, prepared.occupied, prepared.grid.step
-    if not occupied:
+def check_moments(prepared: Prepared) -> Iterator[Diagnostic]:
+    """For a method that takes the noise's spectrum as it was prepared."""
+    if not prepared.occupied:
         yield Kind.NO_SIGNAL()
-    if moments.cyclic:
-        return
-    if not explained and prepared.noise.shape_error == 0 and looks_coloured(moments):
+    if not prepared.grid.cyclic and prepared.noise.shape_error == 0 and looks_coloured(prepared.moments):
         yield Kind.COLOURED_NOISE()
-    if lost_above(prepared, moments.pairs.band):
-        yield Kind.ABOVE_BAND_LIMIT(reach=occupied * step, limit=moments.pairs.band * step)
+    yield from check_band(prepared)
+
+
+def check_band(prepared: Prepared) -> Iterator[Diagnostic]:
+    band, step = prepared.moments.pairs.band, prepared.grid.step
+    if not prepared.grid.cyclic and lost_above(prepared, band):
+        yield Kind.ABOVE_BAND_LIMIT(reach=prepared.occupied * step, limit=band * step)
 
 
 def lost_above(prepared: Prepared, band: int) -> bool:

@@ -15,7 +15,8 @@ class Moments:
     """Means over `samples` observations of ŷ_0, |ŷ|² and T, on a window of `points` samples at dx = 1.
 
     `noise` is the noise power σ² per frequency that has been taken out of them. `share` is the
-    part of the observations' window that this one stands for, below 1 after narrowing.
+    part of the observations' window that this one stands for, below 1 after narrowing. `spectrum` is the
+    DFT of the mean row, where that is known.
     """
 
     points: int
@@ -26,6 +27,7 @@ class Moments:
     bispectrum: np.ndarray
     noise: np.ndarray
     share: float = 1.0
+    spectrum: np.ndarray | None = None
 
     @property
     def cyclic(self) -> bool:
@@ -51,6 +53,7 @@ def mean_moments(sums: Sums, grid: Grid, unit: float) -> Moments:
         sums.power / count / unit**2,
         sums.bispectrum / count / unit**3,
         np.zeros(len(sums.power)),
+        spectrum=sums.spectrum * np.exp(1j * grid.omega * grid.start) / count / unit,
     )
 
 

@@ -5,7 +5,7 @@ and leaves spectra on a coarser grid of frequencies with a small fraction of the
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -19,17 +19,22 @@ _FAINT_POWER, _FAINT_LAG = 1e-5, 3e-4  # of the peak: ignored however clear
 _BAND_MARGIN, _LAG_MARGIN = 1.6, 1.4  # room for the tails that hide in the noise
 _WORTHWHILE = 0.7  # a window that would shrink less than to this share is left whole
 _LEAST_BAND = 16
+_FADE = 0.3  # of a soft window, within the margin
 _CORE_LOSS, _CORE_BANDS = 3e-3, (48, 128)  # of the power; the least and the greatest band of a core
 MAX_BAND = 256  # the fit's cost grows as the fourth power of the band
 
 
 @dataclass(frozen=True)
 class Extent:
-    """A window of `points` samples, the signal's highest angular frequency, and the band of the pairs."""
+    """A window of `points` samples, the signal's highest angular frequency, and the band of the pairs.
+
+    A `soft` window fades out, which keeps the noise of loud frequencies out of quiet ones.
+    """
 
     points: int
     omega: float
     band: int
+    soft: bool = False
 
 
 def occupied_band(moments: Moments, noise_error: float = 0.0) -> int:
@@ -52,19 +57,22 @@ def occupied_band(moments: Moments, noise_error: float = 0.0) -> int:
     return int(np.flatnonzero(clear)[-1]) + 1 if clear.any() else 0
 
 
-def find_extent(moments: Moments, occupied: int) -> Extent:
-    """The window and band that hold a signal which is clear up to the frequency index `occupied`."""
+def find_extent(moments: Moments, occupied: int, lag: int | None = None) -> Extent:
+    """The window and band that hold a signal which is clear up to the frequency index `occupied`.
+
+    Its longest `lag` is read from the power, unless the noise may be coloured and it is given.
+    """
     if moments.cyclic:
         return Extent(moments.points, np.pi, moments.pairs.band)
     highest = min(max(math.ceil(_BAND_MARGIN * occupied), _LEAST_BAND), len(moments.power) - 1)
-    points = 2 * math.ceil(
-        max(_LAG_MARGIN * _longest_lag(moments, highest), _LEAST_BAND / highest * moments.points / 2)
-    )
+    soft, lag = lag is not None, lag or _longest_lag(moments, highest)
+    points = 2 * math.ceil(max(_LAG_MARGIN * lag, _LEAST_BAND / highest * moments.points / 2))
     if points > _WORTHWHILE * moments.points:
         points = moments.points
     share = points / moments.points
     band = min(math.floor(min(highest, moments.pairs.band) * share + 1e-9), MAX_BAND)
-    return Extent(points, 2 * np.pi * min(highest, 1.5 * MAX_BAND / share) / moments.points, max(band, 4))
+    omega = 2 * np.pi * min(highest, 1.5 * MAX_BAND / share) / moments.points
+    return Extent(points, omega, max(band, 4), soft)
 
 
 def core_of(extent: Extent, moments: Moments, occupied: int) -> Extent:
@@ -74,7 +82,7 @@ def core_of(extent: Extent, moments: Moments, occupied: int) -> Extent:
     band = int(np.clip(1.1 * highest * extent.points / moments.points, *_CORE_BANDS))
     if moments.cyclic or band > 0.85 * extent.band:
         return extent
-    return Extent(extent.points, 2 * np.pi * band / extent.points, band)
+    return replace(extent, omega=2 * np.pi * band / extent.points, band=band)
 
 
 def narrow(moments: Moments, extent: Extent) -> Moments:
@@ -90,8 +98,26 @@ def narrow(moments: Moments, extent: Extent) -> Moments:
         lags = np.fft.irfft(level.power, moments.points)[: extent.points // 2 + 1]
         power = np.fft.hfft(lags)[: len(lags)]
         noise = np.interp(np.arange(len(power)) / share, np.arange(len(level.noise)), level.noise)
-        bispectrum = _resampled(level, pairs, share)
+        bispectrum = _resampled(level, extent)
     return Moments(extent.points, pairs, moments.samples, moments.mean, power, bispectrum, noise, share)
+
+
+def spread_noise(noise: np.ndarray, points: int, extent: Extent) -> np.ndarray:
+    """The noise behind each narrowed entry: cutting the lags spreads a loud frequency over its neighbours."""
+    if extent.points == points:
+        return noise
+    lags = np.fft.irfft(np.concatenate([noise[1:2], noise[1:]]), points)[: extent.points]
+    window = _window(extent)
+    overlap = np.fft.irfft(np.abs(np.fft.rfft(window, 2 * len(window))) ** 2)[: extent.points]
+    return np.maximum(2 * np.fft.rfft(lags * overlap / overlap[0]).real - lags[0], noise[1:].min())
+
+
+def _window(extent: Extent) -> np.ndarray:
+    """The weight of each lag from −points/2 to points/2; the ends are one lag of the narrowed window."""
+    if extent.soft:
+        inside = 1 - np.abs(np.linspace(-1, 1, extent.points + 1))
+        return np.sin(np.pi / 2 * np.minimum(inside / _FADE, 1)) ** 2
+    return np.pad(np.ones(extent.points - 1), 1, constant_values=0.5)
 
 
 def _longest_lag(moments: Moments, highest: int) -> int:
@@ -106,13 +132,14 @@ def _longest_lag(moments: Moments, highest: int) -> int:
     return int(clear[-1]) + 1 if len(clear) else 1
 
 
-def _resampled(moments: Moments, pairs: Pairs, share: float) -> np.ndarray:
-    """T on the coarser grid: cutting the lags is a convolution with a sinc along a and along b."""
+def _resampled(moments: Moments, extent: Extent) -> np.ndarray:
+    """T on the coarser grid: cutting the lags is a convolution along a and along b."""
+    pairs, share = Pairs(extent.band), extent.points / moments.points
     reach = min(moments.pairs.band, math.ceil((pairs.band + 8) / share))
     k = np.arange(-reach, reach + 1)
-    offset = np.arange(pairs.band + 1)[:, None] - k * share
-    angle = offset / (share * moments.points)
-    cut = (share * np.sinc(offset) * np.cos(np.pi * angle) / np.sinc(angle)).astype(complex)
+    turns = 2j * np.pi * (np.arange(extent.points + 1) - extent.points // 2)
+    coarse = np.exp(np.outer(np.arange(pairs.band + 1) / extent.points, -turns)) * _window(extent)
+    cut = (coarse @ np.exp(np.outer(turns, k / moments.points))).real.astype(complex) / moments.points
     plane = np.zeros((pairs.band + 1,) * 2, complex)
     for rows in np.array_split(np.arange(reach, len(k)), 1 + reach // 64):
         strip = moments.pairs.lookup(moments.bispectrum, k[rows, None], k)

@@ -4,12 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.fft
+from scipy.optimize import nnls
 
 from ...base.errors import InputError
 from .means import Moments
 
 _CLEAR = 4.0  # standard errors by which a difference must stand out
 
+_DRIFT_BINS = 7
 _RECORD_MISMATCH = 1.25  # factor within which noise records count as the observations' noise
 
 
@@ -18,13 +20,22 @@ class Noise:
     """The noise power is `level` times `shape`, whose mean is 1.
 
     `level_error` is 0 for a level that is given, and infinite where only the fit can tell.
-    `shape_error` is relative.
+    `shape_error` is relative. It is infinite for a free spectrum, of which `shape` is a mere guess.
     """
 
     level: float
     shape: np.ndarray
     level_error: float
     shape_error: float = 0.0
+
+    @property
+    def free(self) -> bool:
+        return self.shape_error == np.inf
+
+    @property
+    def assumed_white(self) -> bool:
+        """Whether nothing was said about the noise, so that its whiteness is a hypothesis."""
+        return self.level_error == np.inf and self.shape_error == 0
 
 
 def find_noise(moments: Moments, known: float | Moments | None, *, paper: bool) -> Noise:
@@ -90,6 +101,41 @@ def noise_spectrum(power: np.ndarray, records: int) -> tuple[np.ndarray, float]:
     kept[: np.argmin(size[1:] > 2) + 3] = True
     smooth = np.exp(scipy.fft.idct(terms * kept, type=1, norm="ortho", orthogonalize=False))
     return smooth * np.mean(levelled / smooth), float(np.sqrt((kept.sum() + 2) / len(power) / records))
+
+
+def drifts(moments: Moments) -> list[Moments]:
+    """What a random slope, and a random curvature, add to the moments for a unit of power at k = 1.
+
+    Drift is not stationary, so it has a bispectrum together with the mean row.
+    """
+    x, pairs = np.arange(moments.points) - (moments.points - 1) / 2, moments.pairs
+    a, b, c = pairs.a, pairs.b, pairs.a + pairs.b
+    mean, found = np.zeros(len(moments.power)) if moments.spectrum is None else moments.spectrum, []
+    for trend in np.fft.rfft([x, x**2]):
+        trend = trend / np.abs(trend[1])
+        cross = (
+            trend[a] * trend[b] * mean[c].conj() + (trend[a] * mean[b] + mean[a] * trend[b]) * trend[c].conj()
+        )
+        found.append(replace(moments, mean=0.0, power=np.abs(trend) ** 2, bispectrum=cross))
+    return found
+
+
+def without_drift(moments: Moments) -> Moments:
+    """The moments less the drift that the lowest frequencies suggest, if all else there is smooth."""
+    k, trends = np.arange(1, min(_DRIFT_BINS + 1, len(moments.power))), drifts(moments)
+    smooth = np.vander(k**2.0, 3)
+    design = np.column_stack([*(trend.power[k] for trend in trends), smooth, -smooth])
+    total = np.maximum(moments.power + moments.noise, 1e-14)[k]
+    for size, trend in zip(
+        nnls(design / total[:, None], moments.power[k] / total, maxiter=500)[0], trends, strict=False
+    ):
+        moments = replace(
+            moments,
+            power=moments.power - size * trend.power,
+            noise=moments.noise + size * trend.power,
+            bispectrum=moments.bispectrum - size * trend.bispectrum,
+        )
+    return moments
 
 
 def centre_for_noise(moments: Moments, noise: float | np.ndarray) -> Moments:

@@ -10,10 +10,12 @@ from ...model.grid import Grid
 from ...model.sums import Sums
 from ..shared.lattice import Lattice
 from .baseline import has_baseline, without_baseline
+from .hum import HUM_ERROR, Hum, find_hum
 from .means import Moments, mean_moments, spectral_unit
-from .narrowing import Extent, core_of, find_extent, narrow, occupied_band
-from .noise import Noise, centre_for_noise, find_noise
-from .target import Target
+from .narrowing import Extent, core_of, find_extent, narrow, occupied_band, spread_noise
+from .noise import Noise, centre_for_noise, drifts, find_noise, without_drift
+from .support import bispectral_support
+from .target import FREE_FLOOR, POWER_FLOOR, Target
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,15 +28,21 @@ class Prepared:
     noise: Noise
     baseline: bool
     core_only: bool = False
+    hum: Hum | None = None
+    continuous: bool = False
+    reach: Extent | None = None  # given where the power cannot tell
+    clarity: float = np.nan  # of the bispectrum in standard errors, where the noise is free
 
     @cached_property
     def occupied(self) -> int:
         """The highest frequency index with clear signal power, or 0."""
+        if self.noise.free:
+            return int(np.flatnonzero(self.moments.power).max(initial=0))
         return occupied_band(self.moments, self.noise.shape_error)
 
     @cached_property
     def extent(self) -> Extent:
-        extent = find_extent(self.moments, self.occupied)
+        extent = self.reach or find_extent(self.moments, self.occupied)
         return core_of(extent, self.moments, self.occupied) if self.core_only else extent
 
     @cached_property
@@ -49,28 +57,72 @@ class Prepared:
         return without_baseline(self.moments) if self.baseline else self.moments
 
     @cached_property
+    def steady(self) -> Moments:
+        """The moments without hum, and roughly without drift."""
+        return without_drift(self._without_hum(self.moments))
+
+    @cached_property
+    def freed(self) -> "Prepared":
+        """The same moments under noise of any spectrum: all that is said of the signal comes from T."""
+        moments, total = self.moments, self.moments.power + self.moments.noise
+        power, lag, clarity = bispectral_support(self.steady)
+        noise = np.maximum(total - power, total[1:].min())
+        noise[0] = noise[1]
+        free = Noise(noise.mean(), noise / noise.mean(), np.inf, np.inf)
+        freed = replace(self, moments=replace(moments, power=power, noise=noise), noise=free, clarity=clarity)
+        return replace(freed, reach=find_extent(freed.moments, freed.occupied, lag))
+
+    @cached_property
     def target(self) -> Target:
-        narrowed = narrow(self.moments, self.extent)
+        narrowed = self._narrowed(self.moments)
         shape = np.interp(narrowed.omega, self.moments.omega, self.noise.shape)
         lattice = Lattice.covering(self.extent.points, self.extent.omega)
-        return Target(narrowed, lattice, replace(self.noise, shape=shape), self.baseline)
+        trends = () if self.grid.cyclic else tuple(narrow(each, self.extent) for each in drifts(self.moments))
+        noise = replace(self.noise, shape=shape)
+        floor = FREE_FLOOR if self.noise.free else POWER_FLOOR
+        target = Target(narrowed, lattice, noise, self.baseline, 0.0, trends, self.continuous, floor)
+        if self.hum is None:
+            return target
+        hum = replace(self.moments, mean=0.0, power=self.hum.power, bispectrum=self.hum.bispectrum)
+        return replace(target, doubt=HUM_ERROR * target.sizes(narrow(hum, self.extent)))
 
     def entries(self, sums: Sums) -> np.ndarray:
         """The target's entries as some of the observations give them."""
         moments = centre_for_noise(mean_moments(sums, self.grid, self.unit), self.moments.noise)
-        return self.target.entries(narrow(moments, self.extent))
+        return self.target.entries(self._narrowed(moments))
+
+    def _without_hum(self, moments: Moments) -> Moments:
+        if self.hum is None:
+            return moments
+        return replace(moments, bispectrum=moments.bispectrum - self.hum.bispectrum)
+
+    def _narrowed(self, moments: Moments) -> Moments:
+        narrowed = narrow(self._without_hum(moments), self.extent)
+        if self.hum is None and not self.noise.free:
+            return narrowed
+        return replace(narrowed, noise=spread_noise(moments.noise, moments.points, self.extent))
 
 
-def prepare(totals: Sums, grid: Grid, noise: float | Sums | None, *, paper: bool) -> Prepared:
+def prepare(
+    totals: Sums, grid: Grid, noise: float | Sums | None, *, paper: bool, continuous: bool = False
+) -> Prepared:
     """`noise` is a known σ, the sums of noise-only records, or None to learn it.
 
-    With `paper`, it is learned by the paper's rule.
+    With `paper`, it is learned by the paper's rule, and hum stays in. The sums of a `continuous` record
+    hold any number of pulses a window, and say nothing at ω = 0.
     """
     unit = spectral_unit(totals)
     if not unit > 1e-14 * np.sqrt(totals.power[0] / totals.observations):
         raise InputError("every observation is constant, so there is no signal to recover; check the input")
     moments = mean_moments(totals, grid, unit)
     known = mean_moments(noise, grid, unit) if isinstance(noise, Sums) else noise and (noise / unit) ** 2
+    hum = None if paper or grid.cyclic else find_hum(moments)
+    if hum is not None:
+        moments = centre_for_noise(moments, hum.power)
+        if isinstance(known, Moments):
+            known = replace(known, power=hum.removed_from(known.power))
     found = find_noise(moments, known, paper=paper)
     moments = centre_for_noise(moments, found.level * found.shape)
-    return Prepared(grid, unit, moments, found, has_baseline(moments))
+    return Prepared(
+        grid, unit, moments, found, continuous or has_baseline(moments), hum=hum, continuous=continuous
+    )

@@ -12,6 +12,8 @@ from .noise import Noise
 
 # Of the peak power. Without it, nearly noiseless data would be trusted most where they are emptiest.
 POWER_FLOOR = 1e-3
+# Where filtered noise is fainter than this it is mostly leakage from the row's ends, common to many entries.
+FREE_FLOOR = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,13 +21,19 @@ class Target:
     """Entries run: Re T and Im T at the pairs with a > 0, P_k for k > 0, and last the mean of ŷ_0.
 
     A baseline spoils the pairs with a = 0 and P_0, so those stay out. So does the mean, by an
-    infinite error, where there may be a `baseline`.
+    infinite error, where there may be a `baseline`, and the power, where the noise is free.
+    `doubt` is the error that the removal of hum has left in each entry, and `drifts` are the moments
+    that a random slope and a random curvature add. A `continuous` record has any number of pulses a window.
     """
 
     moments: Moments
     lattice: Lattice
     noise: Noise
     baseline: bool
+    doubt: np.ndarray | float = 0.0
+    drifts: tuple[Moments, ...] = ()
+    continuous: bool = False
+    floor: float = POWER_FLOOR
 
     @property
     def pairs(self) -> Pairs:
@@ -57,20 +65,51 @@ class Target:
     def values(self) -> np.ndarray:
         return self.entries(self.moments)
 
+    @cached_property
+    def order(self) -> np.ndarray:
+        """The order of the moment that each entry belongs to."""
+        return self.stack(np.full(len(self.a), 3 + 3j), np.full(len(self.moments.power), 2.0), np.array(1.0))
+
     def entries(self, moments: Moments) -> np.ndarray:
         return self.stack(moments.bispectrum[self.pairs.offsets[1] :], moments.power, np.array(moments.mean))
+
+    def sizes(self, moments: Moments) -> np.ndarray:
+        """The modulus of the moment behind each entry."""
+        bispectrum = np.abs(moments.bispectrum[self.pairs.offsets[1] :]) * (1 + 1j)
+        return self.stack(bispectrum, np.abs(moments.power), np.abs(np.array(moments.mean)))
 
     def stack(self, bispectrum: np.ndarray, power: np.ndarray, mean: np.ndarray) -> np.ndarray:
         """Entries along the first axis; `power` starts at k = 0, and is 0 past its end."""
         beyond = np.zeros((len(self.moments.power) - len(power), *mean.shape), power.dtype)
         return np.concatenate([bispectrum.real, bispectrum.imag, power[1:], beyond, mean[None]])
 
+    def in_power(self, power: np.ndarray) -> np.ndarray:
+        """Entries that are 0 but for a power spectrum."""
+        return self.stack(np.zeros(len(self.a)), power, np.array(0.0))
+
+    def in_bispectrum(self, bispectrum: np.ndarray) -> np.ndarray:
+        return self.stack(bispectrum, np.zeros(1), np.array(0.0))
+
+    @cached_property
+    def nuisances(self) -> np.ndarray:
+        """The columns of the terms that merely add to the moments, in the order of `model.Term`."""
+        folded = self.pairs.unfold(self.moments.power)
+        drifts = [self.entries(drift) for drift in self.drifts] or [0 * self.order] * 2
+        photon = folded[self.a] + folded[self.b] + folded[self.a + self.b]
+        columns = [
+            self.in_power(self.noise.shape),
+            *drifts,
+            *map(self.in_bispectrum, [np.ones(len(self.a)), photon]),
+            self.order == 1,
+        ]
+        return np.column_stack(columns)
+
     @cached_property
     def errors(self) -> np.ndarray:
         """Var T ≈ P_a·P_b·P_(a+b)/M and Var P ≈ P²/M, with the noise that narrowing has left."""
         signal = np.maximum(self.moments.power, 0)
         noise = self.moments.noise * self.moments.share
-        floor = POWER_FLOOR * signal[1:].max()
+        floor = self.floor * signal[1:].max()
         total = signal + noise + floor
         triple = (self.triples(total) + self.spare * self.triples(noise)) * self.repeats / 2
         mean = (
@@ -78,10 +117,10 @@ class Target:
         )
         variance = self.stack(triple * (1 + 1j), total**2 + self.spare * noise**2, np.array(mean))
         # An error in the noise's shape is common to neighbouring frequencies, so it counts severalfold.
-        shape = self.stack(
-            np.zeros(len(self.a)), 3 * self.noise.shape_error * self.moments.noise, np.array(0.0)
+        unknown = (
+            np.full(len(noise), np.inf) if self.noise.free else self.noise.shape_error * self.moments.noise
         )
-        return np.sqrt(variance / self.moments.samples + shape**2)
+        return np.sqrt(variance / self.moments.samples + self.in_power(3 * unknown) ** 2 + self.doubt**2)
 
     @cached_property
     def occupied(self) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from ...model.laws import PAPER_ETA, family_law
-from ..moments.forward import Model
+from ..moments.forward import Copies, Shape
 from ..moments.preparation import Prepared
 from ..moments.scale_laws import Fixed
 from .rough import RoughEstimator
@@ -41,7 +41,7 @@ def learn_eta(prepared: Prepared) -> float:
     @cache
     def misfit(eta: float) -> float:
         law = Fixed(family_law("uniform", eta), target.node_count)
-        residual = (Model.plain(target, rough.signal(eta), law).prediction - target.values) / target.errors
+        residual = (Copies(target, Shape(rough.signal(eta), law)).entries - target.values) / target.errors
         return float(residual[:-1] @ residual[:-1])
 
     best = min([*_CANDIDATES, *loss_minima(rough.unbiaser.power_term)], key=misfit)

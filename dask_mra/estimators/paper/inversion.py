@@ -10,7 +10,7 @@ from ...model.grid import Pairs
 from ..moments.means import to_plane
 
 _RANDOM_STARTS = 2
-_MAX_ROUNDS, _POWER_STEPS = 300, 3
+MAX_ROUNDS, _POWER_STEPS = 300, 3
 _TOLERANCE = 1e-11  # relative gain of the objective at which synchronisation stops
 
 
@@ -24,19 +24,23 @@ def frequency_marching(pairs: Pairs, bispectrum: np.ndarray) -> np.ndarray:
     return phases if pairs.period is None else _onto_samples(pairs, bispectrum, phases)
 
 
-def phase_synchronisation(pairs: Pairs, bispectrum: np.ndarray) -> np.ndarray:
+def phase_synchronisation(pairs: Pairs, bispectrum: np.ndarray, rounds: int = MAX_ROUNDS) -> np.ndarray:
     """Iterative phase synchronisation (APS), from the marched phases and from seeded random ones."""
     plane = to_plane(pairs, bispectrum, pairs.band)
     turns = np.random.default_rng(0).random((_RANDOM_STARTS, pairs.band + 1))
     starts = [frequency_marching(pairs, bispectrum), *np.exp(2j * np.pi * turns)]
-    return max((_synchronised(pairs, plane, start) for start in starts), key=lambda found: found[0])[1]
+    return max((_synchronised(pairs, plane, start, rounds) for start in starts), key=lambda found: found[0])[
+        1
+    ]
 
 
-def _synchronised(pairs: Pairs, plane: np.ndarray, phases: np.ndarray) -> tuple[float, np.ndarray]:
+def _synchronised(
+    pairs: Pairs, plane: np.ndarray, phases: np.ndarray, rounds: int
+) -> tuple[float, np.ndarray]:
     """Maximise Re Σ B·conj(z_k1·conj z_k2·z_(k2−k1)). With the last factor held, B∘conj(circulant) ≈ z·zᴴ."""
     band, best = pairs.band, (-np.inf, phases)
     lag = np.arange(-2 * band, 2 * band + 1)
-    for _ in range(_MAX_ROUNDS):
+    for _ in range(rounds):
         z = np.concatenate([phases[:0:-1].conj(), phases])
         line = np.pad(z, band) if pairs.period is None else pairs.unfold(phases)[lag % pairs.period]
         matrix = plane * np.lib.stride_tricks.sliding_window_view(line.conj(), len(z))[::-1]

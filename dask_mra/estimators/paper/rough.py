@@ -1,13 +1,13 @@
 """The paper's estimator on the narrowed moments: quick enough to try at many η."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from ..moments.baseline import without_baseline
 from ..moments.preparation import Prepared
-from .inversion import phase_synchronisation
+from .inversion import MAX_ROUNDS, phase_synchronisation
 from .smoothing import smoothing_width
 from .spectra import Unbiaser, invert
 
@@ -17,6 +17,7 @@ _WIDTH = 0.7  # bins; narrowed spectra change from one bin to the next, and more
 @dataclass(frozen=True, eq=False)
 class RoughEstimator:
     prepared: Prepared
+    rounds: int = MAX_ROUNDS  # of synchronisation
 
     @cached_property
     def unbiaser(self) -> Unbiaser:
@@ -27,5 +28,6 @@ class RoughEstimator:
 
     def signal(self, eta: float) -> np.ndarray:
         """The APS estimate, on the target's lattice."""
-        signal = invert(self.unbiaser.spectra(eta), self.unbiaser.moments, phase_synchronisation)
+        inversion = partial(phase_synchronisation, rounds=self.rounds)
+        signal = invert(self.unbiaser.spectra(eta), self.unbiaser.moments, inversion)
         return self.prepared.target.lattice.sample(signal)

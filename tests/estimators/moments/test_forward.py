@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
-from dask_mra.estimators.moments.forward import EXPONENT, NOISE, SKEW, Model
+from dask_mra.estimators.moments.forward import Copies, Shape
 from dask_mra.estimators.moments.means import Moments
-from dask_mra.estimators.moments.noise import Noise
+from dask_mra.estimators.moments.model import Model, Term
+from dask_mra.estimators.moments.noise import Noise, drifts
 from dask_mra.estimators.moments.scale_laws import Family, Fixed, Free
 from dask_mra.estimators.moments.target import Target
 from dask_mra.estimators.shared.lattice import Lattice
@@ -13,22 +14,22 @@ from dask_mra.model.laws import family_law
 
 def target_of(moments, size):
     noise = Noise(0.0, np.linspace(1, 2, len(moments.power)), np.inf)
-    return Target(moments, Lattice(size, moments.points), noise, baseline=False)
+    return Target(moments, Lattice(size, moments.points), noise, False, drifts=tuple(drifts(moments)))
 
 
 def assert_jacobian_is_the_derivative(model):
     here, jacobian = model.unknowns, model.jacobian()
     for column, move in zip(jacobian.T, 1e-6 * np.eye(len(here)), strict=True):
         slope = (model.at(here + move).prediction - model.at(here - move).prediction) / 2e-6
-        assert np.linalg.norm(column - slope) < 1e-4 * np.linalg.norm(slope)
+        assert np.linalg.norm(column - slope) <= 1e-4 * np.linalg.norm(slope)
 
 
 def test_the_true_signal_predicts_the_exact_moments(exact):
     target = target_of(exact(0.2), 120)
     x = target.lattice.x
     signal = np.exp(-(x**2) / 40) * np.cos(0.4 * x + 1) / 4
-    model = Model.plain(target, signal, Fixed(family_law("uniform", 0.2), 32))
-    np.testing.assert_allclose(model.prediction, target.values, atol=1e-8)
+    copies = Copies(target, Shape(signal, Fixed(family_law("uniform", 0.2), 32)))
+    np.testing.assert_allclose(copies.entries, target.values, atol=1e-8)
 
 
 @pytest.mark.parametrize(
@@ -42,10 +43,10 @@ def test_the_true_signal_predicts_the_exact_moments(exact):
     ],
 )
 def test_the_jacobian_matches_finite_differences(exact, stretch, theta):
-    signal, extras = np.random.default_rng(0).standard_normal(20), np.array([0.1, 0.2, -0.5])
-    model = Model(
-        target_of(exact(0.1, 28), 20), signal, stretch, np.array(theta), extras, (NOISE, SKEW, EXPONENT)
-    )
+    rng = np.random.default_rng(0)
+    shapes = tuple(Shape(rng.standard_normal(20), stretch, np.array(theta)) for _ in range(2))
+    terms = rng.uniform(-0.5, 0.5, len(Term))
+    model = Model(target_of(exact(0.1, 28), 20), shapes, np.array([0.3, -0.2]), terms, tuple(Term))
     assert_jacobian_is_the_derivative(model)
 
 
@@ -54,4 +55,4 @@ def test_so_does_that_of_a_cyclic_vector(points):
     pairs, power = Pairs(points // 2, points), np.ones(points // 2 + 1)
     target = target_of(Moments(points, pairs, 1, 0.0, power, np.zeros(len(pairs)), power), points)
     signal = np.random.default_rng(0).standard_normal(points)
-    assert_jacobian_is_the_derivative(Model.plain(target, signal, Fixed(family_law("uniform", 0), 1)))
+    assert_jacobian_is_the_derivative(Model(target, (Shape(signal, Fixed(family_law("uniform", 0), 1)),)))

@@ -1,0 +1,136 @@
+"""Whether to trust the power: the fit under white noise, or else under noise of any spectrum."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from ..moments.model import Model, Term
+from ..moments.preparation import Prepared
+from .mixture import grown
+from .search import Outcome, Search
+from .selection import clearly_better
+from .solver import Fit, best
+from .uncertainty import misfit_of
+
+Found = tuple[Prepared, Outcome]
+
+_TESTING_STEPS, _POLISHING_STEPS = 5, 8
+_GOOD_MISFIT = 1.7  # a fit that is worse may be in a false minimum, whatever it gains without the power
+_STRONG = 20.0  # standard errors at which the bispectrum alone shows how far the signal reaches
+_FAINT_TAIL = 0.1  # of the pulses' power: less may be a tail of theirs that the bispectrum does not show
+_EDGE, _NARROW = (
+    0.1,
+    4.0,
+)  # a band without this share at either end is narrow below an octave, twice stretched
+_WIDER = 1.4  # a power spectrum that needs this many times the bispectrum's band is likely to hold noise
+
+
+def best_fit(search: Search, most: int) -> Found:
+    """The best fit of up to `most` shapes, and the moments as it takes them.
+
+    The search runs on the core of the moments, and the winner is polished on all of them.
+    """
+    prepared, outcome = _white_or_free(search, most)
+    if search.quick or prepared.core is prepared:
+        return prepared, outcome
+    polished = search.solve(outcome.fit.model.on(prepared.target), _POLISHING_STEPS, open_steps=1)
+    return prepared, replace(outcome, fit=Fit(polished.model, outcome.fit.converged))
+
+
+def _white_or_free(search: Search, most: int) -> Found:
+    prepared = search.prepared
+    white = replace(search, prepared=prepared.core)
+    if not prepared.noise.assumed_white:
+        return prepared, _explained(white, most)
+    freed = prepared.freed
+    free = cache(lambda: _explained(replace(search, prepared=freed.core), most))
+    if not freed.occupied and (prepared.continuous or _lacks_its_bispectrum(prepared)):
+        return freed, free()
+    wider = (
+        prepared.core.extent.band > _WIDER * freed.core.extent.band
+        or prepared.extent.points > _WIDER * freed.extent.points
+    )
+    if prepared.continuous or (freed.clarity > _STRONG and wider):
+        if found := _from_free(search, free):
+            return found
+    outcome = _explained(white, most)
+    if misfit_of(outcome.fit) < _GOOD_MISFIT and not clearly_better(
+        _released(white, outcome.fit.model), outcome.fit
+    ):
+        return prepared, outcome
+    starts = [outcome.fit.model]
+    if freed.occupied:
+        starts.append(free().fit.model.on(white.target))
+        if (again := _whitened(white, free().fit.model)).score < outcome.fit.score:
+            outcome = replace(free(), fit=again)
+    if clearly_better(best(*(_released(white, start) for start in starts)), outcome.fit):
+        return freed, free()
+    return prepared, outcome
+
+
+def _lacks_its_bispectrum(prepared: Prepared) -> bool:
+    """Whether a pulse with this power would show a bispectrum. One in a narrow band would not."""
+    moments = prepared.steady
+    power = np.maximum(moments.power, 0)[: prepared.occupied + 1]
+    power[0] = 0
+    low, high = np.searchsorted(np.cumsum(power), np.array([_EDGE, 1 - _EDGE]) * power.sum())
+    shares = np.pad(
+        power / (power + moments.noise[: len(power)] + 1e-300), (0, len(moments.power) - len(power))
+    )
+    expected = np.sqrt(moments.samples * moments.pairs.products(shares).sum())
+    return bool(high > _NARROW * low and expected > 2 * _STRONG)
+
+
+def _from_free(search: Search, free: Callable[[], Outcome]) -> Found | None:
+    """Settle it within the bispectrum's own extent, unless the noise proves plain white after all."""
+    freed = search.prepared.freed
+    prepared = replace(search.prepared, reach=freed.extent)
+    white = replace(search, prepared=prepared.core)
+    fit = _whitened(white, free().fit.model)
+    if clearly_better(_released(white, fit.model), fit):
+        power = white.target.order == 2
+        stray = (
+            np.abs(white.target.values - fit.model.prediction)[power].sum() / fit.model.pulses[power].sum()
+        )
+        return (freed, free()) if prepared.continuous or stray > _FAINT_TAIL else None
+    if prepared.continuous or {Term.SLOPE, Term.CURVATURE} & set(fit.model.loose):
+        return prepared, replace(free(), fit=fit)
+    return None
+
+
+def _explained(search: Search, most: int) -> Outcome:
+    first = search.first()
+    if not search.prepared.occupied:
+        return first
+    fit = grown(search, search.with_terms(first.fit), most)
+    return search.with_law(Outcome(fit, first.ambiguous and len(fit.model.shapes) == 1))
+
+
+def _released(search: Search, model: Model) -> Fit:
+    """The fit on the same entries that gives the power up."""
+    target = replace(search.target, noise=replace(search.target.noise, shape_error=np.inf))
+    return search.solve(replace(model, target=target).with_terms(*model.loose), _TESTING_STEPS)
+
+
+def _whitened(search: Search, model: Model) -> Fit:
+    """A fit under white noise, from one that did without the power."""
+    model = model.on(search.target)
+    model = model.with_terms(*model.loose, Term.SLOPE, Term.CURVATURE, Term.HEIGHTS)
+    if search.target.continuous:
+        model = _at_best_power(model)
+    return search.with_terms(search.solve(model, 2 * _TESTING_STEPS))
+
+
+def _at_best_power(model: Model) -> Model:
+    """The model with the same bispectrum whose power suits the measured power best."""
+    target = model.target
+    own, wanted = ((each / target.errors)[target.order == 2] for each in (model.pulses, target.values))
+    factor = max(own @ wanted / (own @ own), 1e-6)
+    shapes = tuple(replace(shape, signal=shape.signal * np.sqrt(factor)) for shape in model.shapes)
+    return replace(
+        model,
+        shapes=shapes,
+        terms=model.terms - 1.5 * np.log(factor) * (np.arange(len(Term)) == Term.HEIGHTS),
+    )

@@ -1,0 +1,128 @@
+"""What a finished fit says of the signals, their heights and the noise, on the observations' own grid."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..moments.model import Model, Term
+from ..moments.noise import drifts
+from ..moments.preparation import Prepared
+from ..shared.estimate import Estimate, centred_with_errors, dilated_power
+from .heights import Heights, full_rows, with_mean
+from .search import Outcome
+from .uncertainty import Uncertainty
+
+_MAIN_BAND = 0.3  # of the peak: where the pulses' power is known well enough to hold it against the total
+_CLEAR = 6.0  # relative errors of the signal by which that power must exceed the total: three of the power's
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """The fit's `outcome` on the moments as they were `given`, which it has `taken` with white or free noise."""
+
+    given: Prepared
+    taken: Prepared
+    outcome: Outcome
+    uncertainty: Uncertainty
+
+    @property
+    def model(self) -> Model:
+        return self.outcome.fit.model
+
+    def estimates(self) -> list[Estimate]:
+        """Commonest first."""
+        return [self._estimate(k) for k in np.argsort(-self.model.proportions)]
+
+    @cached_property
+    def error(self) -> float:
+        """The greatest relative error among the shapes."""
+        pairs = zip(self.uncertainty.modes, self.model.shapes, strict=True)
+        return float(max(np.linalg.norm(modes) / (np.linalg.norm(s.signal) or 1e-100) for modes, s in pairs))
+
+    @cached_property
+    def heights(self) -> Heights:
+        """Every row is taken to hold a pulse, unless the mean of the rows says otherwise."""
+        if self.given.continuous:
+            return Heights(occupancy=self._skew**-2)
+        return self._heights_by_mean or full_rows(self._skew)
+
+    @property
+    def occupancy_known(self) -> bool:
+        return self.given.continuous or self._heights_by_mean is not None
+
+    def _estimate(self, k: int) -> Estimate:
+        model, moments, heights = self.model, self.given.moments, self.heights
+        std = np.linalg.norm(model.target.lattice.render(self.uncertainty.modes[k], moments.points), axis=1)
+        signal, std = centred_with_errors(self._signals[k], std, whole=moments.cyclic)
+        height = heights.mean * np.sqrt(self._power_factor)
+        offset = (model.target.baseline or Term.OFFSET in model.loose) and self._heights_by_mean is None
+        return Estimate(
+            height * signal,
+            model.shapes[k].law,
+            self._noise,
+            self._power_factor * self._powers[k],
+            signal_std=height * std,
+            misfit=self.uncertainty.misfit,
+            mismatch=self.uncertainty.mismatch,
+            converged=self.outcome.fit.converged,
+            height_exponent=float(model.terms[Term.EXPONENT]),
+            height_spread=heights.spread,
+            baseline=(moments.mean - model.pulses[-1]) / moments.points if offset else 0.0,
+            proportion=float(model.proportions[k]),
+            occupancy=heights.occupancy if self.occupancy_known else np.nan,
+        )
+
+    @cached_property
+    def _signals(self) -> list[np.ndarray]:
+        return [
+            self.model.target.lattice.render(s.signal, self.given.moments.points) for s in self.model.shapes
+        ]
+
+    @cached_property
+    def _powers(self) -> np.ndarray:
+        if self.given.moments.cyclic:
+            return np.abs(np.fft.rfft(self._signals)) ** 2
+        pairs, exponent = zip(self._signals, self.model.shapes, strict=True), self.model.terms[Term.EXPONENT]
+        return np.array([dilated_power(signal, shape.law, exponent) for signal, shape in pairs])
+
+    @property
+    def _total(self) -> np.ndarray:
+        return self.given.moments.power + self.given.moments.noise
+
+    @cached_property
+    def _power_factor(self) -> float:
+        """Under free noise the signal has E h³ = 1, and E h² is less if the total power leaves no room."""
+        power = (self.model.proportions @ self._powers)[1:]
+        if not (self.taken.noise.free and self.taken.occupied and power.any()):
+            return 1.0
+        main = power > _MAIN_BAND * power.max()
+        room = float(np.quantile(self._total[1:][main] / power[main], 0.25))
+        return room if self.given.continuous or room < 1 - min(_CLEAR * self.error, 0.5) else 1.0
+
+    @property
+    def _skew(self) -> float:
+        return float(np.exp(self.model.terms[Term.HEIGHTS]) * self._power_factor**-1.5)
+
+    @cached_property
+    def _heights_by_mean(self) -> Heights | None:
+        model, moments = self.model, self.given.moments
+        if model.target.baseline or Term.HEIGHTS not in model.loose:
+            return None
+        area = model.proportions @ [copies.entries[-1] for copies in model.copies]
+        sums = np.concatenate([modes.sum(axis=0) for modes in self.uncertainty.modes])
+        area_error = np.linalg.norm(sums) * model.target.lattice.spacing
+        error = np.hypot(model.target.errors[-1], area_error) / max(abs(area), 1e-100)
+        return with_mean(self._skew, moments.mean / (area or 1e-100), error)
+
+    @cached_property
+    def _noise(self) -> np.ndarray:
+        moments, terms = self.given.moments, self.model.terms
+        if self.taken.noise.free:
+            pulses = self._power_factor * self.model.proportions @ self._powers * (self.taken.occupied > 0)
+            noise = np.maximum(self._total - pulses, self._total[1:].min())
+            return np.concatenate([noise[1:2], noise[1:]])
+        noise = moments.noise + terms[Term.LEVEL] * self.given.noise.shape
+        if (sizes := terms[[Term.SLOPE, Term.CURVATURE]]).any():
+            noise[1:] += sizes @ [drift.power[1:] for drift in drifts(moments)]
+        return np.maximum(noise, 0)

@@ -1,0 +1,47 @@
+"""What sums can say of the pulses' heights h. They show E h² and E h³, and E h if there is no baseline."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+_CLEAR = 3.0  # standard errors
+
+
+@dataclass(frozen=True)
+class Heights:
+    """A share `occupancy` of the rows hold a pulse, of gamma-distributed height with this relative `spread`.
+
+    Over all the rows, E h² = 1.
+    """
+
+    spread: float = 0.0
+    occupancy: float = 1.0
+
+    @property
+    def mean(self) -> float:
+        """The mean height of the pulses that are there."""
+        return float(1 / np.sqrt(self.occupancy * (1 + self.spread**2)))
+
+
+def full_rows(skew: float) -> Heights:
+    """The heights with E h³ = `skew` if every row holds a pulse: ρ = (1 + 2v)/√(1 + v) for a variance v."""
+    square = max(skew, 1.0) ** 2
+    return Heights(float(np.sqrt(max(square - 4 + np.sqrt(square * (square + 8)), 0) / 8)))
+
+
+def with_mean(skew: float, mean: float, error: float) -> Heights | None:
+    """The heights with E h³ = `skew` and E h = `mean` ± `error`, or None if that mean says nothing.
+
+    It must tell full rows from equal heights in some rows, and lie between them: else it holds a baseline.
+    """
+    full, least = full_rows(skew), 1 / skew
+    if (
+        full.mean - least < 2 * _CLEAR * error
+        or not least - _CLEAR * error < mean < full.mean + _CLEAR * error
+    ):
+        return None
+    if mean > full.mean - _CLEAR * error:
+        return full
+    product = max(mean * skew, 1.0)  # (1 + 2v)/(1 + v), whatever the occupancy
+    variance = (product - 1) / (2 - product)
+    return Heights(float(np.sqrt(variance)), (1 + 2 * variance) ** 2 / (1 + variance) / skew**2)

@@ -1,0 +1,103 @@
+"""Growing a mixture a shape at a time."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from ...model.scores import centred, relative_error
+from ..moments.forward import Shape
+from ..moments.model import Model, Term
+from ..moments.target import Target
+from .search import Search
+from .selection import clearly_better
+from .solver import Fit
+from .starts import matched, random_pulse, slice_of
+from .uncertainty import misfit_of
+
+_SCOUTING_STEPS, _OPEN_STEPS = 10, 6
+_RANDOM_STARTS = 2
+_ROUNDS = 3
+_EXPLAINED = 1.5  # a misfit under which further starts are not worth their time
+_VISIBLE = 0.25  # the relative distance, at the best height and width, from which two shapes are two
+_WIDTHS = np.geomspace(0.5, 2, 29)
+_NEW_SHARE, _SPLIT = 0.3, 0.5  # of the rows for a new shape; of a shape's size, by which its halves differ
+
+
+def grown(search: Search, fit: Fit, most: int) -> Fit:
+    """The fit with as many shapes, up to `most`, as clearly help and visibly differ."""
+    rng = np.random.default_rng(0)
+    while len(fit.model.shapes) < most:
+        richer = _with_another(search, fit, rng)
+        if richer is None:
+            break
+        fit = richer
+    return fit
+
+
+def _with_another(search: Search, fit: Fit, rng: np.random.Generator) -> Fit | None:
+    """Add a shape; then, while much is unexplained, merge two and split or add another in their place."""
+    plain = fit.model.with_terms(*set(fit.model.loose) & {Term.SKEW, Term.SLOPE, Term.CURVATURE})
+    if not search.target.moments.cyclic:
+        plain = plain.with_terms(*plain.loose, Term.OFFSET)
+    ends: list[Fit] = []
+    for _ in range(1 if search.quick else _ROUNDS):
+        base = _merged(ends[0].model) if ends else plain
+        found = search.finalists(list(_starts(search, base, rng)), _SCOUTING_STEPS, _OPEN_STEPS)
+        ends = sorted([*ends, *found], key=lambda end: end.score)
+        if misfit_of(ends[0]) < _EXPLAINED:
+            break
+    richer = search.with_terms(ends[0])
+    return richer if _distinct(richer.model) and clearly_better(richer, fit) else None
+
+
+def _starts(search: Search, model: Model, rng: np.random.Generator) -> Iterator[Model]:
+    """Models with one shape more: made from the residual, drawn at random, or split off another."""
+    target, shares = model.target, model.proportions
+    residual = target.values - model.prediction
+    signals = [slice_of(target, residual), *(random_pulse(target, rng) for _ in range(_RANDOM_STARTS))]
+    for signal in signals:
+        new = matched(target, search.shape(signal), residual)
+        size = np.linalg.norm(model.shapes[0].signal) / np.linalg.norm(new.signal)
+        new = replace(new, signal=new.signal * size)
+        yield _mixed(model, [*model.shapes, new], [*shares * (1 - _NEW_SHARE), _NEW_SHARE])
+    for k, shape in enumerate(model.shapes):
+        change = random_pulse(target, rng)
+        change *= _SPLIT * np.linalg.norm(shape.signal) / np.linalg.norm(change)
+        halves = [replace(shape, signal=shape.signal + sign * change) for sign in (1, -1)]
+        others = model.shapes[:k] + model.shapes[k + 1 :]
+        yield _mixed(model, [*others, *halves], [*np.delete(shares, k), shares[k] / 2, shares[k] / 2])
+
+
+def _mixed(model: Model, shapes: list[Shape], shares: list[float]) -> Model:
+    logits = np.log(shares)
+    return replace(model, shapes=tuple(shapes), logits=logits - logits.mean())
+
+
+def _merged(model: Model) -> Model:
+    """The model with the rarer of its two likest shapes given over to the other."""
+    shapes, shares = list(model.shapes), model.proportions.tolist()
+    pair = min(_pairs(model), key=lambda pair: _distance(shapes[pair[0]], shapes[pair[1]], model.target))
+    rarer, commoner = sorted(pair, key=lambda k: shares[k])
+    shares[commoner] += shares[rarer]
+    del shapes[rarer], shares[rarer]
+    return _mixed(model, shapes, shares)
+
+
+def _pairs(model: Model) -> list[tuple[int, int]]:
+    return list(combinations(range(len(model.shapes)), 2))
+
+
+def _distinct(model: Model) -> bool:
+    shapes = model.shapes
+    return all(_distance(shapes[i], shapes[j], model.target) > _VISIBLE for i, j in _pairs(model))
+
+
+def _distance(one: Shape, other: Shape, target: Target) -> float:
+    """A stretched or taller copy is the same shape, but a negated one is not."""
+    lattice, cyclic = target.lattice, target.moments.cyclic
+    signal = centred(one.signal, whole=True)
+    copies = [one.signal] if cyclic else [lattice.evaluate(signal, lattice.x / width) for width in _WIDTHS]
+    wanted = other.signal / np.linalg.norm(other.signal)
+    return min(relative_error(copy / np.linalg.norm(copy), wanted, cyclic=cyclic) for copy in copies)

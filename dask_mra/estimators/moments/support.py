@@ -1,0 +1,98 @@
+"""Where the signal lies, in lag and in frequency, by the bispectrum alone."""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.fft
+from scipy.ndimage import uniform_filter1d
+
+from .baseline import without_baseline
+from .means import WIDEST_PLANE, Moments, to_plane
+from .narrowing import Extent, narrow, spread_noise
+from .target import FREE_FLOOR
+
+_CLEAR_PEAK, _CLEAR_LAG = 6.0, 5.0  # standard errors, among tens of thousands of lags
+_CLEAR_BAND = 4.5
+_FAINT_LAG, _FAINT_SQUARE = 2e-3, 1e-6  # of the peak of the third moment, and of |T|²
+# Room for the tails that hide in the noise: a soft window needs some, and the more the fainter the peak.
+_TAILS, _HIDDEN_TAILS = 1.15, 10.0
+_LEAST_BAND = 8
+
+
+def bispectral_support(moments: Moments) -> tuple[np.ndarray, int, float]:
+    """A rough power spectrum of the signal, which is 0 where none shows, its longest lag, and its clarity.
+
+    That is the peak of the third moment in standard errors.
+    """
+    total = np.maximum(moments.power + moments.noise, 1e-14)
+    total[0] = total[1]
+    level = without_baseline(_without_skew(moments, total))
+    top = min(moments.pairs.band, 2 * WIDEST_PLANE)
+    bands = [
+        top >> halvings for halvings in range(top.bit_length()) if top >> halvings >= min(_LEAST_BAND, top)
+    ]
+    clearest = max((_lag_profile(level, total, band) for band in bands), key=np.max)
+    if clearest.max() < _CLEAR_PEAK:
+        return np.zeros(len(total)), _LEAST_BAND, float(clearest.max())
+    last = np.flatnonzero(clearest >= max(_CLEAR_LAG, _FAINT_LAG * clearest.max()))[-1]
+    lag = int(
+        np.ceil(
+            (_TAILS + _HIDDEN_TAILS / clearest.max()) * (last + 1) * moments.points / (2 * len(clearest) - 1)
+        )
+    )
+    return np.minimum(_rough_power(level, total, lag), total), lag, float(clearest.max())
+
+
+def _without_skew(moments: Moments, total: np.ndarray) -> Moments:
+    """Skewed white noise adds a constant, which is what most pairs hold where the signal has a band."""
+    pairs = moments.pairs
+    upper = (pairs.a > 0) & (pairs.a + pairs.b > pairs.band // 2)
+    weights = 1 / pairs.products(total)[upper]
+    skew = np.quantile(moments.bispectrum.real[upper], 0.5, weights=weights, method="inverted_cdf")
+    return replace(moments, bispectrum=moments.bispectrum - skew)
+
+
+def _lag_profile(moments: Moments, total: np.ndarray, band: int) -> np.ndarray:
+    """The third moment of the rows below a `band`, in standard errors: its greatest size at each lag."""
+    k = np.arange(-band, band + 1)
+    power = total[: band + 1]
+    gain = np.cos(np.pi / 2 * np.arange(band + 1) / (band + 1)) ** 2
+
+    def on_plane(factor: np.ndarray) -> np.ndarray:
+        factor = np.pad(factor, (0, band))
+        return factor[np.abs(k), None] * factor[np.abs(k)] * factor[np.abs(k - k[:, None])]
+
+    plane = to_plane(moments.pairs, moments.bispectrum, band) * on_plane(gain)
+    third = np.abs(scipy.fft.fft2(scipy.fft.ifftshift(plane)).real)
+    # Where two of the three samples coincide the variance doubles, and where all do it is sixfold.
+    near = scipy.fft.irfft(power * gain**2, len(k))
+    near /= near[0]
+    u, v, w = near[:, None], near, near[(np.arange(len(k))[:, None] + np.arange(len(k))) % len(k)]
+    variance = on_plane(power * gain**2).sum() / moments.samples * (1 + u**2 + v**2 + w**2 + 2 * u * v * w)
+    return (third / np.sqrt(variance)).max(axis=1)[: band + 1]
+
+
+def _rough_power(moments: Moments, total: np.ndarray, lag: int) -> np.ndarray:
+    """The mean |T|^(2/3) over the pairs that add up to each frequency, up to the last where it is clear."""
+    window = min(2 * max(round(1.3 * lag), _LEAST_BAND), moments.points)
+    share = window / moments.points
+    extent = Extent(window, np.pi, max(int(moments.pairs.band * share), 4), soft=True)
+    narrowed = narrow(moments, extent)
+    pairs = narrowed.pairs
+    noise = spread_noise(total, moments.points, extent)
+    variance = (
+        pairs.products(noise + FREE_FLOOR * np.median(noise[:_LEAST_BAND])) * share**2 / moments.samples
+    )
+    variance *= 1 + (pairs.a == pairs.b)
+    used = pairs.a > 0
+    excess, count, weight = (
+        uniform_filter1d(np.bincount(pairs.a + pairs.b, values * used), 3, mode="constant") * 3
+        for values in (np.abs(narrowed.bispectrum) ** 2 / variance - 1, 1.0, 1 / variance)
+    )
+    count, square = np.maximum(count, 1), np.maximum(excess, 0) / np.maximum(weight, 1e-300)
+    square[0] = square[1]
+    # Noise whose level varies from row to row raises every pair alike, by up to about its variance.
+    evidence = (excess - count) / np.sqrt(count)
+    clear = np.flatnonzero((evidence > _CLEAR_BAND) & (square > _FAINT_SQUARE * square.max()))
+    last = max(clear.max(initial=2), int(np.argmax(evidence)))
+    return np.interp(np.arange(len(total)) * share, np.arange(last + 1), np.cbrt(square[: last + 1]), right=0)
