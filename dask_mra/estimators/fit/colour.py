@@ -52,9 +52,9 @@ def _white_or_free(search: Search, most: int) -> Found:
         prepared.core.extent.band > _WIDER * freed.core.extent.band
         or prepared.extent.points > _WIDER * freed.extent.points
     )
-    if prepared.continuous or (freed.clarity > _STRONG and wider):
-        if found := _from_free(search, free):
-            return found
+    doubtful = prepared.continuous or (freed.clarity > _STRONG and wider)
+    if doubtful and (found := _from_free(search, free)):
+        return found
     outcome = _explained(white, most)
     if misfit_of(outcome.fit) < _GOOD_MISFIT and not clearly_better(
         _released(white, outcome.fit.model), outcome.fit

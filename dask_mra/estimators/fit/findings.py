@@ -19,7 +19,7 @@ _CLEAR = 6.0  # relative errors of the signal by which that power must exceed th
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """The fit's `outcome` on the moments as they were `given`, which it has `taken` with white or free noise."""
+    """The fit's `outcome` on the `given` moments, which it has `taken` with white or with free noise."""
 
     given: Prepared
     taken: Prepared

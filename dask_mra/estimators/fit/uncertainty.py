@@ -15,7 +15,7 @@ _CLEAR = 3.0  # standard errors by which the groups must stray further than the 
 
 @dataclass(frozen=True, eq=False)
 class Uncertainty:
-    """`modes` has errors of each signal on its lattice, as columns whose outer products add to its covariance.
+    """`modes` has each signal's errors on its lattice: columns whose outer products add to its covariance.
 
     `misfit` is the squared residual over what chance explains. `mismatch` is the size of the rest,
     relative to the moments themselves. Both look at the occupied entries only.

@@ -45,7 +45,8 @@ class Hum:
 def find_hum(moments: Moments) -> Hum | None:
     """The lines of a spectrum from which no noise has been taken, strongest first."""
     total, points = moments.power, moments.points
-    rest, frequencies = total, []
+    rest = total
+    frequencies: list[float] = []
     if len(total) < 4 * _REACH:
         return None
     tried = np.arange(len(total)) < _SLOWEST
