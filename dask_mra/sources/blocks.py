@@ -8,7 +8,7 @@ import numpy as np
 from ..base.errors import InputError
 from ..model.blocks import BLOCK, Block
 from ..readers.table import SKIP_REMEDY, Slabs
-from .row_kernels import mirror
+from .row_kernels import all_finite, mirror
 from .screen import Screen
 
 
@@ -59,9 +59,8 @@ def joined(blocks: Sequence[Block]) -> Block:
 def _finite_runs(piece: Piece, rule: Rule) -> Iterator[Block]:
     first = piece.first
     for run in piece.runs():
-        finite = np.isfinite(run)
-        block = Block.whole(run) if finite.all() else _filled(run, finite, rule.padding)
-        if not (rule.skip_invalid or block.lengths.all()):
+        block = Block.whole(run) if all_finite(run) else _filled(run, rule.padding)
+        if not (rule.skip_invalid or np.count_nonzero(block.lengths) == len(run)):
             row = int(block.lengths.argmin())
             fault = "an infinite value" if np.isinf(run[row]).any() else "NaN or a masked value"
             raise InputError(
@@ -71,8 +70,9 @@ def _finite_runs(piece: Piece, rule: Rule) -> Iterator[Block]:
         yield block
 
 
-def _filled(run: np.ndarray, finite: np.ndarray, padding: bool) -> Block:
+def _filled(run: np.ndarray, padding: bool) -> Block:
     """Padded rows filled by mirroring, which keeps the noise alike everywhere. Invalid ones become zeros."""
+    finite = np.isfinite(run)
     points, lengths, leads = run.shape[1], finite.sum(axis=1), finite.argmax(axis=1)
     if padding:
         valid = (leads + lengths + finite[:, ::-1].argmax(axis=1) == points) & ~np.isinf(run).any(axis=1)
@@ -88,12 +88,11 @@ def _regroup(runs: Iterable[Block]) -> Iterator[Block]:
     held: list[Block] = []
     room = BLOCK
     for run in runs:
-        held.append(run[:room])
+        held.append(run if len(run) <= room else run[:room])
         if len(run) < room:
             room -= len(run)
             continue
         yield joined(held)
-        rest = run[room:]
-        held, room = [rest] if len(rest) else [], BLOCK - len(rest)
+        held, room = [run[room:]] if len(run) > room else [], BLOCK - len(run) + room
     if held:
         yield joined(held)

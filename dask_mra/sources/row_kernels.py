@@ -3,13 +3,31 @@
 import numpy as np
 
 from ..base.jit import kernel
+from ..sums.kernel import read_only
 
 NORM, PEAK, SPIKE, TIES = range(4)  # the columns that `measure` writes
 # A lone sample stands this many times further out than its four neighbours spread.
 # A bell that is at least 1.4 points wide at half height never does.
 LONELINESS = 3.0
 _CEILING = 1e15  # in the caller's unit; keeps sums of squares within float32
-_F = np.float32
+# By a float's size: the integer of that size, all its bits but the sign, and those of infinity.
+_LAYOUTS = {4: (np.int32, 2**31 - 1, 0xFF << 23), 8: (np.int64, 2**63 - 1, 0x7FF << 52)}
+_F, _ZERO = np.float32, np.int32(0)
+
+
+def all_finite(rows: np.ndarray) -> bool:
+    """As NumPy's, for contiguous floats, but without the array of flags. Fast maths cannot test a float."""
+    words, mask, infinity = _LAYOUTS[rows.itemsize]
+    return _largest(read_only(rows.reshape(-1).view(words)), mask) < infinity
+
+
+@kernel
+def _largest(words: np.ndarray, mask: int) -> int:
+    word = words.dtype.type
+    largest = word(0)
+    for i in range(words.size):
+        largest = max(largest, word(words[i] & mask))
+    return largest
 
 
 @kernel
@@ -19,31 +37,51 @@ def measure(rows: np.ndarray, unit: float, still: float, out: np.ndarray) -> Non
     They are the norm and the peak of the row less its mean, the furthest that a sample lies beyond both
     of its neighbours, and the number of steps no larger than `still`.
     """
-    points = rows.shape[1]
-    line = np.empty(points + 2, np.float32)
-    before, here, after = line[:-2], line[1:-1], line[2:]
-    gain, tie = 1 / unit, _F(still / unit)
+    points, real = rows.shape[1], rows.dtype.type
+    gain, tie = real(1 / unit), _F(still / unit)
     for j in range(rows.shape[0]):
         row = rows[j]
-        first, total = np.float64(row[0]), _F(0)
-        for i in range(points):
-            value = _F((np.float64(row[i]) - first) * gain)
-            value = value if value < _F(_CEILING) else _F(_CEILING)
-            value = value if value > _F(-_CEILING) else _F(-_CEILING)
-            here[i] = value
+        before, here, after, first = row[:-2], row[1:-1], row[2:], row[0]
+        opening, closing, end = (
+            _scaled(first - row[1], gain),
+            _scaled(row[-1] - row[-2], gain),
+            _scaled(row[-1] - first, gain),
+        )
+        total, squares = end, end * end
+        ties = np.int32(abs(opening) <= tie)
+        high, low, spike = (
+            max(_bits(end), _ZERO),
+            max(_bits(-end), _ZERO),
+            _bits(_F(2) * max(abs(opening), abs(closing))),
+        )
+        for i in range(points - 2):
+            value = _scaled(here[i] - first, gain)
+            left, right = _F((here[i] - before[i]) * gain), _F((here[i] - after[i]) * gain)
             total += value
-        line[0], line[-1] = line[2], line[-3]
-        mean, squares, ties = total / _F(points), _F(0), _F(0)
-        peak = spike = np.int32(0)  # positive floats are ordered as their bits are, whose maximum vectorises
-        for i in range(points):
-            value, left, right = here[i] - mean, here[i] - before[i], here[i] - after[i]
             squares += value * value
-            ties += _F(1) if abs(right) <= tie else _F(0)
-            peak = max(peak, _F(abs(value)).view(np.int32))
-            spike = max(spike, _F(abs(left + right) - abs(left - right)).view(np.int32))
-        out[j, NORM], out[j, TIES] = np.sqrt(squares) * unit, ties
-        out[j, PEAK] = np.int32(peak).view(np.float32) * unit
-        out[j, SPIKE] = np.int32(spike).view(np.float32) * unit / 2
+            ties = np.int32(ties + np.int32(abs(right) <= tie))
+            high, low = max(high, _bits(value)), max(low, _bits(-value))
+            spike = max(spike, _bits(max(min(left, right), -max(left, right)) * _F(2)))
+        mean = total / _F(points)
+        out[j, NORM], out[j, TIES] = np.sqrt(max(squares - total * mean, 0)) * unit, ties
+        out[j, PEAK] = max(_value(high) - mean, _value(low) + mean) * unit
+        out[j, SPIKE] = _value(spike) * unit / 2
+
+
+@kernel
+def _scaled(step: float, gain: float) -> np.float32:
+    return _F(min(max(_F(step * gain), _F(-_CEILING)), _F(_CEILING)))
+
+
+@kernel
+def _bits(value: np.float32) -> np.int32:
+    """Positive floats are ordered as their bits are, whose maximum the compiler can vectorise."""
+    return _F(value).view(np.int32)
+
+
+@kernel
+def _value(bits: np.int32) -> np.float32:
+    return np.int32(bits).view(np.float32)
 
 
 @kernel

@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 import numpy as np
 
 from ..model.blocks import Block
+from ..sums.kernel import read_only
 from . import row_kernels
 from .row_kernels import NORM, PEAK, SPIKE, TIES
 
+_FLOAT32_EXPONENT = 120  # of two: the inverse of a smaller unit would overflow
 PREFIX = "screen_"  # of the limits' names among a source's settings
 
 
@@ -36,7 +38,7 @@ class Screen:
     def __call__(self, block: Block) -> Block:
         values, sizes = mended(block.values, self.glitch, self.peak, self.still)
         wild = self.oversized(sizes) | (sizes[:, TIES] > self.ties)
-        return replace(block, values=values, wild=wild & (block.lengths > 0))
+        return Block(values, block.lengths, block.leads, wild & (block.lengths > 0))
 
     def oversized(self, sizes: np.ndarray) -> np.ndarray:
         return (sizes[:, NORM] > self.norm) | (sizes[:, PEAK] > self.peak)
@@ -45,7 +47,7 @@ class Screen:
 def mended(values: np.ndarray, glitch: float, typical: float, still: float) -> tuple[np.ndarray, np.ndarray]:
     """The rows without their lone glitches, and their sizes. The caller's array is never written to."""
     sizes = sizes_of(values, typical, still)
-    suspects = np.flatnonzero(sizes[:, SPIKE] > glitch)
+    suspects = (sizes[:, SPIKE] > glitch).nonzero()[0]
     if len(suspects):
         values, rows = values.copy(), values[suspects]
         row_kernels.mend(rows, glitch)
@@ -55,7 +57,9 @@ def mended(values: np.ndarray, glitch: float, typical: float, still: float) -> t
 
 def sizes_of(values: np.ndarray, typical: float, still: float) -> np.ndarray:
     """A line of sizes for each row. `typical` is any size within a few decades of the rows' own."""
-    rows, sizes = np.ascontiguousarray(values).view(), np.empty((len(values), 4))
-    rows.flags.writeable = False  # one compiled version serves memory maps and arrays alike
-    row_kernels.measure(rows, math.ldexp(0.5, math.frexp(typical)[1]), still, sizes)
+    rows, sizes = read_only(np.ascontiguousarray(values)), np.empty((len(values), 4))
+    exponent = math.frexp(typical)[1]
+    if rows.itemsize == 4:
+        exponent = max(exponent, -_FLOAT32_EXPONENT)
+    row_kernels.measure(rows, math.ldexp(0.5, exponent), still, sizes)
     return sizes

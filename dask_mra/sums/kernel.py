@@ -13,9 +13,16 @@ _NEGLIGIBLE = 1e-12  # of a block's peak; flushed to zero, since denormals are s
 _ONE, _TWO = np.uint64(1), np.uint64(2)  # unsigned indices spare numba its wrap-around checks
 
 
+def read_only(array: np.ndarray) -> np.ndarray:
+    """A view that lets one compiled version serve memory maps and arrays alike."""
+    view = array.view()
+    view.setflags(write=False)
+    return view
+
+
 @kernel
-def centre(rows: np.ndarray, means: np.ndarray, out: np.ndarray) -> float:
-    """Write each row less its mean to `out` in units of the returned power of two, which bounds them."""
+def survey(rows: np.ndarray, means: np.ndarray) -> float:
+    """Write each row's mean, and return a power of two that bounds the rows less their means."""
     energy = 0.0
     for j in range(rows.shape[0]):
         row = rows[j]
@@ -27,13 +34,17 @@ def centre(rows: np.ndarray, means: np.ndarray, out: np.ndarray) -> float:
             squares += step * step
         means[j] = first + total / row.size
         energy = max(energy, squares)
-    unit = 2.0 ** np.ceil(np.log2(energy) / 2) if energy > 0 else 1.0
+    return 2.0 ** np.ceil(np.log2(energy) / 2) if energy > 0 else 1.0
+
+
+@kernel
+def centre(rows: np.ndarray, means: np.ndarray, unit: float, out: np.ndarray) -> None:
+    """Write each row less its mean to `out`, in float32 and in that unit."""
     for j in range(rows.shape[0]):
         row, target, mean, gain = rows[j], out[j], means[j], 1 / unit
         for i in range(row.size):
             value = np.float32((np.float64(row[i]) - mean) * gain)
             target[i] = value if abs(value) > np.float32(_NEGLIGIBLE) else np.float32(0)
-    return unit
 
 
 @kernel
@@ -48,15 +59,37 @@ def transpose(spectra: np.ndarray, re: np.ndarray, im: np.ndarray) -> None:
 
 
 @kernel
-def low_moments(re: np.ndarray, im: np.ndarray, count: int, spectrum: np.ndarray, power: np.ndarray) -> None:
-    """Write Σ ŷ and Σ |ŷ|² over the first `count` observations."""
-    for k in range(spectrum.size):
+def add_low_moments(
+    re: np.ndarray,
+    im: np.ndarray,
+    means: np.ndarray,
+    points: int,
+    unit: float,
+    spectrum: np.ndarray,
+    power: np.ndarray,
+    first_pairs: np.ndarray,
+) -> float:
+    """Add Σ ŷ and Σ |ŷ|² for rows with these `means`, and return Σ ŷ_0³.
+
+    The planes are given ŷ_0 less its mean, and that mean's part in T[0, b] is added here, for b > 0.
+    """
+    heights = means * points
+    mean = heights.mean()
+    for j, height in enumerate(heights):
+        re[0, j] = (height - mean) / unit
+        spectrum[0] += height
+        power[0] += height**2
+    for k in range(1, spectrum.size):
         real = imag = square = np.float32(0)
-        for j in range(count):
+        for j in range(heights.size):
             real += re[k, j]
             imag += im[k, j]
             square += re[k, j] * re[k, j] + im[k, j] * im[k, j]
-        spectrum[k], power[k] = complex(real, imag), square
+        spectrum[k] += complex(real, imag) * unit
+        power[k] += square * unit**2
+        if k < first_pairs.size:
+            first_pairs[k] += mean * (square * unit**2)
+    return np.sum(heights**3)
 
 
 @kernel

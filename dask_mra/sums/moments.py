@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
-import scipy.fft
 
 from ..base.errors import InputError
 from ..base.heap import keep_freed_memory
@@ -11,8 +10,8 @@ from ..model.blocks import BLOCK, Block, Blocks
 from ..model.grid import Grid
 from ..model.sums import Sums
 from . import kernel
-
-_LINE = 16  # float32 values in a cache line
+from .fourier import aligned_zeros, make_transform
+from .lanes import LANES
 
 Summands = Callable[[], Iterator[np.ndarray | Block]]  # a `Part`, or `Blocks` whose wild rows are counted
 Add = Callable[[Iterable[np.ndarray | Block]], Sums]  # such as `sum_blocks` on some grid
@@ -28,7 +27,7 @@ def sum_blocks(blocks: Iterable[np.ndarray | Block], grid: Grid) -> Sums:
     with np.errstate(over="ignore", invalid="ignore"):
         for block in blocks:
             if isinstance(block, Block):
-                summer.outliers += int(block.wild.sum())
+                summer.outliers += int(np.count_nonzero(block.wild))
                 block = _good_rows(block)
             for first in range(0, len(block), BLOCK):
                 summer.add(block[first : first + BLOCK])
@@ -44,16 +43,14 @@ def summed_part(blocks: Blocks) -> Iterator[np.ndarray]:
 
 
 def _good_rows(block: Block) -> np.ndarray:
-    good = (block.lengths > 0) & ~block.wild
-    return block.values if good.all() else block.values[good]
+    if np.count_nonzero(block.lengths) - np.count_nonzero(block.wild) == len(block):
+        return block.values
+    return block.values[(block.lengths > 0) & ~block.wild]
 
 
 def planes(frequencies: int) -> np.ndarray:
     """Zeroed planes for one block: aligned to cache lines, with a stride that is no power of two."""
-    shape = (2, frequencies + 2, BLOCK + _LINE)
-    memory = np.zeros(np.prod(shape) + _LINE, np.float32)
-    skip = -memory.ctypes.data // memory.itemsize % _LINE
-    return memory[skip : skip + np.prod(shape)].reshape(shape)
+    return aligned_zeros(2 * (frequencies + 2) * (BLOCK + LANES)).reshape(2, frequencies + 2, BLOCK + LANES)
 
 
 class _Summer:
@@ -67,42 +64,26 @@ class _Summer:
         self.grid, self.count, self.outliers = grid, 0, 0
         self.half = grid.points // 2 + 1
         self.re, self.im = planes(grid.points if grid.cyclic else self.half)
-        self.centred = np.empty((BLOCK, grid.points), np.float32)
+        self.transform = make_transform(grid.points)
         self.spectrum, self.power = np.zeros(self.half, complex), np.zeros(self.half)
         self.bispectrum = np.zeros(len(grid.pairs), complex)
 
     def add(self, block: np.ndarray) -> None:
-        count, pairs = len(block), self.grid.pairs
-        unit, heights = self._load(block)
-        spectrum, power = np.empty(self.half, complex), np.empty(self.half)
-        kernel.low_moments(self.re, self.im, count, spectrum, power)
-        spectrum *= unit
-        power *= unit**2
-        spectrum[0], power[0] = heights.sum(), heights @ heights
-        cubes = self.bispectrum[0] + np.sum(heights**3)
-        kernel.add_triples(self.re, self.im, count, pairs.stops, pairs.offsets, unit**3, self.bispectrum)
-        self.bispectrum[0] = cubes
-        self.bispectrum[1 : pairs.band + 1] += spectrum[0].real / count * power[1 : pairs.band + 1]
-        self.spectrum += spectrum
-        self.power += power
-        self.count += count
-
-    def _load(self, block: np.ndarray) -> tuple[np.float64, np.ndarray]:
-        """Fill the planes, with ŷ_0 less its mean. Returns their unit, and ŷ_0 in full."""
-        count, points = block.shape
-        rows = np.ascontiguousarray(
-            block, np.float32 if np.can_cast(block.dtype, np.float32) else float
-        ).view()
-        rows.flags.writeable = False  # one compiled version serves memory maps and arrays alike
+        (count, points), pairs = block.shape, self.grid.pairs
+        if block.dtype != np.float32:
+            block = block.astype(np.float32 if np.can_cast(block.dtype, np.float32) else float, copy=False)
+        rows = kernel.read_only(np.ascontiguousarray(block))
         means = np.empty(count)
-        unit = np.float64(kernel.centre(rows, means, self.centred))
-        kernel.transpose(scipy.fft.rfft(self.centred[:count]), self.re, self.im)
-        heights = means * points
-        self.re[0, :count] = (heights - heights.mean()) / unit
+        unit = np.float64(kernel.survey(rows, means))
+        self.transform(rows, means, unit, self.re, self.im)
         if self.grid.cyclic:
             mirror = slice((points - 1) // 2, 0, -1)
             self.re[self.half : points], self.im[self.half : points] = self.re[mirror], -self.im[mirror]
-        return unit, heights
+        low = (self.spectrum, self.power, self.bispectrum[: pairs.band + 1])
+        cubes = self.bispectrum[0] + kernel.add_low_moments(self.re, self.im, means, points, unit, *low)
+        kernel.add_triples(self.re, self.im, count, pairs.stops, pairs.offsets, unit**3, self.bispectrum)
+        self.bispectrum[0] = cubes
+        self.count += count
 
     def result(self) -> Sums:
         dx, turn = self.grid.spacing, np.exp(-1j * self.grid.omega * self.grid.start)
