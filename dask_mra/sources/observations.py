@@ -14,7 +14,7 @@ from ..base.errors import InputError, ResultWarning, check_size
 from ..model.blocks import BLOCK, Blocks, Part
 from ..readers.formats import names_files
 from ..readers.request import Request
-from ..readers.table import describe_reading, one_dimensional
+from ..readers.table import Table, describe_reading, one_dimensional
 from ..readers.tables import open_tables
 from ..sums.moments import summed_part
 from .blocks import Piece, Rule, flagged_blocks, joined
@@ -42,6 +42,8 @@ class Observations:
         The distance between points. By default that of the data's own coordinate, else 1.
     variable, channel
         Which array to take where several would fit, and which of its channels, by name or number.
+    dtype
+        The type of a file of raw samples, with the points of a row before it, as in "512float32".
     transpose
         Each column is an observation.
     skip_invalid
@@ -69,6 +71,7 @@ class Observations:
         spacing: float | None = None,
         variable: str | None = None,
         channel: str | int | None = None,
+        dtype: str | None = None,
         transpose: bool = False,
         skip_invalid: bool = False,
         keep_all: bool = False,
@@ -83,16 +86,21 @@ class Observations:
         self._axis, self._skip_invalid = int(bool(transpose)), bool(skip_invalid)
         self._keep_all, self._format_1 = bool(keep_all), False
         request = Request(
-            variable, bool(transpose), self._skip_invalid, header, index, encoding, decimal, channel
+            variable, bool(transpose), self._skip_invalid, header, index, encoding, decimal, channel, dtype
         )
-        self._tables = open_tables(data, request)
-        self._edges = np.cumsum([0, *(table.shape[self._axis] for table in self._tables)])
-        self.samples = int(self._edges[-1])
-        if self.samples == 1 and names_files(data):  # which is how MATLAB and text hold a vector
-            raise one_dimensional(self._tables[0].name, self._tables[0].shape)
-        self.grid, self._backwards = shared_grid(self._tables, self._axis, spacing, cyclic)
+        self._grid_options = spacing, cyclic
+        tables = open_tables(data, request)
+        if names_files(data) and sum(table.shape[self._axis] for table in tables) == 1:
+            raise one_dimensional(tables[0].name, tables[0].shape)  # as MATLAB and text hold a vector
+        self._take(tables)
         self.long_rows = LongRows.suiting(self.grid, pulse_length)
         self._inspect()
+
+    def _take(self, tables: Sequence[Table]) -> None:
+        self._tables = tables
+        self._edges = np.cumsum([0, *(table.shape[self._axis] for table in tables)])
+        self.samples = int(self._edges[-1])
+        self.grid, self._backwards = shared_grid(tables, self._axis, *self._grid_options)
 
     def __repr__(self) -> str:
         return f"<Observations from {self._label}: {self.describe()}>"
@@ -102,6 +110,7 @@ class Observations:
         count = f"{self.samples:,} observation{'s' * (self.samples != 1)} of {self.grid.points:,} points"
         notes = [f"{len(self._tables):,} files"] if len(self._tables) > 1 else []
         notes += dict.fromkeys(note for table in self._tables for note in describe_reading(table.reading))
+        notes += dict.fromkeys(note for table in self._tables for note in table.notes)
         notes += ["one per column"] * self._axis + ["reversed so that x rises"] * any(self._backwards)
         notes.append(f"spacing {self.grid.spacing:g} {self.grid.x_units}".strip())
         notes += [f"values in {self.grid.units}"] if self.grid.units else []
@@ -134,7 +143,19 @@ class Observations:
         source._identity = self._identity
         source._format_1 = "keep_all" not in stored  # which knew neither the screen nor padding
         source._findings = {key: value for key, value in stored.items() if is_finding(key)}
+        if source._format_1 and any(table.as_released for table in self._tables):
+            source._read_as_released()
         return source
+
+    def _read_as_released(self) -> None:
+        """Format 1 took a spreadsheet's summaries for data, and a store must go on as it began."""
+        self._take([table.as_released() if table.as_released else table for table in self._tables])
+        del self._identity
+        message = (
+            f"the store was begun with any summary rows and columns of {self._label} read as data, "
+            "and goes on so; write to a new place to leave them out"
+        )
+        warnings.warn(message, ResultWarning, stacklevel=2)
 
     @property
     def _padding(self) -> bool:
@@ -170,7 +191,7 @@ class Observations:
 
     def _pieces(self, start: int, stop: int) -> list[Piece]:
         pieces, along = [], "column" if self._axis else "row"
-        for i in np.flatnonzero((self._edges[1:] > start) & (self._edges[:-1] < stop)):
+        for i in np.flatnonzero((self._edges[1:] > start) & (self._edges[:-1] < stop)).tolist():
             table, edge = self._tables[i], int(self._edges[i])
             first, last = max(start - edge, 0), min(stop - edge, table.shape[self._axis])
             pieces.append(
@@ -193,7 +214,8 @@ class Observations:
                 "check that it is the right file and variable"
             )
         lopsided = not self.long_rows and self.grid.points > LOPSIDED * self.samples
-        if self._checks_orientation and looks_transposed(sample, lopsided):
+        oriented = all(table.oriented for table in self._tables)
+        if self._checks_orientation and not oriented and looks_transposed(sample, lopsided):
             message = (
                 f"{self._label} was read as {self.samples:,} observations of {self.grid.points:,} points, "
                 f"which looks the wrong way round; {turn_remedy(self._axis)}"

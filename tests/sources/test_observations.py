@@ -171,6 +171,7 @@ def test_masked_rows_are_named_or_skipped_without_moving_the_blocks():
         (ROWS[:, :1] * np.ones(24), "constant"),
         (ROWS.astype(str), "text, not numbers"),
         ([[1.0] * 9, [2.0] * 8], "constant"),
+        ([[1.0] * 9, [[2.0] * 8] * 2], "ragged"),
         (None, "give a path or an array"),
         ("no-such-file.npy", "there is no file"),
         (da.from_array(ROWS)[da.from_array(ROWS)[:, 0] > 0], "shape is unknown"),

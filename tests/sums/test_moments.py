@@ -20,6 +20,8 @@ from dask_mra.sums.moments import sum_blocks
     cyclic=st.booleans(),
 )
 @example(points=1025, count=300, chunk_size=257, baseline=32768.0, unit=1.0, dtype=np.float64, cyclic=False)
+@example(points=16, count=41, chunk_size=21, baseline=0, unit=1e-15, dtype=np.float32, cyclic=True)
+@example(points=512, count=300, chunk_size=277, baseline=32768.0, unit=1e15, dtype=np.float64, cyclic=False)
 def test_sums_equal_the_definition(points, count, chunk_size, baseline, unit, dtype, cyclic):
     rng, dx = np.random.default_rng(points), 0.3
     rows = ((rng.exponential(size=(count, points)) + baseline) * unit).astype(dtype)
