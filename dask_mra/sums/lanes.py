@@ -13,6 +13,7 @@ from numba.extending import intrinsic, models, overload, register_model
 
 LANES = 16  # a cache line
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
+_intrinsic: Any = intrinsic  # whose stubs forget that numba supplies the first argument
 
 
 class _Lanes(types.Type):
@@ -33,7 +34,7 @@ def _shuffle(builder: Any, u: Any, v: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(u, v, ir.Constant(ir.VectorType(ir.IntType(32), LANES), order))
 
 
-@intrinsic
+@_intrinsic
 def load(typing: Any, array: Any, index: Any) -> Any:
     """The values of a contiguous float32 array from a flat index on."""
 
@@ -43,7 +44,7 @@ def load(typing: Any, array: Any, index: Any) -> Any:
     return _LANES(array, types.intp), generate
 
 
-@intrinsic
+@_intrinsic
 def store(typing: Any, array: Any, index: Any, values: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         builder.store(args[2], _address(context, builder, array, *args[:2]), align=4)
@@ -51,7 +52,7 @@ def store(typing: Any, array: Any, index: Any, values: Any) -> Any:
     return types.void(array, types.intp, _LANES), generate
 
 
-@intrinsic
+@_intrinsic
 def splat(typing: Any, value: Any) -> Any:
     """One value in every lane."""
 
@@ -62,7 +63,7 @@ def splat(typing: Any, value: Any) -> Any:
     return _LANES(types.float32), generate
 
 
-@intrinsic
+@_intrinsic
 def transpose_tile(typing: Any, source: Any, index: Any, stride: Any, target: Any, place: Any) -> Any:
     """Write the columns of a square tile, whose rows begin `stride` apart, one after another at `place`."""
 
@@ -84,7 +85,7 @@ def transpose_tile(typing: Any, source: Any, index: Any, stride: Any, target: An
 
 
 def _define(operation: Callable[..., Any], instruction: str) -> None:
-    @intrinsic
+    @_intrinsic
     def apply(typing: Any, u: Any, v: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             return getattr(builder, instruction)(*args, flags=["contract"])
