@@ -1,35 +1,33 @@
-"""From sums to a result."""
+"""From observations, or from their sums, to a result."""
 
-import operator
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, reduce
 from typing import Any
 
 import xarray as xr
-from threadpoolctl import threadpool_limits
 
 from ..base.errors import InputError
-from ..datasets.attributes import grid_of, settings_of
-from ..datasets.results import measurements, warn_about, with_estimate
-from ..estimators.fit.estimator import fitted_estimate
-from ..estimators.moments.preparation import Prepared, prepare
-from ..estimators.paper.estimator import PaperEstimator
-from ..model.grid import Grid
-from ..model.laws import check_eta, make_law
-from ..model.sums import Sums
+from ..datasets.attributes import grid_of
+from ..datasets.estimates import shapes_of
+from ..datasets.results import warn_about
+from ..model.scores import relative_error
 from ..parallel.progress import track
-from ..sources.observations import NoiseRecords
 from ..sources.protocol import Source
+from ..store.checkpoint import Checkpoint
 from ..store.reduction import grouped_sums
-from ..sums.moments import sum_blocks
-from .options import check_options, family_of
+from .accumulate import accumulate
+from .likelihood import Passes
+from .moments import Recovery, summed_records
+from .options import check_options
+from .refine import refined
+
+_AGREEMENT = 3.0  # standard errors of the likelihood within which a fit must lie to be believed instead
 
 
 def recover(
     sums: Any,
-    method: str = "fit",
+    method: str = "auto",
     *,
+    shapes: int | str | None = None,
     eta: float | None = None,
     sigma: float | None = None,
     noise_std: float | None = None,
@@ -38,103 +36,105 @@ def recover(
     client: Any = None,
     progress: bool = False,
 ) -> xr.Dataset:
-    """Recover the signal from sums. Whatever is left as None is learned.
+    """Recover the signal from a source or from sums. Whatever is left as None is learned.
 
     Parameters
     ----------
     sums
-        What `accumulate` or `total` returned, any subset of its chunks, or the path of a store.
-        Error bars need four chunks or more; from totals they are NaN.
+        A source: `Observations`, a `Recording` or a `Simulation`. Or sums: what `accumulate` or `total`
+        returned, any subset of its chunks, or the path of a store.
     method
-        "fit" fits the signal to the moments. "aps" and "fm" are the paper's estimator with either
-        inversion, and "aps-no-unbias" and "fm-no-unbias" its baselines.
+        "auto" fits the moments of all the data and then, given a source, maximises the likelihood on as
+        much of it as is affordable. "fit" and "likelihood" are those two stages; the second then reads
+        all rows. "aps" and "fm" are the paper's estimator with either inversion, and "aps-no-unbias" and
+        "fm-no-unbias" its baselines.
+    shapes
+        How many shapes to separate, or "auto" to find up to six. The result then has a leading dimension
+        `component`. By default it gives the commonest shape alone.
     eta
         The standard deviation of the scale.
     sigma, noise_std, noise
-        One of: the paper's σ; the noise's standard deviation per point; or, for coloured noise,
-        noise-only records as `Observations` or anything that it takes.
+        One of: the paper's σ; the noise's standard deviation per point; or noise-only records, as
+        `Observations` or anything that it takes. Only the paper's methods need them for coloured noise.
     law
         "auto" is uniform unless the data clearly reject it, and "learn" finds the law and γ. Or
         "uniform", "triangular", "lognormal", or a frozen scipy.stats distribution of the scale.
 
     Returns
     -------
-    A dataset with `signal(x)`, its spectra, and what was learned. Each reason to doubt it is raised
-    as a `ResultWarning` and kept in the attribute "warnings".
+    A dataset with `signal(x)`, its error band, its spectra, and what was learned; the attribute "method"
+    says which stage gave it. Each reason to doubt it is raised as a `ResultWarning` and kept in the
+    attribute "warnings".
     """
-    check_options(method, eta, sigma, noise_std, law)
-    if method == "likelihood":
-        raise InputError("the likelihood needs the observations; call refine(source, recover(sums))")
-    if noise is not None and (sigma is not None or noise_std is not None):
-        raise InputError("noise records set the noise level; leave sigma and noise_std out")
-    totals, groups = grouped_sums(sums, client)
-    grid = grid_of(totals)
-    level = grid.noise_std(sigma, noise_std)
-    known = _summed_records(noise, grid) if noise is not None else level and level * grid.noise_gain
-    with track("Recovering", None, progress, unit="steps") as advance:
-        result = Recovery(totals, groups, eta, known, law).result(method, advance)
+    request = Request(method, eta, sigma, noise_std, law, shapes)
+    request.check(noise, has_source=isinstance(sums, Source))
+    passes = None
+    if isinstance(sums, Source):
+        sums, passes = (
+            accumulate(sums, client=client, progress=progress),
+            Passes.over(sums, None, client, progress),
+        )
+    result = recovered(sums, passes, request, noise, client, progress)
     warn_about(result)
     return result
 
 
-@dataclass(frozen=True, eq=False)
-class Recovery:
-    """Results by any of the moment methods from one set of sums, sharing what work they can.
+@dataclass(frozen=True)
+class Request:
+    """The options of `recover`, checked."""
 
-    `totals` and `groups` are those of `grouped_sums`. `noise` is the paper's σ, the sums of
-    noise-only records, or None. The options have passed `check_options`.
-    """
-
-    totals: xr.Dataset
-    groups: Sequence[Sums]
+    method: str
     eta: float | None = None
-    noise: float | Sums | None = None
+    sigma: float | None = None
+    noise_std: float | None = None
     law: Any = "auto"
+    shapes: int | str | None = None
 
-    def result(self, method: str, advance: Callable[[int], None] = lambda steps: None) -> xr.Dataset:
-        """The result, with its diagnostics recorded but not raised."""
-        law = self.law if isinstance(self.law, str) else make_law(self.law, None)
-        # Matrices this small run fastest on one thread, which also keeps the bits the same everywhere.
-        with threadpool_limits(1):
-            if method == "fit":
-                prepared = self._prepare(paper=False)
-                estimate = fitted_estimate(prepared, self.groups, law, self._eta, advance)
-            else:
-                prepared, estimate = self._paper.prepared, self._paper.estimate(method)
-                advance(1)
-        truth = self.totals["true_signal"].values if "true_signal" in self.totals.variables else None
-        options = {
-            "method": method,
-            "law": law if isinstance(law, str) else law.name,
-            "eta": self._eta,
-            "noise": "records" if isinstance(self.noise, Sums) else self.noise,
-        }
-        base = measurements(prepared, settings_of(self.totals), truth)
-        return with_estimate(base, estimate, prepared.unit, options)
+    def __post_init__(self) -> None:
+        check_options(**vars(self))
 
-    @property
-    def _eta(self) -> float | None:
-        if grid_of(self.totals).cyclic and (self.eta or self.law not in ("auto", "uniform")):
-            raise InputError("cyclic observations are not dilated; leave eta and law out")
-        return None if self.eta is None else check_eta(self.eta, family_of(self.law))
-
-    @cached_property
-    def _paper(self) -> PaperEstimator:
-        return PaperEstimator(self._prepare(paper=True), self._eta)
-
-    def _prepare(self, *, paper: bool) -> Prepared:
-        return prepare(reduce(operator.add, self.groups), grid_of(self.totals), self.noise, paper=paper)
+    def check(self, noise: Any, *, has_source: bool) -> None:
+        if self.method == "likelihood" and not has_source:
+            raise InputError("the likelihood needs the observations; give recover the source, not its sums")
+        if noise is not None and (self.sigma is not None or self.noise_std is not None):
+            raise InputError("noise records set the noise level; leave sigma and noise_std out")
 
 
-def _summed_records(noise: Any, grid: Grid) -> Sums:
-    records = noise if isinstance(noise, Source) else NoiseRecords(noise)
-    if records.grid.points != grid.points:
-        raise InputError(
-            f"the noise records have {records.grid.points} points and the observations {grid.points}; "
-            "cut the records to the same length"
-        )
-    powers_only = Grid(grid.points, grid.spacing, grid.start, band=0)
-    sums = sum_blocks(records.part(0, records.samples)(), powers_only)
-    if not sums.power[1:].any():
-        raise InputError("the noise records are constant; give records of the noise alone")
-    return sums
+def recovered(
+    sums: Any,
+    passes: Passes | None,
+    request: Request,
+    noise: Any,
+    client: Any,
+    progress: bool,
+    checkpoint: str | None = None,
+) -> xr.Dataset:
+    """The tree, the moments and, given `passes` over the source, the likelihood. Raises no warning."""
+    totals, groups = grouped_sums(sums, client)
+    grid = grid_of(totals)
+    level = grid.noise_std(request.sigma, request.noise_std)
+    known = summed_records(noise, grid) if noise is not None else level and level * grid.noise_gain
+    recovery = Recovery(totals, groups, request.eta, known, request.law, request.shapes)
+    staged = request.method in ("auto", "likelihood")
+    some = passes and (passes.affordable() if request.method == "auto" else passes)
+    with track("Recovering", None, progress, unit="steps") as advance:
+        start_only = staged and passes is not None and some is passes
+        result = recovery.result("fit" if staged else request.method, advance, quick=start_only)
+    if some is None or not staged:
+        return result
+    improved = refined(
+        some.source, result, some.total, None, Checkpoint(checkpoint, some.settings), some.samples
+    )
+    return result if not start_only and _is_better(result, improved) else improved
+
+
+def _is_better(fit: xr.Dataset, likelihood: xr.Dataset) -> bool:
+    """Whether the fit to all rows is the more precise, and borne out by the likelihood on some of them."""
+    fits, others = shapes_of(fit), shapes_of(likelihood)
+    if fit.attrs["warnings"] or len(fits) != len(others):
+        return False
+    return all(
+        one["estimated_error"] < other["estimated_error"]
+        and relative_error(one["signal"], other["signal"]) < _AGREEMENT * other["estimated_error"]
+        for one, other in zip(fits, others, strict=True)
+    )

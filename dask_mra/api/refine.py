@@ -2,32 +2,28 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from ..datasets.attributes import grid_of, settings_of
-from ..datasets.parameters import parameters_of
-from ..datasets.results import diagnostics_of, warn_about, with_estimate
-from ..estimators.likelihood.estimator import likelihood_estimate
-from ..estimators.likelihood.parameters import Parameters
-from ..estimators.likelihood.posterior import Statistics, TemplateBank, expect
-from ..estimators.likelihood.rounds import maximise
-from ..model.blocks import Part
-from ..parallel.progress import track
-from ..sources.chunks import chunk_ranges
+from ..datasets.estimates import check_pair, diagnostics_of, estimates_of
+from ..datasets.results import stray_settings, warn_about, with_estimates
+from ..estimators.likelihood.estimator import likelihood_estimates
+from ..estimators.likelihood.posterior import TemplateBank
+from ..estimators.likelihood.statistics import Statistics, expect
+from ..estimators.shared.diagnostics import ABOUT_THE_DATA
+from ..model.blocks import Blocks
 from ..sources.protocol import Source
 from ..store.checkpoint import Checkpoint
-from .passes import reduce_parts
+from .likelihood import Passes, read_pilot
+from .options import check_shapes, plain_shapes
 
-# Adds up a function of a part over all the observations.
-Reduce = Callable[[Callable[[Part], Statistics]], Statistics]
-
-_CHUNKS, _LEAST_CHUNK, _GREATEST_CHUNK = 16, 2**8, 2**15  # a pass costs many times the sums
+# Adds up a function of blocks over the observations.
+Reduce = Callable[[Callable[[Blocks], Statistics]], Statistics]
 
 
 def refine(
@@ -35,14 +31,15 @@ def refine(
     result: xr.Dataset,
     store: str | os.PathLike[str] | None = None,
     *,
+    shapes: int | str | None = None,
     chunk_size: int | None = None,
     client: Any = None,
     progress: bool = False,
 ) -> xr.Dataset:
-    """Improve a result by maximising the likelihood over every observation's shift and scale.
+    """Improve a result by maximising the likelihood over every observation's shift, scale and height.
 
-    Each pass reads all the observations again. The noise stays that of `result`, and so does a law that
-    was given. A learned one changes only where the observations clearly call for it.
+    Each pass reads all the observations again. A noise level or a law that was given stays; all else is
+    learned again, and `result` is only one of several starts.
 
     Parameters
     ----------
@@ -50,52 +47,55 @@ def refine(
         The observations, and what `recover` made of their sums.
     store
         A file that keeps the finished passes. The same call again goes on from the last.
+    shapes
+        How many shapes to separate, or "auto"; by default what `result` was asked for.
 
     Returns
     -------
     A result of the same form. `misfit` and `mismatch` stay those of the moment fit.
     """
-    start = parameters_of(result, source)
-    default = int(np.clip(2 ** np.ceil(np.log2(source.samples / _CHUNKS)), _LEAST_CHUNK, _GREATEST_CHUNK))
-    ranges = chunk_ranges(source.grid, source.samples, default if chunk_size is None else chunk_size)
-    checkpoint = Checkpoint(store, {**source.settings, "samples": source.samples})
-
-    def reduce(function: Callable[[Part], Statistics]) -> Statistics:
-        with track(f"Pass {checkpoint.position + 1}", source.samples, progress) as advance:
-            return reduce_parts(function, source, ranges, client, advance)
-
-    improved = refined(start, result, source.samples, reduce, checkpoint)
+    check_pair(source, result)
+    check_shapes(shapes, "likelihood")
+    passes = Passes.over(source, chunk_size, client, progress)
+    improved = refined(source, result, passes.total, shapes, Checkpoint(store, passes.settings))
     warn_about(improved)
     return improved
 
 
 def refined(
-    start: tuple[Parameters, float],
+    source: Source,
     result: xr.Dataset,
-    samples: int,
     reduce: Reduce,
+    shapes: int | str | None = None,
     checkpoint: Checkpoint | None = None,
+    samples: int | None = None,
 ) -> xr.Dataset:
-    """`refine` with the passes left to `reduce`, and the diagnostics recorded but not raised."""
-    parameters, height = start
-    passes, options = checkpoint or Checkpoint(None, {}), settings_of(result)["recovery"]
+    """`refine` with the passes left to `reduce`, and the diagnostics recorded but not raised.
+
+    `samples` is the number of rows that `reduce` covers, if not all.
+    """
+    options, passes = settings_of(result)["recovery"], checkpoint or Checkpoint(None, {})
+    shapes, pilot = plain_shapes(shapes) or options.get("shapes"), read_pilot(source, options)
 
     def run(bank: TemplateBank) -> Statistics:
-        work = partial(_expect_part, replace(bank, whitener=bank.whitener / height))
-        return Statistics(**passes.answer(bank.summary(), lambda: asdict(reduce(work))))
+        return Statistics.from_arrays(
+            passes.replay(bank.summary(), lambda: reduce(partial(_expect, bank)).arrays())
+        )
 
-    learn_law = options["law"] in ("auto", "learn") and options["eta"] is None
     with threadpool_limits(1):
-        optimum = maximise(parameters, samples, run, learn_law=learn_law)
-    estimate = replace(
-        likelihood_estimate(optimum, diagnostics_of(result)),
-        misfit=float(result["misfit"]),
-        mismatch=float(result["mismatch"]),
-        baseline=float(result["baseline"]) / height,
+        found = likelihood_estimates(
+            estimates_of(result, pilot.unit), pilot, samples or source.samples, run, shapes
+        )
+    kept = tuple(each for each in diagnostics_of(result) if each.kind in ABOUT_THE_DATA)
+    moments = {name: float(result[name]) for name in ("misfit", "mismatch")}
+    estimates = [replace(each, diagnostics=kept + each.diagnostics, **moments) for each in found.estimates]  # type: ignore[arg-type]
+    options |= {"method": "likelihood", "shapes": shapes, "strays": stray_settings(found.strays, pilot.unit)}
+    outliers = round(found.outliers * source.samples / (samples or source.samples))
+    counts = {"samples": found.used, "outliers": outliers}
+    return with_estimates(
+        result.compute(), estimates, pilot.unit * grid_of(result).spacing, options, source.truth, counts
     )
-    unit = height * grid_of(result).spacing
-    return with_estimate(result.compute(), estimate, unit, options | {"method": "likelihood"})
 
 
-def _expect_part(bank: TemplateBank, part: Part) -> Statistics:
-    return expect(bank, part())
+def _expect(bank: TemplateBank, blocks: Blocks) -> Statistics:
+    return expect(bank, blocks())

@@ -1,5 +1,6 @@
 """The finished passes of an iteration, kept in one file so that a rerun replays them instead."""
 
+import base64
 import json
 import os
 from collections.abc import Callable, Mapping
@@ -29,20 +30,19 @@ class Checkpoint:
         self.passes = self._load(self.location) if self.location else []
         self.position = 0
 
-    def answer(self, key: np.ndarray, compute: Callable[[], Arrays]) -> Arrays:
-        if not (self.position < len(self.passes) and _same(self.passes[self.position]["question"], key)):
-            answer = {name: np.asarray(value).tolist() for name, value in compute().items()}
-            self.passes[self.position :] = [{"question": key.tolist(), "answer": answer}]
-            if self.location:
-                record = {
-                    "kind": _KIND,
-                    "format_version": FORMAT_VERSION,
-                    "run": self.run,
-                    "passes": self.passes,
-                }
-                files.write(self.location, json.dumps(record).encode())
+    def replay(self, key: np.ndarray, compute: Callable[[], Arrays]) -> Arrays:
+        """The next pass's arrays: as they were recorded, or else computed and recorded."""
+        if self.location is None:
+            return compute()
+        recorded = self.passes[self.position] if self.position < len(self.passes) else {}
+        # Format 1 called it "question". Its passes are those of a plainer model, and are made again.
+        if not _same(recorded.get("key", []), key):
+            arrays = {name: _packed(values) for name, values in compute().items()}
+            self.passes[self.position :] = [{"key": key.tolist(), "arrays": arrays}]
+            record = {"kind": _KIND, "format_version": FORMAT_VERSION, "run": self.run, "passes": self.passes}
+            files.write(self.location, json.dumps(record).encode())
         self.position += 1
-        return {name: np.array(value) for name, value in self.passes[self.position - 1]["answer"].items()}
+        return {name: _unpacked(*each) for name, each in self.passes[self.position - 1]["arrays"].items()}
 
     def _load(self, location: str) -> list[dict[str, Any]]:
         try:
@@ -60,3 +60,11 @@ class Checkpoint:
 
 def _same(recorded: list[float], key: np.ndarray) -> bool:
     return len(recorded) == len(key) and np.allclose(recorded, key, rtol=1e-6, atol=1e-6)
+
+
+def _packed(values: np.ndarray) -> tuple[tuple[int, ...], str]:
+    return np.shape(values), base64.b64encode(np.asarray(values, "<f8").tobytes()).decode()
+
+
+def _unpacked(shape: list[int], text: str) -> np.ndarray:
+    return np.frombuffer(base64.b64decode(text), "<f8").reshape(shape).copy()

@@ -1,197 +1,263 @@
-"""The grids of a round of passes, which follow the signal's size and the noise level."""
+"""The grids of a pass, which follow the signals' sizes and the noise level."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import scipy.fft
-from scipy.linalg import toeplitz
 
 from ..shared.lattice import Lattice
-from .parameters import Parameters
-from .posterior import TemplateBank, Templates
+from .heights import height_normals, log_ratio_terms
+from .metric import CyclicPrecision, PatchPrecision, Precision
+from .parameters import Component, Parameters
+from .posterior import TemplateBank, Templates, Window
 
-_TAIL = 1e-4  # share of the signal's energy that may lie outside its reach or its band
+_TAIL = 1e-4  # share of a signal's energy that may lie outside its reach or its band
 _REACH_MARGIN, _BAND_MARGIN = 1.35, 1.5  # room for the signal to grow
-_LEAST_SIZE = 16
+_LEAST_SIZE, _MAX_SIZE = 16, 384  # of a lattice; a step costs the cube of its size
 _STEP = 1.7  # posterior standard deviations between nodes; sums then equal integrals to 0.2 %
-_MAX_NODES, _MAX_OFFSETS = 64, 12
-_MARGIN = 10.0  # patches whose log posterior lies this far below the best are dropped
-_BLUNT = 8.0  # the coarse bank is spaced as the fine one would be at this signal-to-noise energy
+_MAX_NODES, _MAX_OFFSETS = 48, 12
+_MARGIN = 8.0  # places whose log posterior lies this far below the best are dropped
+_BLUNT = 8.0  # the coarse templates are spaced as the fine ones would be at this signal-to-noise energy
 _COARSE_LOSS = 1.2  # what a copy can lose half-way between nodes, in log posterior, at coarseness 1
-_BATCH_VALUES = 2**17  # log weights in a batch, which then stays in the level-2 cache
-_LEAST_BATCHES = 1024  # for a steady estimate of the information
+_BATCHES, _MAX_BATCH = 512, 64  # scores are squared per batch of rows; this many give a steady spread
 
 
 @dataclass(frozen=True, eq=False)
 class Discretisation:
-    """`fineness` multiplies the numbers of scale nodes and of offsets."""
+    """The working grid to which rows are resampled, and the grids of each shape on it."""
 
     parameters: Parameters
     samples: int
-    fineness: float = 1.0
-
-    @cached_property
-    def lattice(self) -> Lattice:
-        """Where the unknown signal lives."""
-        signal = self.parameters.signal
-        if self.parameters.cyclic:
-            return Lattice(len(signal), len(signal))
-        distance = np.abs(np.arange(len(signal)) - len(signal) // 2)
-        reach = _REACH_MARGIN * _extent(np.bincount(distance, signal**2))
-        omega = min(_BAND_MARGIN * self._band * 2 * np.pi / len(signal), np.pi)
-        return Lattice.covering(
-            min(2 * math.ceil(max(reach, _LEAST_SIZE / 2 * np.pi / omega)), len(signal)), omega
-        )
 
     @cached_property
     def points(self) -> int:
         """The size of the working grid, which holds the band of the narrowest copies."""
-        wanted = 2 * _BAND_MARGIN * self._band / min(float(self.parameters.law.quantile(0.1)), 1)
-        full = len(self.parameters.signal)
-        return (
-            full
-            if self.parameters.cyclic
-            else min(scipy.fft.next_fast_len(math.ceil(wanted), real=True), full)
-        )
+        full, components = self.parameters.points, self.parameters.components
+        if self.parameters.cyclic:
+            return full
+        omega = max(_band(each, full) / min(float(each.law.quantile(0.1)), 1) for each in components)
+        return min(scipy.fft.next_fast_len(math.ceil(omega / np.pi * full), real=True), full)
+
+    @property
+    def spacing(self) -> float:
+        return self.parameters.points / self.points
 
     @cached_property
-    def spacing(self) -> float:
-        return len(self.parameters.signal) / self.points
+    def precisions(self) -> list[Precision | CyclicPrecision]:
+        """One for each length of row."""
+        noise = self.parameters.noise
+        if self.parameters.cyclic:
+            return [CyclicPrecision(noise, self.points)]
+        lengths = (max(round(length / self.spacing), 4) for length in self.parameters.lengths)
+        return [Precision(noise, self.spacing, self.points, length) for length in lengths]
+
+    @cached_property
+    def shapes(self) -> list["ShapeGrid"]:
+        return [ShapeGrid(self, component) for component in self.parameters.components]
+
+    def bank(self, signals: list[np.ndarray], unit: float) -> TemplateBank:
+        """The pass that weighs observations in `unit` against `signals`, each given on its lattice."""
+        parameters = self.parameters
+        templates = [shape.templates(signal) for shape, signal in zip(self.shapes, signals, strict=True)]
+        believed = parameters.noise.believed_share(self.spacing)
+        windows = tuple(
+            Window(length, precision, believed * precision.length, each)
+            for length, precision, each in zip(
+                parameters.lengths, self.precisions, zip(*templates, strict=True), strict=True
+            )
+        )
+        batch = 2 ** int(math.log2(np.clip(self.samples // _BATCHES, 1, _MAX_BATCH)))
+        return TemplateBank(unit, self.points, windows, parameters.empty, parameters.fence, batch)
+
+
+@dataclass(frozen=True, eq=False)
+class ShapeGrid:
+    """A shape's lattice, and the scales and the offsets within a working point at which it is copied."""
+
+    grids: Discretisation
+    component: Component
+
+    @property
+    def cyclic(self) -> bool:
+        return self.grids.parameters.cyclic
+
+    @cached_property
+    def lattice(self) -> Lattice:
+        """Where the unknown signal lives: no further out than rows reach."""
+        component, points = self.component, self.grids.parameters.points
+        if self.cyclic:
+            return Lattice(points, points)
+        low, high = np.searchsorted(np.cumsum(component.shifts), [0.03, 0.97])
+        seen = 1.15 * max(high, points - low) + 2
+        reach = min(_REACH_MARGIN * extent(np.bincount(np.abs(component.x), component.signal**2)), seen)
+        omega = _band(component, points)
+        half = math.ceil(max(reach, _LEAST_SIZE / 2 * np.pi / omega))
+        return Lattice.covering(2 * half, min(omega, _MAX_SIZE / 2 * np.pi / half))
+
+    @cached_property
+    def start(self) -> np.ndarray:
+        return self.lattice.sample(self.component.signal)
 
     @cached_property
     def width(self) -> int:
         """Working points in a patch."""
-        widest = self.lattice.points * max(float(self.parameters.law.quantile(0.9)), 1) / self.spacing
-        return self.points if self.parameters.cyclic else min(4 * math.ceil(widest / 4), self.points)
+        widest = self.lattice.points * max(float(self.component.law.quantile(0.9)), 1) / self.grids.spacing
+        return self.grids.points if self.cyclic else 4 * math.ceil(min(widest, 2 * self.grids.points) / 4)
 
     @cached_property
     def nodes(self) -> tuple[np.ndarray, np.ndarray]:
-        return self.parameters.law.nodes(self._counts(1 / self.fineness)[0])
+        return self.component.law.nodes(self._counts(1)[0])
 
     @cached_property
     def offsets(self) -> np.ndarray:
         """The shifts of the copies within a patch, in working points."""
-        return self._offsets(self._counts(1 / self.fineness)[1])
+        return np.arange(self.width, dtype=float) if self.cyclic else _offsets(self._counts(1)[1])
 
     @cached_property
     def lift(self) -> np.ndarray:
+        """[node, point in the patch, lattice point]: from the signal to its copy at each scale."""
         return self._lift(self.nodes[0])
 
-    def hessian(self, squares: np.ndarray) -> np.ndarray:
-        """Σ_q squares_q·G_q, with fᵀG_q·f the energy of the copy at node q: EM's own curvature."""
-        weighted = squares[:, None, None] * (self._metric @ self.lift)
-        return self.lift.reshape(-1, self.lattice.size).T @ weighted.reshape(-1, self.lattice.size)
-
-    def bank(self, signal: np.ndarray) -> TemplateBank:
-        """The pass that weighs the observations against `signal`, given on the lattice."""
-        parameters, copies = self.parameters, self.lift @ signal
-        fine = self._bank(copies, self.nodes[1], self.offsets)
-        coarseness = math.sqrt(max(self.energy / _BLUNT, 1))
-        coarse = fine if parameters.cyclic else self._coarse_bank(signal, coarseness)
-        shifts = np.interp(
-            np.arange(self.points) * self.spacing, np.arange(len(parameters.shifts)), parameters.shifts
-        )
-        shifts = np.ones(1) if parameters.cyclic else shifts / shifts.sum()
-        batch = min(_BATCH_VALUES // (len(shifts) * len(coarse.copies)), self.samples // _LEAST_BATCHES)
-        return TemplateBank(
-            self._precision * self.points,
-            self.points,
-            np.log(shifts).astype(np.float32),
-            coarse,
-            _MARGIN + _COARSE_LOSS * coarseness**2,
-            fine,
-            self._turns(self.offsets).conj().astype(np.complex64),
-            self.lift.astype(np.float32),
-            np.einsum("qi,qij->qj", copies @ self._metric, self.lift),
-            2 ** int(math.log2(max(batch, 1))),
-        )
+    @cached_property
+    def precisions(self) -> list[PatchPrecision]:
+        return [each.on_patches(self.width) for each in self.grids.precisions]
 
     @cached_property
-    def _band(self) -> int:
-        return max(_extent(np.abs(np.fft.rfft(self.parameters.signal)) ** 2), _LEAST_SIZE // 2)
+    def place_weights(self) -> np.ndarray:
+        if self.cyclic:
+            return np.ones(1)
+        shifts = self.component.shifts
+        edges = np.linspace(0, len(shifts), self.grids.points + 1)
+        return np.diff(np.interp(edges, np.arange(len(shifts) + 1), np.append(0, np.cumsum(shifts))))
 
     @cached_property
-    def _precision(self) -> np.ndarray:
-        return self.parameters.precision[
-            : self.points // 2 + 1 if self.parameters.cyclic else (self.points + 1) // 2
-        ]
-
-    @cached_property
-    def _metric(self) -> np.ndarray:
-        """The inverse of the noise's covariance on a patch."""
-        return toeplitz(np.fft.irfft(self._precision * self.points, self.points)[: self.width])
+    def metric(self) -> np.ndarray:
+        """Q on a patch, averaged over the places and the lengths of rows."""
+        return np.mean([each.matrix(self.place_weights) for each in self.precisions], axis=0)
 
     @cached_property
     def energy(self) -> float:
         """The squared signal-to-noise ratio of one observation."""
-        return self._length(self.parameters.signal) ** 2
-
-    def _length(self, signal: np.ndarray) -> float:
-        return float(np.sqrt(2 * np.abs(np.fft.rfft(signal)) ** 2 @ self.parameters.precision))
-
-    @cached_property
-    def _slope(self) -> np.ndarray:
-        signal = self.parameters.signal
-        return np.fft.irfft(2j * np.pi * np.fft.rfftfreq(len(signal)) * np.fft.rfft(signal), len(signal))
+        return self._length(self.start) ** 2
 
     @cached_property
     def stretching(self) -> np.ndarray:
-        """How the signal changes with its scale, on the observations' window."""
-        signal = self.parameters.signal
-        return (
-            self.parameters.height_exponent * signal
-            - (np.arange(len(signal)) - len(signal) // 2) * self._slope
-        )
+        """How the signal changes with its scale."""
+        return self.component.height_exponent * self.start - self.lattice.x * self.slope
+
+    def copies(self, signal: np.ndarray) -> np.ndarray:
+        """[node·offsets + offset, point in the patch]."""
+        return self._moved(self.lift @ signal, self.offsets)
+
+    def unshifted(self, patches: np.ndarray) -> np.ndarray:
+        """The transpose of `copies`."""
+        spectra = np.fft.rfft(patches).reshape(len(self.lift), len(self.offsets), -1)
+        by_node = np.fft.irfft(np.sum(spectra * self._turns(self.offsets).conj(), axis=1), self.width)
+        return by_node.ravel() @ self.lift.reshape(by_node.size, -1)
+
+    def hessian(self, squares: np.ndarray) -> np.ndarray:
+        """Σ_q squares_q·G_q, with fᵀG_q·f the energy of the copy at node q: EM's own curvature."""
+        weighted = squares[:, None, None] * self._weighted_lift
+        return self.lift.reshape(-1, self.lattice.size).T @ weighted.reshape(-1, self.lattice.size)
+
+    def templates(self, signal: np.ndarray) -> list[Templates]:
+        """For each length of row."""
+        component, copies = self.component, self.copies(signal)
+        coarseness = math.sqrt(max(self.energy * (1 + component.height_spread**2) / _BLUNT, 1))
+        coarse, coarse_weights = self._coarse(signal, coarseness)
+        distance = np.abs(np.arange(self.width) - self.width // 2)
+        near = distance <= extent(np.bincount(distance, np.sum(coarse**2, axis=0)), 0.1 / (self.energy + 1))
+        coarse *= near
+        normals, broad = height_normals(component.height_spread), ([1], [1], [component.height_spread**2])
+        return [
+            Templates(
+                np.ascontiguousarray(copies.T, np.float32),
+                (energy := precision.energy(copies)).astype(np.float32),
+                self._terms(energy, self.nodes[1], normals),
+                np.ascontiguousarray(coarse[:, near], np.float32),
+                self._terms(precision.energy(coarse), coarse_weights, broad)[0].swapaxes(1, 2).copy(),
+                _MARGIN + _COARSE_LOSS * coarseness**2,
+                self.nodes[0],
+                self._turns(self.offsets).conj().astype(np.complex64),
+                self.lift.astype(np.float32),
+                np.einsum("qi,qij->qj", self.lift @ signal, self._weighted_lift),
+            )
+            for precision in self.precisions
+        ]
+
+    def _terms(self, energy: np.ndarray, node_weights: np.ndarray, normals: tuple) -> np.ndarray:
+        """[normal, 3, place, copy]: the log of prior times likelihood ratio, as a quadratic."""
+        offsets = energy.shape[1] // len(node_weights)
+        prior = np.outer(self.place_weights, np.repeat(node_weights / offsets, offsets))
+        prior = np.log(np.maximum(prior * self.component.proportion, 1e-20))
+        terms = np.array([log_ratio_terms(energy, *each) for each in zip(*normals[1:], strict=True)])
+        terms[:, 0] += prior + np.log(normals[0])[:, None, None]
+        return terms.astype(np.float32)
+
+    def _coarse(self, signal: np.ndarray, coarseness: float) -> tuple[np.ndarray, np.ndarray]:
+        count, offsets = self._counts(coarseness)
+        scales, weights = self.component.law.nodes(count)
+        return self._moved(self._lift(scales) @ signal, _offsets(offsets)), weights
+
+    @cached_property
+    def _weighted_lift(self) -> np.ndarray:
+        return self.metric @ self.lift
+
+    @cached_property
+    def slope(self) -> np.ndarray:
+        return np.fft.irfft(2j * np.pi * self._frequencies * np.fft.rfft(self.start), self.lattice.size)
+
+    @property
+    def _frequencies(self) -> np.ndarray:
+        return np.fft.rfftfreq(self.lattice.size, self.lattice.spacing)
+
+    @cached_property
+    def _unstretched(self) -> np.ndarray:
+        return self._lift(np.ones(1))[0]
+
+    def _length(self, signal: np.ndarray) -> float:
+        patch = self._unstretched @ signal
+        return math.sqrt(max(patch @ self.metric @ patch, 0))
 
     def _counts(self, coarseness: float) -> tuple[int, int]:
         """How many scale nodes and offsets put them `coarseness`·`_STEP` posterior deviations apart."""
-        span = np.ptp(self.parameters.law.scales)
-        nodes = np.pi / 2 * span * self._length(self.stretching) / (_STEP * coarseness)
-        offsets = self.spacing * self._length(self._slope) / (_STEP * coarseness)
+        tall = math.hypot(1, self.component.height_spread) / (_STEP * coarseness)
+        nodes = np.pi / 2 * np.ptp(self.component.law.scales) * self._length(self.stretching) * tall
+        offsets = self.grids.spacing * self._length(self.slope) * tall
         return min(math.ceil(nodes) + 2, _MAX_NODES), int(np.clip(math.ceil(offsets), 1, _MAX_OFFSETS))
-
-    def _offsets(self, count: int) -> np.ndarray:
-        return (
-            np.arange(self.points, dtype=float)
-            if self.parameters.cyclic
-            else (np.arange(count) - count // 2) / count
-        )
 
     def _turns(self, offsets: np.ndarray) -> np.ndarray:
         return np.exp(-2j * np.pi * offsets[:, None] * np.fft.rfftfreq(self.width))
 
+    def _moved(self, patches: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+        moved = np.fft.irfft(np.fft.rfft(patches)[:, None] * self._turns(offsets), self.width)
+        return moved.reshape(-1, self.width)
+
     def _lift(self, scales: np.ndarray) -> np.ndarray:
-        """[node, point in the patch, lattice point]."""
-        step = 2 * np.pi / (self.width * self.spacing)
-        design = self.lattice.design(step, self.width // 2 + 1, scales, self.parameters.height_exponent)
-        if not self.parameters.cyclic and self.width % 2 == 0:
-            design[-1] = 0  # Nyquist cannot be shifted by a fraction
-        lift = np.fft.fftshift(scipy.fft.irfft(design, self.width, axis=0), axes=0)
-        return np.ascontiguousarray(lift.swapaxes(0, 1))
-
-    def _coarse_bank(self, signal: np.ndarray, coarseness: float) -> Templates:
-        """Few copies, cut to the middle of the patch where nearly all of their energy is."""
-        count, offsets = self._counts(coarseness)
-        scales, weights = self.parameters.law.nodes(count)
-        bank = self._bank(self._lift(scales) @ signal, weights, self._offsets(offsets))
-        distance = np.abs(np.arange(self.width) - self.width // 2)
-        kept = distance <= _extent(np.bincount(distance, np.sum(bank.copies**2, axis=0)), 0.1 / self.energy)
-        return replace(bank, copies=np.ascontiguousarray(bank.copies[:, kept]))
-
-    def _bank(self, copies: np.ndarray, weights: np.ndarray, offsets: np.ndarray) -> Templates:
-        moved = np.fft.irfft(np.fft.rfft(copies)[:, None] * self._turns(offsets), self.width)
-        energy = np.einsum("qi,qi->q", copies @ self._metric, copies)
-        log_weight = np.log(np.maximum(weights, 1e-12) / len(offsets))
-        return Templates(
-            moved.reshape(-1, self.width).astype(np.float32),
-            np.repeat(energy, len(offsets)),
-            np.repeat(log_weight, len(offsets)),
-            self.parameters.height_variance,
-        )
+        """Sinc interpolation, within the band of the stretched lattice or of the working grid."""
+        if self.cyclic:
+            return np.eye(self.width)[None]
+        spacing, scales = self.grids.spacing, scales[:, None, None]
+        step = scales * self.lattice.spacing
+        x = (np.arange(self.width)[:, None] - self.width // 2) * spacing
+        coarser = np.maximum(step, spacing)
+        distance = ((x - scales * self.lattice.x) / coarser).astype(np.float32)
+        return scales**self.component.height_exponent * step / coarser * np.sinc(distance)
 
 
-def _extent(energy: np.ndarray, tail: float = _TAIL) -> int:
+def extent(energy: np.ndarray, tail: float = _TAIL) -> int:
     """How many leading entries hold all but the share `tail` of the energy."""
     return int(np.searchsorted(np.cumsum(energy), (1 - tail) * energy.sum())) + 1
+
+
+def _band(component: Component, points: int) -> float:
+    """The highest angular frequency that the signal may use."""
+    size = 2 * len(component.signal)
+    omega = 2 * np.pi * extent(np.abs(np.fft.rfft(component.signal, size)) ** 2) / size
+    return min(_BAND_MARGIN * max(omega, _LEAST_SIZE * np.pi / points), np.pi)
+
+
+def _offsets(count: int) -> np.ndarray:
+    return (np.arange(count) - count // 2) / count

@@ -1,38 +1,99 @@
-"""The method `likelihood`, from starting parameters to an estimate."""
+"""The method `likelihood`, from estimates that may be poor to those at the maximum."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..shared.diagnostics import LARGE_ERROR, Diagnostic, Kind
-from ..shared.estimate import Estimate, centred_with_errors, dilated_power
-from .rounds import Optimum
+from ..shared.estimate import Estimate, dilated_power
+from .framing import frame, parameters_of
+from .pilot import Pilot
+from .posterior import TemplateBank
+from .rounds import MAX_ROUNDS, Optimum, maximise
+from .selection import holds_signal, select
+from .statistics import Statistics
 
-_ABOUT_PRECISION = (Kind.FIT_NOT_CONVERGED, Kind.UNCERTAIN, Kind.LIKELIHOOD_NOT_CONVERGED)
+_TELLING_SHARE = 0.1  # of the pulses; another shape beyond it deserves a warning, and twice as many wild rows
 
 
-def likelihood_estimate(optimum: Optimum, earlier: Sequence[Diagnostic]) -> Estimate:
-    """`earlier` are the diagnostics of the result that the iteration started from."""
-    parameters = optimum.parameters
-    signal, std = centred_with_errors(parameters.signal, optimum.signal_std, whole=parameters.cyclic)
-    error = float(np.linalg.norm(std) / np.linalg.norm(signal))
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """The shapes, commonest first; those that were not asked for; and the rows used and set aside."""
+
+    estimates: list[Estimate]
+    strays: list[Estimate]
+    used: int
+    outliers: int
+
+
+def likelihood_estimates(
+    starts: Sequence[Estimate],
+    pilot: Pilot,
+    samples: int,
+    run: Callable[[TemplateBank], Statistics],
+    shapes: int | str | None,
+) -> Outcome:
+    """Choose a model on the pilot, then maximise it by passes over `samples` rows. All is in the pilot's unit.
+
+    Without `shapes`, rows of any but the commonest count as set aside.
+    """
+    chosen = select(pilot, parameters_of(starts, pilot), shapes)
+    # A pilot that is only a part of the rows may miss a signal that the moments of all of them show.
+    vouched = samples > 2 * len(pilot) and all(
+        each.kind is not Kind.NO_SIGNAL for each in starts[0].diagnostics
+    )
+    signal = vouched or holds_signal(chosen)
+    optimum = maximise(
+        replace(chosen.parameters, fence=chosen.fence),
+        samples,
+        lambda grids, signals: run(grids.bank(signals, pilot.unit)),
+        pilot.given,
+        MAX_ROUNDS if signal else 1,
+    )
+    found = optimum.point.found
+    order = np.argsort([-each.proportion for each in optimum.parameters.components], kind="stable").tolist()
+    shown = len(order) if shapes else 1
+    common = {
+        "diagnostics": tuple(_check(optimum, order, shapes)) if signal else (Kind.NO_SIGNAL(),),
+        "baseline": chosen.noise_and_baseline[1],
+    }
+    estimates = [replace(_estimate(optimum, k, order[:shown]), **common) for k in order]  # type: ignore[arg-type]
+    outliers = round(float(found.wild + found.counts[order[shown:]].sum()))
+    return Outcome(estimates[:shown], estimates[shown:], int(found.rows) - outliers, outliers)
+
+
+def _estimate(optimum: Optimum, k: int, shown: list[int]) -> Estimate:
+    parameters, point = optimum.parameters, optimum.point
+    component, occupied = parameters.components[k], sum(parameters.components[j].proportion for j in shown)
+    x, mean_shift, spread = frame(component, point.found.shapes[k].shift_mass, parameters.cyclic)
+    signal, occupancy = component.at(x), occupied / (occupied + parameters.empty)
+    power = dilated_power(signal, component.law, component.height_exponent) * (1 + component.height_spread**2)
     return Estimate(
         signal,
-        parameters.law,
-        parameters.noise,
-        dilated_power(signal, parameters.law, parameters.height_exponent) * (1 + parameters.height_variance),
-        signal_std=std,
+        component.law,
+        parameters.noise.at(2 * np.pi * np.fft.rfftfreq(len(x))) * len(x),
+        power * occupancy,
+        signal_std=np.linalg.norm(point.grids.shapes[k].lattice.evaluate(optimum.modes[k], x), axis=1),
         converged=optimum.converged,
-        height_exponent=parameters.height_exponent,
-        height_spread=float(np.sqrt(parameters.height_variance)),
-        diagnostics=tuple(_check(earlier, optimum.converged, error)),
+        height_exponent=component.height_exponent,
+        height_spread=component.height_spread,
+        proportion=component.proportion / occupied,
+        occupancy=occupancy,
+        mean_shift=mean_shift,
+        shift_spread=spread,
     )
 
 
-def _check(earlier: Sequence[Diagnostic], converged: bool, error: float) -> Iterator[Diagnostic]:
-    """The start's diagnostics of the data and the model stand; those of its precision do not."""
-    yield from (each for each in earlier if each.kind not in _ABOUT_PRECISION)
-    if not converged:
+def _check(optimum: Optimum, order: list[int], shapes: int | str | None) -> Iterator[Diagnostic]:
+    found = optimum.point.found
+    if not optimum.converged:
         yield Kind.LIKELIHOOD_NOT_CONVERGED()
-    if error > LARGE_ERROR:
+    if shapes is None and (others := 1 - found.counts[order[0]] / found.counts[:-1].sum()) > _TELLING_SHARE:
+        yield Kind.MORE_SHAPES(share=others)
+    if isinstance(shapes, int) and len(order) < shapes:
+        yield Kind.FEWER_SHAPES(found=len(order), asked=shapes)
+    if found.wild > 2 * _TELLING_SHARE * found.rows:
+        yield Kind.MANY_OUTLIERS(share=float(found.wild / found.rows))
+    if (error := max(optimum.errors[k] for k in (order if shapes else order[:1]))) > LARGE_ERROR:
         yield Kind.UNCERTAIN(error=error)

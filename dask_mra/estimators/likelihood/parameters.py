@@ -1,97 +1,84 @@
-"""What the likelihood takes as known during a round of passes, and how it is renewed between rounds."""
+"""The model of an observation: empty, or wild, or h·f_k((x − t)/s), plus drift and stationary noise."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import map_coordinates
 
-from ...model.laws import Law, family_law, histogram_law
-from .posterior import Statistics
+from ...model.laws import Law
+from .noise import Noise
 
-_MAX_ENERGY = 1e4  # signal over noise, per observation; float32 log weights are no finer than this allows
-_STRAY = 0.01  # share of a learned distribution that stays spread out, so that it can grow again
-_LEAST_SPREAD, _LEAST_ETA = 0.05, 0.1  # of heights and of scales that are to be learned
-_SHIFT_BLUR = 1 / 128  # of the window
-_LAW_CELLS, _LAW_REACH = 96, 1.25  # a learned law may spread this factor past where it has mass
+
+@dataclass(frozen=True, eq=False)
+class Component:
+    """One shape. `signal` has dx = 1 and its centre at index len // 2; it may be longer than a row.
+
+    `shifts` is the probability that this centre lies at each point of a row. Heights have mean
+    s^`height_exponent`. A spread or an exponent of exactly 0 is held there, and any other is learned.
+    `proportion` is the share of all observations that hold this shape.
+    """
+
+    signal: np.ndarray
+    law: Law
+    shifts: np.ndarray
+    height_spread: float = 0.0
+    height_exponent: float = 0.0
+    proportion: float = 1.0
+
+    @property
+    def x(self) -> np.ndarray:
+        return np.arange(len(self.signal)) - len(self.signal) // 2
+
+    def at(self, x: np.ndarray) -> np.ndarray:
+        """The signal between its samples."""
+        size, fine = 2 * len(self.signal) + 1, 4  # zeros keep the ends apart; an odd size has no Nyquist
+        dense = np.fft.irfft(np.fft.rfft(self.signal, size), fine * size) * fine
+        index = x + len(self.signal) // 2
+        inside = (index > -2) & (index < len(self.signal) + 1)
+        return map_coordinates(dense, [fine * index], order=5, mode="grid-wrap") * inside
 
 
 @dataclass(frozen=True, eq=False)
 class Parameters:
-    """A `signal` centred on the observations' window, at dx = 1, and what makes observations of it.
+    """The shapes and the noise. What the proportions leave of 1 is the share of empty rows.
 
-    `noise` is the noise's power from 0 to Nyquist, and `shifts` the probability of each whole shift.
+    A row whose deviance passes `fence` is wild. Rows are cut to the longest of `lengths` that they reach.
     """
 
-    signal: np.ndarray
-    noise: np.ndarray
-    law: Law
-    shifts: np.ndarray
-    height_exponent: float = 0.0
-    height_variance: float = 0.0
-    baseline: bool = False
+    components: tuple[Component, ...]
+    noise: Noise
+    lengths: tuple[int, ...]
     cyclic: bool = False
+    fence: float = np.inf
 
     @property
-    def precision(self) -> np.ndarray:
-        """1/σ² per frequency: 0 where a baseline spoils ŷ, and capped for nearly noiseless data."""
-        least = self.signal @ self.signal * len(self.signal) / _MAX_ENERGY
-        precision = 1 / np.maximum(self.noise, least)
-        precision[0] *= not self.baseline
-        return precision
+    def points(self) -> int:
+        return len(self.components[0].shifts)
+
+    @property
+    def empty(self) -> float:
+        rest = 1 - sum(each.proportion for each in self.components)
+        return rest if rest > 1e-9 else 0.0
+
+    def with_each(self, **changes: Any) -> "Parameters":
+        return replace(self, components=tuple(replace(each, **changes) for each in self.components))
+
+    def with_components(self, components: list[Component], empty: float) -> "Parameters":
+        """These shapes, with their proportions scaled to leave the share `empty`."""
+        gain = (1 - empty) / sum(each.proportion for each in components)
+        return replace(self, components=tuple(replace(c, proportion=c.proportion * gain) for c in components))
 
 
-def loosened(parameters: Parameters, samples: int, *, law: bool) -> Parameters:
-    """A start from which the heights, and the `law` if asked, can move; EM never leaves a sharp edge."""
-    if law:
-        start = parameters.law if parameters.law.eta > _LEAST_ETA else family_law("triangular", _LEAST_ETA)
-        parameters = replace(parameters, law=_smoothed_law(*start.nodes(_LAW_CELLS), samples))
-    return replace(parameters, height_variance=max(parameters.height_variance, _LEAST_SPREAD**2))
+@dataclass(frozen=True)
+class Given:
+    """The user's `law` by name; and whether they have fixed η, the noise, and that no row is wild."""
 
+    law: str = "auto"
+    eta: bool = False
+    noise: bool = False
+    keep_all: bool = False
 
-def with_shifts(parameters: Parameters, found: Statistics) -> Parameters:
-    """Learn where in the window the pulses lie, which rules out false matches elsewhere."""
-    points, places = len(parameters.signal), len(found.shift_mass)
-    mass = np.interp(np.arange(points) / points, np.arange(places) / places, found.shift_mass, period=1)
-    mass = gaussian_filter1d(mass, _SHIFT_BLUR * points, mode="wrap")
-    return replace(parameters, shifts=(1 - _STRAY) * mass / mass.sum() + _STRAY / points)
-
-
-def with_heights(parameters: Parameters, found: Statistics, scales: np.ndarray, *, trend: bool) -> Parameters:
-    """Move the mean and the `trend` of the heights into the signal and γ; what is left is their variance."""
-    heights = np.maximum(found.height / found.mass, 0.1)
-    slope, level = 0.0, np.log(np.average(heights, weights=found.mass))
-    if trend:
-        slope, level = np.polyfit(np.log(scales), np.log(heights), 1, w=np.sqrt(found.mass))
-    typical = np.exp(level) * scales**slope
-    variance = np.sum(found.square / typical**2 - 2 * found.height / typical + found.mass) / found.mass.sum()
-    return replace(
-        parameters,
-        signal=parameters.signal * np.exp(level),
-        height_exponent=float(parameters.height_exponent + slope),
-        height_variance=float(variance),
-    )
-
-
-def with_law(parameters: Parameters, found: Statistics, scales: np.ndarray) -> Parameters:
-    """The smoothed histogram of the posterior scales, brought back to mean 1 by stretching the signal."""
-    shares = found.mass / found.mass.sum()
-    mean = float(scales @ shares)
-    points = len(parameters.signal)
-    x = np.arange(points) - points // 2
-    near = np.abs(parameters.signal) > 1e-6 * np.abs(parameters.signal).max()
-    signal = np.sinc(x[:, None] / mean - x[near]) @ parameters.signal[near] * mean**parameters.height_exponent
-    return replace(parameters, signal=signal, law=_smoothed_law(scales / mean, shares, found.mass.sum()))
-
-
-def _smoothed_law(scales: np.ndarray, shares: np.ndarray, samples: float) -> Law:
-    """A kernel estimate from weighted scales, with room and a little mass on either side."""
-    low, high = np.interp([1e-3, 1 - 1e-3], np.cumsum(shares) - shares / 2, scales)
-    edges = np.linspace(low / _LAW_REACH, high * _LAW_REACH, _LAW_CELLS + 1)
-    spread = np.sqrt(shares @ (scales - shares @ scales) ** 2)
-    widths = np.maximum(
-        0.5 * spread * samples**-0.2, np.maximum(np.gradient(scales), edges[1] - edges[0]) / 2
-    )
-    masses = np.exp(-0.5 * (((edges[1:] + edges[:-1])[:, None] / 2 - scales) / widths) ** 2) @ (
-        shares / widths
-    )
-    return histogram_law("learned", edges, masses / masses.sum() + _STRAY / 10 / _LAW_CELLS)
+    @property
+    def free_law(self) -> bool:
+        return self.law in ("auto", "learn") and not self.eta

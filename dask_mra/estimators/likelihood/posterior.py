@@ -1,203 +1,166 @@
-"""The E-step: observations to sums over the posterior of their shifts and scales.
+"""The E-step: observations to the posterior of their shapes, shifts, scales and heights.
 
-Each observation is whitened and resampled to a working grid. The patch around each of its points is
-correlated with a bank of dilated, finely shifted copies of the signal in one matrix product. A first,
-coarser bank rules out the points where no copy can matter.
+Each row is resampled to the working grid and multiplied by the noise's precision. Coarse templates rule
+out the places where no copy can matter. The patches about the others are correlated with all stretched
+and finely shifted copies in one matrix product.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.fft
-from numpy.lib.stride_tricks import sliding_window_view
 
-from ...base.heap import keep_freed_memory
+from ...model.blocks import Block
+from . import kernel
+from .metric import CyclicPrecision, Precision
 
-_NEGLIGIBLE = -30.0  # log weights are cut here, far above the denormals
+_BATCH_VALUES = 2**20  # weights that rows may have together if no place is ruled out
 
 
 @dataclass(frozen=True, eq=False)
 class Templates:
-    """`copies[q·U + u]` is the signal at scale node q, moved by the u-th of U offsets, on a patch.
+    """One shape. `copies[:, q·U + u]` is the signal at the scale `scales[q]`, moved by the u-th offset.
 
-    `energy` is each copy's squared length in the noise's metric, `log_weight` its prior, and
-    `height_variance` that of a Gaussian factor h of mean 1 on every copy.
+    `energy[place, copy]` is whitened, and `terms` give the log posterior from a correlation.
+    Places are dropped where
+    the `coarse` copies score `margin` below the best. `turns[u]` moves a patch's DFT back by the u-th
+    offset, `lift[q]` maps the signal to its copy, and `pull[q]` is the gradient of half that one's energy.
     """
 
     copies: np.ndarray
     energy: np.ndarray
-    log_weight: np.ndarray
-    height_variance: float
+    terms: np.ndarray
+    coarse: np.ndarray
+    coarse_terms: np.ndarray
+    margin: float
+    scales: np.ndarray
+    turns: np.ndarray
+    lift: np.ndarray
+    pull: np.ndarray
 
-    def log_posterior(self, correlation: np.ndarray) -> np.ndarray:
-        """Overwrite correlations, a row per copy, by log(prior × likelihood ratio)."""
-        damping = 1 + self.height_variance * self.energy
-        if self.height_variance:
-            correlation *= (1 + self.height_variance / 2 * correlation) / damping[:, None].astype(np.float32)
-        offset = self.log_weight - self.energy / damping / 2 - np.log(damping) / 2
-        correlation += offset[:, None].astype(np.float32)
-        return correlation
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """For the rows of at least `length` points. Noise alone gives them the mean χ² `chance`."""
+
+    length: int
+    precision: Precision | CyclicPrecision
+    chance: float
+    templates: tuple[Templates, ...]
 
 
 @dataclass(frozen=True, eq=False)
 class TemplateBank:
-    """All that a task needs for one pass.
+    """All that a task needs for one pass over observations in `unit`, on a working grid of `points`."""
 
-    `whitener` takes an observation's DFT to the working grid of `points`. Patches are centred on its
-    first `len(shift_weight)` points, with that log prior, and dropped where the `coarse` bank scores
-    `margin` below its best. `turns[u]` moves a patch's DFT back by the u-th offset, `lift[q]` maps the
-    unknown signal to its copy at node q, and `pull[q]` is the gradient of half that copy's energy.
-    Scores are squared per `batch` observations.
-    """
-
-    whitener: np.ndarray
+    unit: float
     points: int
-    shift_weight: np.ndarray
-    coarse: Templates
-    margin: float
-    fine: Templates
-    turns: np.ndarray
-    lift: np.ndarray
-    pull: np.ndarray
+    windows: tuple[Window, ...]
+    empty: float
+    fence: float
     batch: int
 
     def summary(self) -> np.ndarray:
-        """A short vector that changes whenever the answer would."""
-        fine = self.fine
-        return np.concatenate(
-            [fine.copies[0], fine.energy, fine.log_weight, self.shift_weight, [fine.height_variance]]
-        )
+        """A short vector that changes whenever the pass's result would."""
+        parts = [np.array([self.unit, self.points, self.empty, min(self.fence, 1e30), self.batch])]
+        for each in self.windows[-1].templates:
+            parts += [each.copies[:, 0], each.terms.mean(axis=2).ravel(), each.terms[0, 0, :, 0]]
+        return np.concatenate(parts)
+
+    def resampled(self, values: np.ndarray) -> np.ndarray:
+        """Rows on the working grid. The cosine transform does not join a row's two ends."""
+        free_offset = bool(self.windows[0].precision.noise.drift[0])
+        rows = kernel.standardise(readable(values), 1 / self.unit, free_offset)
+        return resample(rows, self.points)
+
+    def posteriors(self, block: Block) -> Iterator["Posterior"]:
+        """Those of the block's valid rows, a few of one length at a time."""
+        rows = self.resampled(block.values)
+        window_of = np.searchsorted([each.length for each in self.windows], block.lengths, "right") - 1
+        for number, window in enumerate(self.windows):
+            members = np.flatnonzero(window_of == number)
+            weights = sum(each.terms[0, 0].size for each in window.templates)
+            step = max(_BATCH_VALUES // weights // self.batch, 1) * self.batch
+            for first in range(0, len(members), step):
+                some = members[first : first + step]
+                yield Posterior(self, number, some, rows[some, : window.precision.length], block.wild[some])
 
 
-@dataclass(frozen=True, eq=False)
-class Statistics:
-    """Sums over observations; per scale node for `mass`, `height` (E h) and `square` (E h²).
+def readable(values: np.ndarray) -> np.ndarray:
+    """A read-only view, so that one compiled version serves memory maps and arrays alike."""
+    view = np.ascontiguousarray(values).view()
+    view.flags.writeable = False
+    return view
 
-    `score` is the gradient of the log likelihood, and `score_squares` the sum of its outer products
-    over `batches` small batches, which measures the information that the observations hold.
+
+def resample(rows: np.ndarray, points: int) -> np.ndarray:
+    if points == rows.shape[1]:
+        return rows
+    return scipy.fft.idct(scipy.fft.dct(rows, norm="forward")[:, :points], n=points, norm="forward")
+
+
+class ShapePosterior:
+    """Given that the rows hold this shape: `moments[:, i, copy]` are the weights times 1, E h and E h².
+
+    The i-th patch lies at `places[i]`, and row j has those from `starts[j]` on. Its weights sum to `total[j]`.
     """
 
-    log_likelihood: np.ndarray
-    batches: np.ndarray
-    score: np.ndarray
-    score_squares: np.ndarray
-    mass: np.ndarray
-    height: np.ndarray
-    square: np.ndarray
-    shift_mass: np.ndarray
-
-    def __add__(self, other: "Statistics") -> "Statistics":
-        return Statistics(
-            *(mine + theirs for mine, theirs in zip(vars(self).values(), vars(other).values(), strict=True))
+    def __init__(self, templates: Templates, padded: np.ndarray, first: int, kept: np.ndarray) -> None:
+        self.patches, self.places, self.starts = kernel.gather(padded, first, len(templates.copies), kept)
+        self.correlation = self.patches @ templates.copies
+        self.moments, self.total, peak = kernel.weigh(
+            self.correlation, self.places, self.starts, templates.terms
         )
+        self.log_evidence = peak + np.log(self.total)
 
 
-def expect(bank: TemplateBank, blocks: Iterable[np.ndarray]) -> Statistics:
-    keep_freed_memory()
-    nodes, _, size = bank.lift.shape
-    shapes = (), (), size, (size, size), nodes, nodes, nodes, len(bank.shift_weight)
-    total = Statistics(*map(np.zeros, shapes))
-    for block in blocks:
-        if len(block):
-            total += _expect_block(bank, block)
-    return total
+class Posterior:
+    """That of the rows `members` of a block, which share the window `number`.
+
+    `shares[:, j]` are row j's probabilities of each shape and, last, of none, should it not be wild.
+    `trusted[j]` is the probability that it is not. `log_ratio` compares the model with noise alone.
+    `deviance` is −2 log likelihood, less what noise alone would give on average.
+    """
+
+    def __init__(
+        self, bank: TemplateBank, number: int, members: np.ndarray, rows: np.ndarray, screened: np.ndarray
+    ) -> None:
+        window = bank.windows[number]
+        self.number, self.members = number, members
+        weighted = window.precision.apply(rows)
+        self.squares = np.einsum("ij,ij->i", rows, weighted).astype(float)
+        # A row that the screen has set aside comes back only if it holds a pulse.
+        empty = np.where(screened | (bank.empty == 0), -np.inf, np.log(bank.empty or 1))
+        self.shapes = _shape_posteriors(window, weighted, empty)
+        evidence = np.array([*(each.log_evidence for each in self.shapes), empty])
+        self.log_ratio = np.logaddexp.reduce(evidence)
+        self.shares = np.exp(evidence - self.log_ratio)
+        self.deviance = self.squares - window.chance - 2 * self.log_ratio
+        wild = (self.squares - window.chance - bank.fence) / 2
+        wild = np.where(screened, np.maximum(wild, 0), wild)
+        self.trusted = np.exp(self.log_ratio - np.logaddexp(self.log_ratio, wild))
+        # Counted from the wild hypothesis where that is the likelier, so that huge rows drown no digits.
+        self.log_likelihood = np.logaddexp(self.log_ratio, wild) - np.maximum(wild, 0)
 
 
-def likeliest(bank: TemplateBank, block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each observation, the patch and the copy with the greatest posterior."""
-    places, copies = [], []
-    for patches in _batches(bank, block):
-        found = _Posterior(bank, patches)
-        best = np.lexsort((-found.weight.max(axis=1), found.row))[found.starts]
-        places.append(found.place[best])
-        copies.append(found.weight[best].argmax(axis=1))
-    return np.concatenate(places), np.concatenate(copies)
-
-
-def _expect_block(bank: TemplateBank, block: np.ndarray) -> Statistics:
-    nodes, width, size = bank.lift.shape
-    log_likelihood, shift_mass, aligned, moments = 0.0, np.zeros(len(bank.shift_weight)), [], []
-    for patches in _batches(bank, block):
-        found = _Posterior(bank, patches)
-        log_likelihood += found.log_likelihood
-        shift_mass += np.bincount(found.place, found.row_mass, len(shift_mass))
-        weighted, sums = found.height_moments()
-        aligned.append(weighted.T @ found.patches)
-        moments.append(sums)
-    mass, height, square = (
-        np.array(moments, float).reshape(len(moments), 3, nodes, -1).sum(axis=3).swapaxes(0, 1)
-    )
-    spectra = scipy.fft.rfft(np.array(aligned)).reshape(len(aligned), nodes, *bank.turns.shape)
-    unshifted = scipy.fft.irfft(np.einsum("bquk,uk->bqk", spectra, bank.turns), width)
-    scores = unshifted.reshape(len(aligned), -1) @ bank.lift.reshape(-1, size) - square @ bank.pull
-    totals = (
-        log_likelihood,
-        len(scores),
-        scores.sum(0),
-        scores.T @ scores,
-        mass.sum(0),
-        height.sum(0),
-        square.sum(0),
-    )
-    return Statistics(*map(np.asarray, (*totals, shift_mass)))
-
-
-def _batches(bank: TemplateBank, block: np.ndarray) -> Iterator[np.ndarray]:
-    """Views (observation, place, point in the patch) of the whitened observations."""
-    spectra = scipy.fft.rfft(block.astype(float))[:, : len(bank.whitener)] * bank.whitener
-    rows = scipy.fft.irfft(spectra.astype(np.complex64), bank.points)
-    width, places = bank.lift.shape[1], len(bank.shift_weight)
-    wrapped = rows[:, np.arange(-(width // 2), places + (width - 1) // 2) % bank.points]
-    patches = sliding_window_view(np.ascontiguousarray(wrapped), width, axis=1)
-    for first in range(0, len(block), bank.batch):
-        yield patches[first : first + bank.batch]
-
-
-class _Posterior:
-    """`weight[i, copy]` for the patches that matter: the i-th is at `place[i]` of observation `row[i]`."""
-
-    def __init__(self, bank: TemplateBank, patches: np.ndarray) -> None:
-        self.templates = bank.fine
-        self.row, self.place = np.nonzero(_plausible(bank, patches))
-        self.starts = np.searchsorted(self.row, np.arange(len(patches)))
-        self.patches = patches[self.row, self.place]
-        # Copies along the first axis make every step below run over long, contiguous rows.
-        correlation = self.templates.copies @ self.patches.T
-        self.correlation = correlation.copy() if self.templates.height_variance else None
-        weight = self.templates.log_posterior(correlation)
-        weight += bank.shift_weight[self.place]
-        best = np.maximum.reduceat(weight.max(axis=0), self.starts)
-        weight -= best[self.row]
-        np.exp(np.maximum(weight, _NEGLIGIBLE, out=weight), out=weight)
-        row_mass = weight.sum(axis=0)
-        total = np.add.reduceat(row_mass, self.starts)
-        weight *= (1 / total)[self.row]
-        self.weight, self.row_mass = weight.T, row_mass / total[self.row]
-        self.log_likelihood = float(np.sum(best, dtype=float) + np.sum(np.log(total), dtype=float))
-
-    def height_moments(self) -> tuple[np.ndarray, list[np.ndarray]]:
-        """The weights times E h; and per copy the sums of the weights times 1, E h and E h²."""
-        mass, variance = self.weight.sum(axis=0), self.templates.height_variance
-        if self.correlation is None:
-            return self.weight, [mass] * 3
-        damping = (1 + variance * self.templates.energy).astype(np.float32)
-        height = (1 + variance * self.correlation.T) / damping
-        weighted = self.weight * height
-        return weighted, [
-            mass,
-            weighted.sum(axis=0),
-            (weighted * height).sum(axis=0) + mass * variance / damping,
-        ]
-
-
-def _plausible(bank: TemplateBank, patches: np.ndarray) -> np.ndarray:
-    count, places, width = patches.shape
-    if places == 1:
-        return np.ones((count, 1), bool)
-    used = bank.coarse.copies.shape[1]
-    middle = patches[:, :, width // 2 - used // 2 :][:, :, :used]
-    columns = np.ascontiguousarray(middle.transpose(2, 0, 1)).reshape(used, -1)
-    scores = bank.coarse.log_posterior(bank.coarse.copies @ columns).max(axis=0)
-    scores = scores.reshape(count, places) + bank.shift_weight
-    return scores >= scores.max(axis=1, keepdims=True) - bank.margin
+def _shape_posteriors(window: Window, weighted: np.ndarray, empty: np.ndarray) -> list[ShapePosterior]:
+    margin = max(len(each.copies) for each in window.templates) // 2
+    padded = window.precision.padded(weighted, margin)
+    if isinstance(window.precision, CyclicPrecision):
+        return [ShapePosterior(each, padded, 0, np.ones((len(padded), 1), bool)) for each in window.templates]
+    scores = [
+        kernel.scan(padded, margin - each.coarse.shape[1] // 2, each.coarse, each.coarse_terms)
+        for each in window.templates
+    ]
+    peaks = [each.max(axis=1) for each in scores]
+    best = np.max([*peaks, empty], axis=0)
+    return [
+        ShapePosterior(
+            each,
+            padded,
+            margin - len(each.copies) // 2,
+            score >= np.minimum(best - each.margin, peak).astype(np.float32)[:, None],
+        )
+        for each, score, peak in zip(window.templates, scores, peaks, strict=True)
+    ]

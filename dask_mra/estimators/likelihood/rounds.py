@@ -1,87 +1,64 @@
-"""Rounds of passes. Between them, the grids, the prior and the distributions are renewed."""
+"""Rounds of passes over all the observations. Between them, the grids, the priors and the laws are renewed."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
-from itertools import islice
+from dataclasses import dataclass
 
 import numpy as np
 
-from ...model.scores import relative_error
-from .ascent import SMALL_GAIN, Iterate, Pass, ascend, prior_at
+from .ascent import LEAST_SHARE, SAFE_SHARE, SMALL_GAIN, Iterate, Pass, ascend
 from .discretisation import Discretisation
-from .parameters import Parameters, loosened, with_heights, with_law, with_shifts
+from .parameters import Given, Parameters
+from .pilot import signal_change
+from .updates import renewed
 
-_MAX_ROUNDS, _TRIAL_ROUNDS = 20, 2
-_SETTLED = 0.35  # standard errors of the signal; a round that moves it less is the last
+MAX_ROUNDS = 12
+_SETTLED = 0.35  # standard errors of a signal; a round that moves it less is the last
 _STILL = 1e-3  # the same as a relative change, for nearly exact data
 _FLAT = 5e-5  # so is one that adds this share to the log likelihood: as much as a change of grids does
-# A freer model must gain this much log likelihood, in all and per observation, since grids differ a little.
-_CLEAR_GAIN, _CLEAR_RATE = 15.0, 0.005
 
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    """Where a round ended."""
+    """Where a round ended: the parameters, its last pass, and each signal's error modes on its lattice."""
 
     parameters: Parameters
-    signal_std: np.ndarray
-    log_likelihood: float
+    point: Iterate
+    modes: list[np.ndarray]
     converged: bool
 
-
-def maximise(parameters: Parameters, samples: int, run: Pass, *, learn_law: bool) -> Optimum:
-    """The maximum of the penalised likelihood. With `learn_law`, the law and γ change if the data insist."""
-    if parameters.law.name == "learned" or parameters.height_variance > 0 or parameters.height_exponent != 0:
-        return _last(_rounds(loosened(parameters, samples, law=learn_law), samples, run, learn_law))
-    plain = _last(_rounds(parameters, samples, run, learn_law=False))
-    if not learn_law or parameters.cyclic:
-        return plain
-    freer = _rounds(loosened(plain.parameters, samples, law=True), samples, run, learn_law=True)
-    for optimum in islice(freer, _TRIAL_ROUNDS):
-        if optimum.log_likelihood > plain.log_likelihood + _CLEAR_GAIN + _CLEAR_RATE * samples:
-            return _last([optimum, *freer])
-    return plain
+    @property
+    def errors(self) -> list[float]:
+        """The signals' relative standard errors."""
+        each = zip(self.modes, self.point.signals, strict=True)
+        return [float(np.linalg.norm(modes) / (np.linalg.norm(signal) + 1e-300)) for modes, signal in each]
 
 
-def _last(optima: Iterable[Optimum]) -> Optimum:
-    return list(optima)[-1]
-
-
-def _rounds(parameters: Parameters, samples: int, run: Pass, learn_law: bool) -> Iterator[Optimum]:
-    points, last = len(parameters.signal), None
-    for number in range(_MAX_ROUNDS):
-        grids = Discretisation(parameters, samples)
-        start = grids.lattice.sample(parameters.signal)
-        point = Iterate(grids, start, run(grids.bank(start)))
-        prior = prior_at(point)
-        # A first pass mostly finds where the pulses lie, which changes the likelihood too much to go on.
-        if number or parameters.cyclic:
-            *_, point = ascend(point, prior, run)
+def maximise(parameters: Parameters, samples: int, run: Pass, given: Given, rounds: int) -> Optimum:
+    """The maximum of the penalised likelihood, with the noise held."""
+    last = None
+    for _ in range(rounds):
+        point = Iterate.at(Discretisation(parameters, samples), run)
+        priors = [shape.prior() for shape in point.shapes]
+        *_, point = ascend(point, priors, run)
         # No pass checks this last step, so only a small one may be Newton's.
-        close = point.promise(prior) < SMALL_GAIN
-        signal = grids.lattice.render(
-            point.signal + point.step(point.curvature if close else point.complete, prior), points
+        close = point.promise(priors) < SMALL_GAIN
+        parameters = renewed(
+            point, point.stepped(priors, LEAST_SHARE if close else SAFE_SHARE), given, recentre=False
         )
-        parameters = _renewed(replace(parameters, signal=signal), point, learn_law)
-        optimum = Optimum(parameters, point.standard_errors(prior), float(point.found.log_likelihood), close)
-        if not parameters.cyclic:
-            optimum = replace(optimum, converged=last is not None and _has_settled(optimum, last))
-        yield (last := optimum)
-        if optimum.converged:
-            return
+        modes = [shape.error_modes(prior) for shape, prior in zip(point.shapes, priors, strict=True)]
+        optimum = Optimum(parameters, point, modes, True)
+        if _has_settled(optimum, last) or (close and parameters.cyclic and len(modes) == 1):
+            return optimum
+        last = optimum
+    return Optimum(parameters, point, modes, False)
 
 
-def _has_settled(optimum: Optimum, last: Optimum) -> bool:
-    error = np.linalg.norm(optimum.signal_std) / np.linalg.norm(optimum.parameters.signal)
-    still = relative_error(optimum.parameters.signal, last.parameters.signal) < max(_SETTLED * error, _STILL)
-    gain = optimum.log_likelihood - last.log_likelihood
-    return bool(still or gain < max(SMALL_GAIN, _FLAT * abs(optimum.log_likelihood)))
-
-
-def _renewed(parameters: Parameters, point: Iterate, learn_law: bool) -> Parameters:
-    scales = point.grids.nodes[0]
-    if not parameters.cyclic:
-        parameters = with_shifts(parameters, point.found)
-    if parameters.height_variance:
-        parameters = with_heights(parameters, point.found, scales, trend=learn_law)
-    return with_law(parameters, point.found, scales) if learn_law else parameters
+def _has_settled(optimum: Optimum, last: Optimum | None) -> bool:
+    changes = map(signal_change, optimum.point.grids.parameters.components, optimum.parameters.components)
+    if all(
+        change < max(_SETTLED * error, _STILL) for change, error in zip(changes, optimum.errors, strict=True)
+    ):
+        return True
+    reached = float(optimum.point.found.log_likelihood)
+    return last is not None and reached - last.point.found.log_likelihood < max(
+        SMALL_GAIN, _FLAT * abs(reached)
+    )

@@ -33,8 +33,9 @@ class Kind(Enum):
     )
     MISFIT = (
         "the model is rejected: it misses the moments by {mismatch:.0%}, a misfit of {misfit:.3g} "
-        "where 1 is expected; check for mixed shapes, pulses cut by the window, "
-        "coloured noise (--noise FILE), or a wrong eta, law or noise level"
+        'where 1 is expected; if the rows mix several shapes, separate them with shapes="auto" '
+        "(--shapes auto); else recover from the observations themselves, not their sums, "
+        "and check any eta, law or noise level that you gave"
     )
     UNCERTAIN = "the signal is uncertain by about {error:.0%}; use more observations"
     AMBIGUOUS = "a mirrored or negated signal fits about as well; use more observations"
@@ -53,6 +54,14 @@ class Kind(Enum):
     )
     PULSE_TOO_LONG = (
         "the pulse is longer than pulse_length, and is cut short; raise pulse_length (--pulse-length)"
+    )
+    NO_PHASES = (
+        "the bispectrum is too faint to fix the signal's phases, as when its band spans under an octave, and "
+        "noise in that band would look the same; recover from the observations themselves, or use more"
+    )
+    UNKNOWN_HEIGHT = (
+        "the heights vary widely or many rows are empty, and sums cannot tell which: the signal's height is "
+        "right only if every row holds a pulse; recover from the observations themselves"
     )
     OTHER = "{text}"  # from a stored result, in words that this version does not use
 
@@ -81,4 +90,5 @@ def _pattern(kind: Kind) -> str:
     return ".*".join(map(re.escape, re.split(r"\{.*?\}", kind.value)))
 
 
+ABOUT_THE_DATA = (Kind.CLIPPED,)  # these hold whatever a later stage finds
 LARGE_ERROR = 0.1  # a relative error from which a signal is called uncertain

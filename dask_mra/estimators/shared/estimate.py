@@ -60,3 +60,16 @@ def dilated_power(signal: np.ndarray, law: Law, exponent: float = 0.0) -> np.nda
     k, (scales, weights) = np.arange(len(signal) // 2 + 1), law.nodes(256)
     power = np.interp(16 * k[:, None] * scales, np.arange(len(fine)), fine, right=0)
     return power @ (weights * scales ** (2 + 2 * exponent))
+
+
+def fills_window(signal: np.ndarray) -> bool:
+    """Whether a centred signal has more than a trace of its energy in the outer tenth of its window."""
+    outer = np.abs(np.arange(len(signal)) - len(signal) // 2) > 0.45 * len(signal)
+    return bool(signal[outer] @ signal[outer] > 1e-4 * (signal @ signal))
+
+
+def unrolled_positions(signal: np.ndarray, mean_shift: float) -> np.ndarray:
+    """Where each point of a centred signal lies within the pulse. Only one that fills its row was rolled."""
+    points = len(signal)
+    roll = round(mean_shift) if np.isfinite(mean_shift) and fills_window(signal) else 0
+    return (np.arange(points) + roll) % points - roll - points // 2

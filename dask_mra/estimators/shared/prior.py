@@ -33,9 +33,11 @@ def envelope_precision(signal: np.ndarray, floor: float = FLOOR) -> np.ndarray:
     return _WEIGHT * (np.diag(space) + circulant(np.fft.ifft(spectral).real))
 
 
-def settled(hessian: np.ndarray, pull: np.ndarray, signal: np.ndarray) -> np.ndarray:
+def settled(
+    hessian: np.ndarray, pull: np.ndarray, signal: np.ndarray, steps: int = _SETTLING_STEPS
+) -> np.ndarray:
     """The minimum of fᵀHf − 2·pullᵀf + fᵀΛf at which Λ is the signal's own, from a start at `signal`."""
-    for floor in np.geomspace(OPEN_FLOOR, FLOOR, 4).tolist() + [FLOOR] * _SETTLING_STEPS:
+    for floor in np.geomspace(OPEN_FLOOR, FLOOR, 4).tolist() + [FLOOR] * steps:
         signal = solve_normal(hessian + envelope_precision(signal, floor), pull)
     return signal
 

@@ -1,0 +1,195 @@
+"""Model selection on the pilot: the best start, the number of shapes, and the plainest laws that serve."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ...model.laws import PAPER_ETA, family_law
+from .parameters import Component, Parameters
+from .pilot import Evaluation, Pilot, capped, least_floor
+from .starts import peak_averages, plain_average
+from .updates import loosened, loosened_shape
+
+MAX_SHAPES = 6
+_SCOUTING_VALUES, _LEAST_SCOUTED = 2**18, 256  # on which starts are compared, unless the pulses are faint
+_FAINT = 12.0  # signal-to-noise energy
+_SCOUTING_STEPS, _STEPS = 3, 16
+# A richer model must gain this much log likelihood, in all and per observation, since grids differ a little.
+_CLEAR_GAIN, _CLEAR_RATE = 15.0, 0.005
+_NEW_SHARE = 0.1  # of the rows, with which a new shape starts
+_VISIBLE = 0.3  # distance between shapes below which they are one, whatever the likelihood
+_UNASKED = 0.6  # the same where the user has not asked for shapes, and expects the average of like pulses
+_LEAST_ROWS = 8  # fewer rows of a kind are outliers, and no shape
+
+
+def select(pilot: Pilot, start: Parameters, shapes: int | str | None) -> Evaluation:
+    """The model that the pilot supports, evaluated on all of it. `start` stands unless clearly beaten."""
+    points = pilot.block.values.shape[1]
+    scouts = pilot.thinned(max(_SCOUTING_VALUES // points, _LEAST_SCOUTED))
+    first = scouts.optimise(start, 2)
+    best = _best_start(first)
+    if scouts is not pilot and min(shape.grid.energy for shape in best.point.shapes) < _FAINT:
+        scouts, first = pilot, pilot.optimise(start, 2)
+        best = _best(
+            [
+                pilot.optimise(each, _STEPS // 2)
+                for each in (loosened(first.parameters, pilot.given), best.successor)
+            ]
+        )
+    best = _with_shapes(best, shapes)
+    if len(best.parameters.components) <= len(start.components) and not clearly_better(best, first):
+        signals = zip(first.parameters.components, start.components, strict=True)
+        stands = [replace(learned, signal=each.signal, law=each.law) for learned, each in signals]
+        return pilot.evaluate(replace(first.successor, components=tuple(stands)))
+    return pilot.optimise(_simplified(best).successor, 1 + (scouts is not pilot))
+
+
+def clearly_better(richer: Evaluation, plainer: Evaluation) -> bool:
+    return _gain(richer, plainer) > _threshold(richer.pilot)
+
+
+def holds_signal(found: Evaluation) -> bool:
+    """Whether the model explains the pilot clearly better than stationary noise and drift alone."""
+    pilot, floor = found.pilot, found.parameters.noise.floor
+    alone = pilot.noise_log_likelihood(replace(pilot.noise_alone, floor=floor))
+    return bool(np.sum((found.log_likelihood - alone)[found.trusted]) > _threshold(pilot))
+
+
+def shape_distance(one: Component, other: Component) -> float:
+    """The relative L2 distance at the best shift, stretch and positive height."""
+    cosine, size = 0.0, 2 ** (len(one.signal) + 3 * len(other.signal)).bit_length()
+    for scale in np.geomspace(0.4, 2.5, 41):
+        half = int(scale * len(other.signal) / 2) + 1
+        copy = np.interp(np.arange(-half, half) / scale, other.x, other.signal, 0, 0)
+        overlap = np.fft.irfft(np.fft.rfft(one.signal, size) * np.fft.rfft(copy, size).conj(), size).max()
+        cosine = max(cosine, overlap / (np.linalg.norm(one.signal) * np.linalg.norm(copy) + 1e-300))
+    return float(np.sqrt(max(1 - cosine**2, 0)))
+
+
+def _threshold(pilot: Pilot) -> float:
+    return _CLEAR_GAIN + _CLEAR_RATE * len(pilot)
+
+
+def _gain(one: Evaluation, other: Evaluation) -> float:
+    """Under one floor, since a floor is a choice and no part of either model."""
+    floor = max(each.parameters.noise.floor for each in (one, other))
+    one, other = (_under_floor(each, floor) for each in (one, other))
+    return one.gain_over(other)
+
+
+def _under_floor(found: Evaluation, floor: float) -> Evaluation:
+    noise = found.parameters.noise
+    floored = replace(noise, floor=floor)
+    if np.isclose(floored.believed_share(), noise.believed_share(), rtol=1e-4):
+        return found
+    return found.pilot.evaluate(replace(found.parameters, noise=floored), found.trusted)
+
+
+def _best(candidates: list[Evaluation]) -> Evaluation:
+    """Under the least floor of any, which hides no candidate's misfit."""
+    candidates = [each for each in candidates if not each.faded] or candidates
+    floor = min(each.parameters.noise.floor for each in candidates)
+    floor = max(floor, *(least_floor(each.parameters) for each in candidates))
+    alike = [_under_floor(each, floor) for each in candidates] if candidates[1:] else candidates
+    return candidates[int(np.argmax([each.gain_over(alike[0]) for each in alike]))]
+
+
+def _best_start(first: Evaluation) -> Evaluation:
+    pilot, start = first.pilot, first.successor
+    if pilot.cyclic:
+        return pilot.optimise(first, _STEPS)
+    law = family_law("triangular", 0.15) if pilot.given.free_law else start.components[0].law
+    rows, noise = pilot.residuals(pilot.rows.pulses, ~pilot.block.wild), pilot.noise_alone
+    own = [*plain_average(rows, law), *peak_averages(rows, rows.values, noise, law, 0.5)]
+    noise = start.noise if pilot.given.noise else noise
+    starts = [start, *(replace(start, components=(each,), noise=noise) for each in own)]
+    scouted = [pilot.optimise(loosened(each, pilot.given), _SCOUTING_STEPS) for each in starts]
+    return pilot.optimise(_best(scouted), _STEPS)
+
+
+def _with_shapes(found: Evaluation, shapes: int | str | None) -> Evaluation:
+    """Add one shape at a time, for as long as each is clearly there and visibly new."""
+    pilot, least = found.pilot, _UNASKED if shapes is None else _VISIBLE
+    most = shapes if isinstance(shapes, int) else MAX_SHAPES if shapes else 3
+    while len(found.parameters.components) > 1 and (spare := _spare_shape(found, least)) is not None:
+        rest = [each for k, each in enumerate(found.parameters.components) if k != spare]
+        found = pilot.optimise(found.parameters.with_components(rest, found.parameters.empty), _STEPS)
+    while len(found.parameters.components) < most and len(pilot) >= 2 * _LEAST_ROWS:
+        scouted = [pilot.optimise(each, _SCOUTING_STEPS) for each in _enlarged(found, shapes is not None)]
+        larger = _best(scouted) if scouted else found
+        if larger is found or (shapes is None and not clearly_better(larger, found)):
+            break
+        larger = pilot.optimise(larger, _STEPS if shapes else _STEPS // 2)
+        if _spare_shape(larger, least) is not None or not clearly_better(larger, found):
+            break
+        found = larger
+    return found
+
+
+def _enlarged(found: Evaluation, split: bool) -> Iterator[Parameters]:
+    """The model with a shape from the rows that it explains worst, or with its commonest shape split."""
+    pilot, parameters = found.pilot, found.successor
+    commonest, occupied = max(parameters.components, key=lambda each: each.proportion), 1 - parameters.empty
+    if not pilot.cyclic:
+        rows = pilot.residuals(pilot.rows.pulses, ~pilot.block.wild)
+        rest = replace(rows, values=rows.values - found.full_pulses[~pilot.block.wild]).steady(
+            parameters.noise
+        )
+        law = family_law("triangular", 0.15) if pilot.given.free_law else commonest.law
+        for seed in peak_averages(rows, rest, capped(parameters), law, _NEW_SHARE / 2):
+            new = replace(loosened_shape(seed, pilot.given), proportion=_NEW_SHARE * occupied)
+            yield parameters.with_components([*parameters.components, new], max(parameters.empty / 2, 1e-3))
+    if split:
+        change = found.point.shapes[parameters.components.index(commonest)].widest_variation(
+            len(commonest.signal)
+        )
+        halves = [
+            replace(commonest, signal=commonest.signal + side * change, proportion=commonest.proportion / 2)
+            for side in (1, -1)
+        ]
+        others = [each for each in parameters.components if each is not commonest]
+        yield parameters.with_components(others + halves, parameters.empty)
+
+
+def _spare_shape(found: Evaluation, least: float) -> int | None:
+    """The rarest shape that is too rare, or too like a commoner one, or no more than a lone wild point."""
+    components, counts = found.parameters.components, found.point.found.counts
+    for k in np.argsort(counts[:-1])[:-1].tolist():
+        energy = components[k].signal ** 2
+        lone = not found.pilot.cyclic and energy.sum() < 1.5 * found.point.grids.spacing * energy.max()
+        others = (each for j, each in enumerate(components) if j != k and counts[j] >= counts[k])
+        if (
+            counts[k] < _LEAST_ROWS
+            or lone
+            or any(shape_distance(each, components[k]) < least for each in others)
+        ):
+            return k
+    return None
+
+
+def _simplified(found: Evaluation) -> Evaluation:
+    """Drop each freedom that does not clearly pay."""
+    simplifications: list[Callable[[Parameters], Parameters]] = [
+        lambda model: model.with_components(list(model.components), 0.0),
+        lambda model: model.with_each(height_exponent=0.0),
+        lambda model: model.with_each(height_exponent=0.0, height_spread=0.0),
+    ]
+    if found.pilot.given.law == "learn":
+        simplifications = simplifications[:1]
+    elif found.pilot.given.free_law:
+        simplifications.append(_with_uniform_laws)
+    for simplify in [] if found.pilot.cyclic else simplifications:
+        plainer = found.pilot.evaluate(simplify(found.parameters), found.trusted)
+        if 1 < (loss := _gain(found, plainer) / _threshold(found.pilot)) < 4:  # a step may make up for it
+            plainer = found.pilot.optimise(plainer, 2)
+            loss = _gain(found, plainer) / _threshold(found.pilot)
+        found = plainer if loss < min(1, len(found.pilot) / _LEAST_SCOUTED) else found
+    return found
+
+
+def _with_uniform_laws(model: Parameters) -> Parameters:
+    laws = [family_law("uniform", min(each.law.eta, PAPER_ETA)) for each in model.components]
+    return replace(
+        model, components=tuple(replace(c, law=law) for c, law in zip(model.components, laws, strict=True))
+    )
