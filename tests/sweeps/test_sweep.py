@@ -9,6 +9,7 @@ import xarray as xr
 
 import dask_mra as mra
 from dask_mra.api.recover import Recovery
+from dask_mra.datasets.attributes import FORMAT_VERSION
 from dask_mra.sweeps import streams
 from dask_mra.sweeps.bound import known_alignment_error
 
@@ -79,7 +80,7 @@ def test_the_store_opens_plainly_and_holds_what_was_returned(finished):
         stored = xr.open_zarr(out / "sweep.zarr").load()
     assert all(errors[name].dims == DIMS for name in ("signal_error", "bispectrum_error", "eta_error"))
     assert all(values.attrs["long_name"] for values in stored.variables.values())
-    assert stored.attrs["format_version"] == 1
+    assert stored.attrs["format_version"] == FORMAT_VERSION
     for name, values in errors.variables.items():
         np.testing.assert_equal(stored[name].values.tolist(), values.values.tolist())
 
