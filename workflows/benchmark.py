@@ -10,7 +10,7 @@ from pathlib import Path
 
 from benchmarks.harness import describe_machine
 
-SECTIONS = ("kernel", "workers", "scheduling", "recovery", "likelihood", "sweeps", "files")
+SECTIONS = ("kernel", "workers", "scheduling", "recovery", "likelihood", "sweeps", "files", "startup")
 
 
 def main() -> None:

@@ -8,11 +8,14 @@ from ..base.errors import InputError
 from .signals import Stopper
 
 FAILED, BAD_INPUT = 1, 2
+# New objects between searches for cycles. At Python's usual 700, the imports set off a thousand of them.
+_GC_THRESHOLD = 100_000
 
 
 def main() -> int:
     """Run the command line, and turn each way in which it can end into one line and an exit status."""
     stopper = Stopper()
+    gc.set_threshold(_GC_THRESHOLD)
     atexit.register(gc.freeze)  # spares the exit a last, slow search of every module for cycles
     try:
         from .commands import run

@@ -8,7 +8,6 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-import scipy.io
 import xarray as xr
 
 from ..base.errors import InputError
@@ -102,6 +101,8 @@ def _write_netcdf(result: xr.Dataset, path: Path) -> None:
 
 def _write_matlab(result: xr.Dataset, path: Path) -> None:
     """A MATLAB variable for each of ours, and structs for what MATLAB's arrays cannot carry."""
+    import scipy.io  # slow to import, and seldom needed
+
     variables = {str(name): values for name, values in result.variables.items()}
     contents: dict[str, Any] = {name: values.to_numpy() for name, values in variables.items()}
     contents["labels"] = {

@@ -14,7 +14,13 @@ from dask_mra.model.laws import family_law
 
 def target_of(moments, size):
     noise = Noise(0.0, np.linspace(1, 2, len(moments.power)), np.inf)
-    return Target(moments, Lattice(size, moments.points), noise, False, drifts=() if moments.cyclic else tuple(drifts(moments)))
+    return Target(
+        moments,
+        Lattice(size, moments.points),
+        noise,
+        False,
+        drifts=() if moments.cyclic else tuple(drifts(moments)),
+    )
 
 
 def assert_jacobian_is_the_derivative(model):
