@@ -26,7 +26,7 @@ def sweep(
     config
         A TOML file or a mapping, with the lists `signals`, `sigma`, `samples` and `methods`. Optional:
         `parameters`, `repeats`, `seed`, `eta`, `law`, `assume_law`, `points`, `spacing`, `cyclic`,
-        `band_limit` and `bound`.
+        `band_limit`, `bound` and `proportions`. A list within `signals` is a mixture.
     out
         A folder or URL that all workers can reach. It receives `sweep.zarr`, two CSV tables and the
         figures. Calling again computes only what is missing there.
@@ -39,6 +39,7 @@ def sweep(
     -------
     `signal_error`, `bispectrum_error` and `eta_error` over `signal`, `sigma`, `parameters`, `method`,
     `samples` and `repeat`, with their slopes. A recovery that failed has NaN, and its reason in `failure`.
+    Select a method with `sel(estimator=...)`.
     """
     checked = load_config(config)
     from .running import run_sweep

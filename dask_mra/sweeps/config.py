@@ -132,6 +132,7 @@ def _nearest(key: str) -> list[str]:
 def _check_together(config: Config) -> None:
     """Refuse simulations that cannot be made, and a sweep in which no recovery could succeed."""
     from ..api.options import check_options
+    from ..estimators.paper.estimator import PAPER_METHODS
 
     if config.proportions is not None and config.shapes == 1:
         raise InputError('proportions are those of a mixture; list one, as in signals = [["f1", "twin"]]')
@@ -139,12 +140,19 @@ def _check_together(config: Config) -> None:
         config.simulator(signal, config.sigma[0], config.seed)()
     chunk_ranges(config.grid, config.samples[-1])
     refusals = []
+    only_mixtures = all(isinstance(signal, tuple) for signal in config.signals)
     for method, parameters in itertools.product(config.methods, config.parameters):
+        if only_mixtures and method in PAPER_METHODS:
+            continue
         eta = config.example.eta if parameters == "oracle" else None
         try:
             return check_options(method, eta, None, None, config.assumed_law(parameters))
         except InputError as error:
             refusals.append(error)
+    if not refusals:
+        raise InputError(
+            "the paper's methods recover one shape only; for mixtures add fit or likelihood to methods"
+        )
     raise InputError(f"{refusals[0]}, or change assume_law")
 
 
@@ -203,7 +211,9 @@ def _shape(value: Any) -> str | Shape:
 def _method(key: str, value: Any) -> str:
     from ..api.options import METHODS
 
-    return check_choice("method", value, METHODS)
+    return check_choice(
+        "method", value, [name for name in METHODS if name != "auto"]
+    )  # a curve has one method
 
 
 def _assumed_law(key: str, value: Any) -> str:

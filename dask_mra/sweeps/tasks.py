@@ -6,15 +6,16 @@ from collections.abc import Sequence
 from concurrent.futures import CancelledError
 from functools import cache, reduce
 
+import numpy as np
 import xarray as xr
 
+from ..api.moments import Recovery
 from ..api.options import check_options
-from ..api.recover import Recovery
 from ..api.refine import refined
 from ..base.errors import InputError
-from ..datasets.parameters import parameters_of
 from ..datasets.sums import totals_dataset
 from ..parallel.tasks import guarded
+from ..sources.simulation import Simulation
 from .bound import known_alignment_error
 from .streams import Score, Stream
 
@@ -31,19 +32,20 @@ def score_methods(stream: Stream, samples: int, parameters: str, law: str, metho
     source, groups = stream.simulate(samples), stream.groups(samples)
     eta, sigma = (source.eta, source.sigma) if parameters == "oracle" else (None, None)
     totals = totals_dataset(reduce(operator.add, groups), stream.grid, source.settings, source.truth)
-    recovery = Recovery(totals, groups, eta, sigma, law)
+    shapes = len(source.truth) if source.truth.ndim > 1 else None
+    recovery = Recovery(totals, groups, eta, sigma, law, shapes)
 
     @cache
     def result(method: str) -> xr.Dataset:
-        check_options(method, eta, sigma, None, law)
+        check_options(method, eta, sigma, None, law, shapes)
         if method == "likelihood":  # its passes stay on this thread, since other tasks fill the rest
-            start, part = parameters_of(result("fit"), source), guarded(source.part(0, samples))
-            return refined(start, result("fit"), samples, lambda function: function(part))
+            blocks = guarded(source.blocks(0, samples))
+            return refined(source, result("fit"), lambda function: function(blocks))
         return recovery.result(method)
 
     for method in methods:
         try:
-            score = _score(result(method), source.eta)
+            score = _score(result(method), source)
         except CancelledError:
             raise
         except Exception as error:
@@ -60,14 +62,32 @@ def _reason(error: Exception) -> str:
     return " ".join(f"{kind}{error}".split())
 
 
-def _score(result: xr.Dataset, true_eta: float) -> Score:
-    if not math.isfinite(result["signal_error"]):
+def _score(result: xr.Dataset, source: Simulation) -> Score:
+    """Of a mixture, the worst shape's errors. A shape that was not found has those of zero, which are 1."""
+    if not np.isfinite(result["signal_error"]).all():
         return {"failure": "the recovered signal is not finite"}
+    signals = _in_true_order(result, source)
+    least = float(np.isnan(signals).any())
     # The baselines assume η = 0, and do not estimate it.
-    eta = math.nan if result.attrs["method"].endswith("-no-unbias") else float(result["eta"])
-    return {name: float(result[name]) for name in ("signal_error", "bispectrum_error", "estimated_error")} | {
-        "eta_error": abs(eta - true_eta),
+    etas = np.ravel(math.nan if result.attrs["method"].endswith("-no-unbias") else result["eta"])
+    eta = float(etas[np.argmax(np.abs(etas - source.eta))])
+    return {
+        name: float(np.max(result[name].values, initial=least))
+        for name in ("signal_error", "bispectrum_error")
+    } | {
+        "estimated_error": float(result["estimated_error"].values.max()),
+        "eta_error": abs(eta - source.eta),
         "eta": eta,
         "warnings": result.attrs["warnings"].replace("\n", " | "),
-        "recovered_signal": result["signal"].values.tolist(),
+        "recovered_signal": signals.tolist(),
     }
+
+
+def _in_true_order(result: xr.Dataset, source: Simulation) -> np.ndarray:
+    """For each true shape, the recovered one that the result pairs it with, or NaN."""
+    if source.truth.ndim == 1:
+        return result["signal"].values
+    signals = np.full(source.truth.shape, np.nan)
+    for signal, truth in zip(result["signal"].values, result["true_signal"].values, strict=True):
+        signals[np.linalg.norm(source.truth - truth, axis=1).argmin()] = signal
+    return signals

@@ -8,7 +8,6 @@ import pytest
 from distributed import SchedulerPlugin
 
 import dask_mra as mra
-from dask_mra.api.passes import reduce_parts
 from dask_mra.parallel.mapreduce import MapReduce
 from dask_mra.parallel.tree import FAN_IN, add_loaded
 from dask_mra.sources.chunks import chunk_ranges
@@ -71,13 +70,12 @@ def test_memory_does_not_grow_with_the_leaves():
 def test_parts_reduce_to_the_bits_of_the_stored_sums(small, client, on_cluster):
     source, done = small(), []
     chunks = chunk_ranges(source.grid, source.samples)
-    found = reduce_parts(
+    summing = MapReduce(
         lambda part: sum_blocks(part(), source.grid),
-        source,
-        chunks,
-        client if on_cluster else None,
-        done.append,
+        lambda chunk: source.part(*chunk),
+        client=client if on_cluster else None,
     )
+    found = summing.total(chunks, lambda chunk: done.append(chunk[1] - chunk[0]))
     np.testing.assert_array_equal(found.bispectrum, mra.total(mra.accumulate(source)).bispectrum_sum)
     assert sum(done) == 1000
 

@@ -12,7 +12,6 @@ import xarray as xr
 from distributed import Client
 
 import dask_mra as mra
-from dask_mra.api.passes import reduce_parts
 from dask_mra.parallel.mapreduce import MapReduce
 from dask_mra.store import files
 
@@ -31,7 +30,8 @@ def test_workers_may_join_and_leave(small, store, start_cluster, tmp_path):
 
         bulky = mra.Observations(np.tile(small().rows(), (40, 1)))  # its parts die with the worker
         ranges = [(start, start + 10_000) for start in range(0, 40_000, 10_000)]
-        assert reduce_parts(count_but_die_once, bulky, ranges, client) == 40_000
+        counting = MapReduce(count_but_die_once, lambda chunk: bulky.part(*chunk), client=client)
+        assert counting.total(ranges) == 40_000
         assert (tmp_path / "died").exists()
 
 

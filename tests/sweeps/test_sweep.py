@@ -1,6 +1,7 @@
 import shutil
 import warnings
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ import pytest
 import xarray as xr
 
 import dask_mra as mra
-from dask_mra.api.recover import Recovery
+from dask_mra.api.moments import Recovery
 from dask_mra.datasets.attributes import FORMAT_VERSION
 from dask_mra.sweeps import streams
 from dask_mra.sweeps.bound import known_alignment_error
@@ -289,3 +290,41 @@ def test_the_likelihood_starts_from_the_fit_and_the_bound_stands_apart(tiny, tmp
     assert list(pd.read_csv(tmp_path / "sweep.csv")["known_alignment_bound"]) == pytest.approx(
         [bound.item()] * 2
     )
+
+
+def test_a_mixture_is_scored_by_its_worst_shape_beside_a_single_signal(tmp_path):
+    grid = {"points": 21, "spacing": 1, "cyclic": True}
+    lists = {"signals": [["box", "f1"], "box"], "sigma": [0.3], "samples": [4000], "methods": ["fit", "aps"]}
+    errors = mra.sweep(lists | grid | {"proportions": [1, 2], "bound": True}, tmp_path).squeeze()
+    source = mra.Simulation(["box", "f1"], 4000, proportions=[1, 2], sigma=0.3, **grid)
+    alone, mixed = mra.recover(mra.accumulate(source), shapes=2), errors.sel(signal="box+f1", estimator="fit")
+    assert mixed["signal_error"].item() == pytest.approx(alone["signal_error"].max().item(), rel=1e-3)
+    assert 0 < mixed["known_alignment_bound"] < mixed["signal_error"] < 0.2
+    np.testing.assert_array_equal(mixed["true_signal"], source.truth)
+    for found, truth in zip(mixed["recovered_signal"].values, source.truth, strict=True):
+        assert mra.relative_error(found, truth, cyclic=True) <= mixed["signal_error"] + 1e-9
+    assert "one shape only" in errors["failure"].sel(signal="box+f1", estimator="aps").item()
+    assert errors["true_signal"].sel(signal="box").notnull().all("x").values.tolist() == [True, False]
+    assert (tmp_path / "recovered_signal.png").exists()
+
+
+def test_a_shape_that_is_not_found_is_a_miss(tiny, tmp_path, no_figures, monkeypatch):
+    result = Recovery.result
+    monkeypatch.setattr(Recovery, "result", lambda self, method: result(replace(self, shapes=1), method))
+    errors = mra.sweep(tiny | {"signals": [["twin", "f1"]], "samples": [100], "methods": ["fit"]}, tmp_path)
+    assert errors["signal_error"].item() >= 1 and errors["recovered_signal"].isnull().all("x").sum() == 1
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"signals": [["twin", "f1"]]}, "add fit or likelihood"),
+        ({"signals": [["twin", "f9"]]}, "f9"),
+        ({"proportions": [1, 2]}, "those of a mixture"),
+        ({"signals": [["twin", "f1"]], "proportions": [1]}, "a proportion for each"),
+        ({"methods": ["auto"]}, "choose from"),
+    ],
+)
+def test_mixtures_that_cannot_be_swept_are_refused(tiny, tmp_path, change, words):
+    with pytest.raises(mra.InputError, match=words):
+        mra.sweep(tiny | change, tmp_path)
