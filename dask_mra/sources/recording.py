@@ -1,6 +1,7 @@
 """Continuous recordings, in which nobody has found the pulses yet."""
 
 import math
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -10,11 +11,13 @@ from typing import Any
 import numpy as np
 import xxhash
 
-from ..base.errors import InputError, check_size
+from ..base.errors import InputError, ResultWarning, check_size
+from ..estimators.likelihood.events.spans import Spans
 from ..estimators.moments.windows import Windows
 from ..model.blocks import BLOCK, Block, Blocks, Part
 from ..model.grid import Grid
 from ..readers.coordinates import JITTER
+from ..readers.table import describe_reading
 from ..readers.traces import Samples, Trace, open_traces
 from .recording_cleaning import Cleaning
 from .recording_lengths import pulse_points
@@ -73,7 +76,7 @@ class Recording:
         self._traces, first = traces, _common_trace(traces)
         spacing = first.spacing or 1.0
         points = pulse_points(pulse_length, spacing, first.x_units)
-        binning = math.ceil(points / LONGEST_PULSE)
+        self.binning = binning = math.ceil(points / LONGEST_PULSE)
         self.pulse_points = math.ceil(points / binning)
         self.lengths = [trace.length // binning for trace in traces]
         self.windows = Windows.holding(self.pulse_points, max(self.lengths))
@@ -95,9 +98,9 @@ class Recording:
 
     def describe(self) -> str:
         """How the data were read, in one line."""
-        grid, binning, reading = self.grid, self._cleaning.binning, self._traces[0].reading
+        grid, binning, reading = self.grid, self.binning, self._traces[0].reading
         notes = [f"{len(self._traces):,} sweeps"] * (len(self._traces) > 1)
-        notes += [f"{key} {reading[key]!r}" for key in ("variable", "channel") if key in reading]
+        notes += describe_reading(reading)
         notes.append(f"spacing {grid.spacing / binning:g} {grid.x_units}".strip())
         notes += [f"averaged {binning} at a time"] * (binning > 1)
         notes += [f"values in {grid.units}"] * bool(grid.units)
@@ -109,10 +112,14 @@ class Recording:
         cutting = {"pulse_points": self.pulse_points, "window_points": self.windows.length}
         return {"source": "recording"} | cutting | self._identity
 
+    @cached_property
+    def spans(self) -> Spans:
+        return Spans(self.lengths, self.pulse_points, self.stretch)
+
     def stretch(self, sweep: int, start: int, stop: int) -> "Stretch":
         """Some points of a sweep, to be read and cleaned wherever the result is called."""
-        first, last = self._cleaning.reach(start, stop, self.lengths[sweep])
-        recorded = self._traces[sweep].cut(first * self._cleaning.binning, last * self._cleaning.binning)
+        first, last = self._cleaning.reach(start, stop, self._readable(sweep))
+        recorded = self._traces[sweep].cut(first * self.binning, last * self.binning)
         return Stretch(recorded, self._cleaning, slice(start - first, stop - first))
 
     def part(self, start: int, stop: int) -> Part:
@@ -127,6 +134,25 @@ class Recording:
                 ends = (first - low, min(first + BLOCK, stop, high) - low)
                 stretches.append(self.stretch(sweep, *(end * self.windows.length for end in ends)))
         return partial(_window_blocks, stretches, self.windows)
+
+    def report_gaps(self, summed: int) -> None:
+        """Say what became of the windows, of which only so many could be summed."""
+        if not summed:
+            raise InputError(
+                f"{self._label} has no {self.windows.length * self.binning:,} points in a row without a "
+                "gap or a flat dropout; check the input, or lower pulse_length (--pulse-length)"
+            )
+        if summed < self.samples:
+            where = f"{self.samples - summed:,} of {self.samples:,} windows"
+            message = f"gaps or flat dropouts were left out, in {where}"
+            warnings.warn(message, ResultWarning, stacklevel=3)
+
+    def time_of(self, points: np.ndarray) -> np.ndarray:
+        """The time from the start of a sweep. An average of several points stands at their middle."""
+        return (points + (1 - 1 / self.binning) / 2) * self.grid.spacing
+
+    def _readable(self, sweep: int) -> int:
+        return self.lengths[sweep]
 
     @property
     def _label(self) -> str:

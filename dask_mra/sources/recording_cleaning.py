@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import convolve1d
 
 from ..base.jit import kernel
+from ..model.drift import DRIFT_REACH, remove_drift
 
-DRIFT_REACH = 8  # pulse lengths either way over which the level is averaged: a pulse hardly moves it
 _BRIDGED = 2  # missing points in a row that are interpolated, so that scattered ones cost no windows
 _CHANCE = 1e-12  # that a run of equal values as long as a dropout is the converter's coarseness
 _LEAST_DROPOUT = 16
@@ -57,8 +56,8 @@ class Cleaning:
             _mend_glitches(values, self.glitch)
         if self.binning > 1:
             values = values.reshape(-1, self.binning).mean(axis=1)
-            missing = missing.reshape(-1, self.binning).any(axis=1)
-        _remove_drift(values, missing, self.pulse)
+            missing = missing.reshape(-1, self.binning).sum(axis=1) > 0
+        remove_drift(values, missing, self.pulse)
         values[missing] = np.nan
         return values
 
@@ -94,44 +93,8 @@ def _mark_dropouts(values: np.ndarray, least: int, missing: np.ndarray) -> None:
 def _mend_glitches(values: np.ndarray, limit: float) -> None:
     for i in range(2, values.size - 2):
         between = (values[i - 1] + values[i + 1]) / 2
-        if (jump := abs(values[i] - between)) > limit:
-            around = (values[i - 2], values[i - 1], values[i + 1], values[i + 2])
-            if jump > _GLITCH_LONELINESS * (max(around) - min(around)):
+        jump = abs(values[i] - between)
+        if jump > limit:
+            a, b, c, d = values[i - 2], values[i - 1], values[i + 1], values[i + 2]
+            if jump > _GLITCH_LONELINESS * (max(a, b, c, d) - min(a, b, c, d)):
                 values[i] = between
-
-
-def _remove_drift(values: np.ndarray, missing: np.ndarray, pulse: int) -> None:
-    """Subtract a local straight line, which unlike a local mean follows a slope to a trace's ends."""
-    totals, counts = _block_sums(values, missing, pulse)
-    x = np.arange(-DRIFT_REACH, DRIFT_REACH + 1) / (DRIFT_REACH + 1)
-    bell = np.cos(np.pi / 2 * x) ** 2
-    n0, n1, n2 = (convolve1d(counts, bell * x**power, mode="constant") for power in range(3))
-    t0, t1 = (convolve1d(totals, bell * x**power, mode="constant") for power in range(2))
-    n2 += 1e-4 * n0  # a single block has no slope
-    _subtract_line(values, (t0 * n2 - t1 * n1) / np.maximum(n0 * n2 - n1 * n1, 1e-30), pulse)
-
-
-@kernel
-def _block_sums(values: np.ndarray, missing: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
-    totals, counts = np.zeros((2, -(-values.size // size)))
-    for block in range(totals.size):
-        some, absent = values[block * size : (block + 1) * size], missing[block * size : (block + 1) * size]
-        total, count = 0.0, 0.0
-        for i in range(some.size):
-            total += 0.0 if absent[i] else some[i]
-            count += 0.0 if absent[i] else 1.0
-        totals[block], counts[block] = total, count
-    return totals, counts
-
-
-@kernel
-def _subtract_line(values: np.ndarray, levels: np.ndarray, size: int) -> None:
-    """Subtract the line through the levels, which stand at the middles of blocks of `size`."""
-    last = max(levels.size - 2, 0)
-    for block in range(last + 1):
-        start = 0 if block == 0 else block * size + size // 2
-        some = values[start : values.size if block == last else (block + 1) * size + size // 2]
-        slope = (levels[min(block + 1, levels.size - 1)] - levels[block]) / size
-        first = levels[block] + slope * (start - block * size - (size - 1) / 2)
-        for i in range(some.size):
-            some[i] -= first + slope * i

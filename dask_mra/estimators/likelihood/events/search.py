@@ -1,0 +1,155 @@
+"""Finding the best train: several starts on a pilot, a shape at a time, then ever more of the recording."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.signal import fftconvolve
+
+from ....model.laws import Law
+from ..noise import MAX_ORDER
+from .ascent import CLEAR, Expect, Point, ascend, averaged
+from .chain import Posterior
+from .spans import Spans
+from .starts import peak_starts
+from .statistics import burnt_in, tapered_lags
+from .templates import Copies
+from .train import Shape, Train
+
+_PILOT, AFFORDABLE, _GROWTH = 2**17, 2**22, 4  # points
+_LEAST_PULSES = 512  # pulse lengths in a pilot
+_ENOUGH_EVENTS = 50  # in a pilot; with fewer, a longer one is searched
+_SCOUTING, _PASSES, _BUDGET = 4, (6, 30), 2**24  # passes: for a start; at one size, within so many points
+_VISIBLE = 0.5  # the agreement from which scores can be trusted
+_SAME_START = 0.25  # starts that differ by less lead to the same place
+DISTINCT = 0.35  # shapes that differ by less, at the best shift, stretch and height, are one
+_STRETCHES = np.geomspace(0.5, 2, 29)
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """Looks for pulses in the `pilot` of so many points. A `law` that is given is held fixed."""
+
+    spans: Spans
+    expect: Expect
+    law: Law | None = None
+    size: int = _PILOT
+
+    @cached_property
+    def _pilot(self) -> np.ndarray:
+        return self.spans.spread(max(self.size, _LEAST_PULSES * self.spans.pulse))
+
+    @cached_property
+    def _values(self) -> list[np.ndarray]:
+        return [span.read()[span.core] for span in self.spans.some(self._pilot)]
+
+    @cached_property
+    def _points(self) -> int:
+        return max(sum(int(np.isfinite(each).sum()) for each in self._values), 1)
+
+    @cached_property
+    def _joined(self) -> np.ndarray:
+        return np.nan_to_num(np.concatenate(self._values))
+
+    @cached_property
+    def silence(self) -> Point:
+        """All that the pilot holds, taken for noise."""
+        lags = min(MAX_ORDER, self.spans.pulse) + 1
+        train = Train(
+            (),
+            np.sum([tapered_lags(np.nan_to_num(each), lags) for each in self._values], axis=0) / self._points,
+        )
+        return Point(train, [], 0.0, self._points * train.noise_score)
+
+    def _widened(self) -> "Search | None":
+        """The search in a longer pilot, if there is one and it can be afforded."""
+        if len(self._pilot) == len(self.spans) or self.size >= AFFORDABLE:
+            return None
+        return replace(self, size=self.size * _GROWTH)
+
+    def first(self, known: Sequence[Shape]) -> tuple["Search", Point | None]:
+        """The search whose pilot sufficed, and the best train; None if noise alone does as well.
+
+        The moments see pulses that are too faint for a score, so the `known` shapes stand unless
+        a start from the data's own peaks beats them.
+        """
+        best = self._scouted(tuple(known), self.silence.train) if known else None
+        for start in self._starts(self._joined):
+            point = self._scouted((start,), self.silence.train)
+            if self._beats(point, self.silence) and (best is None or self._beats(point, best)):
+                best = point
+        if (best is None or best.events < _ENOUGH_EVENTS) and (wider := self._widened()):
+            return wider.first(known)
+        return self, best if best and best.train.shapes else None
+
+    def settled(self, point: Point) -> Point:
+        return self._ascend(point.train, self._pilot)
+
+    def grown(self, point: Point) -> Point | None:
+        """The train with one more shape, if what it leaves calls for one that differs visibly."""
+        posterior, residuals = Posterior(point.train), []
+        for span in self.spans.some(self._pilot):
+            chain = burnt_in(posterior, span, 0)
+            residuals.append(chain.residual(chain.advance(1))[span.core])
+        shapes = point.train.shapes
+        starts = self._starts(np.concatenate(residuals))
+        scouts = [self._scouted((*shapes, start), point.train) for start in starts]
+        for scout in sorted(scouts, key=lambda scout: -scout.score):
+            if self._adds_a_shape(scout, point) and self._adds_a_shape(better := self.settled(scout), point):
+                return better
+        return None
+
+    def finished(self, point: Point) -> Point:
+        """The train that as much of the recording as is affordable gives."""
+        spans, size = self._pilot, self.size
+        while point.train.shapes and len(spans) < len(self.spans) and size < AFFORDABLE:
+            # Plain events need no steps in between, since EM then converges at once.
+            size = (
+                AFFORDABLE if point.settled and point.agreement > CLEAR else min(size * _GROWTH, AFFORDABLE)
+            )
+            point = self._ascend(point.train, spans := self.spans.spread(size))
+        if not point.train.shapes:
+            return point
+        return averaged(
+            point, self.expect, spans, 1 if point.agreement > CLEAR else 3, learn_law=not self.law
+        )
+
+    def _ascend(self, train: Train, spans: np.ndarray) -> Point:
+        passes = int(np.clip(_BUDGET // self.spans.points(spans), *_PASSES))
+        return ascend(train, self.expect, spans, passes, learn_law=not self.law)
+
+    def _scouted(self, shapes: tuple[Shape, ...], noise: Train) -> Point:
+        shapes = tuple(replace(shape, law=self.law or shape.law) for shape in shapes)
+        return ascend(
+            replace(noise, shapes=shapes), self.expect, self._pilot, _SCOUTING, learn_law=not self.law
+        )
+
+    def _starts(self, guide: np.ndarray) -> list[Shape]:
+        starts: list[Shape] = []
+        for start in peak_starts(self._joined, guide, self.spans.pulse):
+            if all(difference(start, other) > _SAME_START for other in starts):
+                starts.append(start)
+        return starts
+
+    def _beats(self, point: Point, rival: Point) -> bool:
+        """By more than a shape's free values could gain by chance, with Schwarz's charge for each."""
+        charge = self.spans.pulse / 4 * np.log(self._points)
+        return bool(point.agreement > _VISIBLE and point.score > rival.score + charge)
+
+    def _adds_a_shape(self, point: Point, before: Point) -> bool:
+        shapes = point.train.shapes
+        return (
+            len(shapes) > len(before.train.shapes)
+            and self._beats(point, before)
+            and all(difference(a, b) > DISTINCT for i, a in enumerate(shapes) for b in shapes[:i])
+        )
+
+
+def difference(shape: Shape, other: Shape) -> float:
+    """The relative distance between two shapes, at the best shift, stretch and positive height."""
+    points = len(shape.signal)
+    stretched = Copies(shape, _STRETCHES, _STRETCHES, np.array([0, 0.5]), 0.0)
+    copies = stretched.of(shape.signal, np.arange(-2 * points, 2 * points))
+    match = fftconvolve(copies, other.signal[None, ::-1], axes=1).max(axis=1) / np.linalg.norm(copies, axis=1)
+    return float(np.sqrt(max(1 - (match.max() / np.linalg.norm(other.signal)) ** 2, 0)))
