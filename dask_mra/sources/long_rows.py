@@ -23,6 +23,7 @@ from .recording_lengths import pulse_points
 
 LONGEST_PULSE = 512  # points; folding takes memory with the square of this
 _WINDOWS_PER_CHUNK = 2**13  # at least, so that folding costs a fraction of summing
+_LEAST_CHUNKS = 16  # even so, since only their spread shows the scatter from pulses that are cut
 _WINDOWS_AT_A_TIME = 4 * BLOCK
 _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples cover the unit interval evenly, however few they are
 
@@ -42,7 +43,7 @@ class LongRows:
         if rows.cyclic:
             raise InputError("cyclic observations are summed whole; leave pulse_length (--pulse-length) out")
         pulse = pulse_points(pulse_length, rows.spacing, rows.x_units)
-        windows = Windows.holding(pulse, rows.points)
+        windows = _windows(pulse)
         long_rows = cls(rows, windows)
         cheaper = long_rows.count * windows.padded**2 < rows.points**2
         return long_rows if cheaper and pulse <= LONGEST_PULSE else None
@@ -54,15 +55,16 @@ class LongRows:
 
     @property
     def settings(self) -> dict[str, Any]:
-        parts = self.count * self.windows.length // self.windows.points
+        parts = round(self.rows.points / self.windows.points)
         return {"row_points": self.rows.points, "row_start": self.rows.start, "row_parts": parts}
 
-    @property
-    def chunk_sizes(self) -> tuple[int, int]:
-        """The first and the largest size of a chunk, as powers of two."""
-        sizes = (_WINDOWS_PER_CHUNK / self.count, VALUES_PER_CHUNK / self.rows.points)
-        first, cap = (2 ** max(round(math.log2(size)), 0) for size in sizes)
-        return first, max(first, cap)
+    def chunk_sizes(self, samples: int) -> tuple[int, int]:
+        """The first and the largest size of a chunk, as powers of two. Observations are never extended."""
+        first = min(_WINDOWS_PER_CHUNK / self.count, samples / _LEAST_CHUNKS)
+        sizes = [
+            2 ** max(math.floor(math.log2(size)), 0) for size in (first, VALUES_PER_CHUNK / self.rows.points)
+        ]
+        return sizes[0], max(sizes)
 
     def cut(self, blocks: Blocks, start: int) -> Iterator[np.ndarray | Block]:
         """The windows of the good rows from number `start` on, and the wild rows, to be counted."""
@@ -78,13 +80,17 @@ class LongRows:
         """Rows less their baselines, filled with zeros to whole windows, each rolled by its own amount.
 
         Folding allows for pulses that straddle two windows at random. Without the roll, pulses that are
-        locked to a stimulus would all be cut at the same place, or none would.
+        locked to a stimulus would all be cut at the same place, or none would. Counting the roll from the
+        row's peak keeps it uniform, and spreads the cuts evenly over pulses that stand out of the noise.
         """
-        turned = np.zeros((len(chosen), self.count * self.windows.length), block.values.dtype)
+        length = self.windows.length
+        turned = np.zeros((len(chosen), self.count * length), block.values.dtype)
         for target, index in zip(turned, chosen.tolist(), strict=True):
             row = block.values[index, : block.lengths[index]]
-            roll = int((start + index) * _GOLDEN % 1 * self.windows.length)
-            fits, baseline = min(len(row), len(target) - roll), row.mean()
+            baseline, high, low = row.mean(), row.argmax(), row.argmin()
+            peak = high if row[high] - baseline > baseline - row[low] else low
+            roll = (int((start + index) * _GOLDEN % 1 * length) - peak) % length
+            fits = min(len(row), len(target) - roll)
             np.subtract(row[:fits], baseline, out=target[roll : roll + fits])
             np.subtract(row[fits:], baseline, out=target[: len(row) - fits])
         return turned
@@ -94,6 +100,13 @@ class LongRows:
             self.windows.padded, self.rows.spacing, x_units=self.rows.x_units, units=self.rows.units
         )
         return FoldedSumming(self, padded.limited(band_limit))
+
+
+def _windows(pulse: int) -> Windows:
+    """No shorter than the short row, and with their zeros a power of two long, which is fastest."""
+    points = 2 * pulse
+    zeros = 2 * points // 3
+    return Windows(2 ** math.ceil(math.log2(points + zeros)) - zeros, points)
 
 
 @dataclass(frozen=True)

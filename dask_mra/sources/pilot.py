@@ -14,7 +14,7 @@ from .screen import PREFIX, Screen, mended, sizes_of
 
 MIN_ROWS = 8  # fewer cannot tell one wild row from the spread of the rest
 PROBES = 16  # stretches of rows; a tenth of the input in one burst covers at most two
-PILOT_VALUES, PILOT_ROWS = 2**19, (64, 4096)  # the pilot's size, and the bounds on its rows
+PILOT_VALUES, PILOT_ROWS = 2**19, (32, 4096)  # the pilot's size, and the bounds on its rows
 _RESOLUTION = 2.0**-20  # of a typical row's range: smaller steps are rounding, in data without noise
 _STRAY_TIES = 4  # equal neighbours that say nothing, added to both sides of a row's odds of a tie
 _NOISE_VALUES, _NOISE_ROWS = 2**16, 16  # enough of each to measure the noise's level and its quantum

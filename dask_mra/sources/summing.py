@@ -24,7 +24,7 @@ class Summing:
 def plan_summing(source: Source, chunk_size: int | None, band_limit: float | None) -> Summing:
     if isinstance(source, Observations) and (long_rows := source.long_rows):
         add = long_rows.summing(band_limit)
-        chunks = chunk_ranges(add.grid, source.samples, chunk_size, long_rows.chunk_sizes)
+        chunks = chunk_ranges(add.grid, source.samples, chunk_size, long_rows.chunk_sizes(source.samples))
 
         def windows(start: int, stop: int) -> Summands:
             return partial(long_rows.cut, source.blocks(start, stop), start)
