@@ -9,6 +9,7 @@ import xarray as xr
 from ..base.errors import InputError, ResultWarning
 from ..parallel.mapreduce import find_client
 from ..sources.protocol import Source, check_source
+from ..sources.recording import Recording
 from ..store.writing import sum_in_memory, sum_into_store
 
 
@@ -53,7 +54,9 @@ def accumulate(
     else:
         sums, counts = sum_into_store(source, store, chunk_size, band_limit, client, progress)
     summed = int(counts.sum())
-    if summed < source.samples:
+    if isinstance(source, Recording):
+        source.report_gaps(summed)
+    elif summed < source.samples:
         outliers = sums["outliers"].variable.compute(scheduler="synchronous").sum()
         _report_skipped(source.samples, summed + int(outliers))
     return sums

@@ -1,6 +1,6 @@
 """Between the short grid on which long rows are summed and fitted, and their own, on which results lie.
 
-Each long row counts as `row_parts` short ones, of which exactly one holds a pulse. The fit takes them as it
+Each long row counts as several short ones, of which exactly one holds a pulse. The fit takes them as it
 takes a continuous record, and that known occupancy then fixes the pulse's height.
 """
 
@@ -21,9 +21,18 @@ from .variables import RESULT, label
 _LENGTH = ("row_points", "row_start", "row_parts")
 
 
-def row_parts(settings: Mapping[str, Any]) -> int:
-    """The short rows that an observation stands for: 1 unless it was summed in windows."""
-    return settings.get("row_parts", 1)
+def row_parts(groups: Sequence[Sums], settings: Mapping[str, Any]) -> int:
+    """The short rows that the fit is to count for each observation: 1 unless it was summed in windows.
+
+    Any count gives the same means. The fit takes the bispectrum's variance as P³ over the count, and the
+    true count would hide the scatter of tall pulses. This one gets it right at the strongest frequency.
+    """
+    if (parts := settings.get("row_parts", 1)) == 1:
+        return 1
+    power = np.sum([group.power[1:] for group in groups], axis=0)
+    noise = np.median(power) / (power.max() or 1.0) / parts  # of one short row, over the greatest power
+    variance = (1 - (parts - 1) * noise) ** 3 + (parts - 1) * noise**3
+    return int(np.clip(np.ceil(variance**-0.5), 2, parts))
 
 
 def rows_grid(grid: Grid, settings: Mapping[str, Any]) -> Grid:
@@ -38,10 +47,12 @@ def as_short_rows(groups: Sequence[Sums], parts: int) -> list[Sums]:
     return [replace(group, observations=group.observations * parts) for group in groups]
 
 
-def on_rows_grid(base: xr.Dataset, estimates: Sequence[Estimate]) -> tuple[xr.Dataset, list[Estimate]]:
+def on_rows_grid(
+    base: xr.Dataset, estimates: Sequence[Estimate], parts: int
+) -> tuple[xr.Dataset, list[Estimate]]:
     """The measurements and the estimates of short rows, as those of the long ones."""
     short, settings = grid_of(base), settings_of(base)
-    grid, parts = rows_grid(short, settings), row_parts(settings)
+    grid = rows_grid(short, settings)
     omega = (np.arange(grid.points) - grid.points // 2) * grid.step
     plane = np.rint(base["omega1"].values / grid.step) * grid.step  # the nearest of the rows' frequencies
     values = {name: base[name].values for name in map(str, base.variables)} | {

@@ -88,7 +88,7 @@ class LongRows:
         for target, index in zip(turned, chosen.tolist(), strict=True):
             row = block.values[index, : block.lengths[index]]
             baseline, high, low = row.mean(), row.argmax(), row.argmin()
-            peak = high if row[high] - baseline > baseline - row[low] else low
+            peak = int(high if row[high] - baseline > baseline - row[low] else low)
             roll = (int((start + index) * _GOLDEN % 1 * length) - peak) % length
             fits = min(len(row), len(target) - roll)
             np.subtract(row[:fits], baseline, out=target[roll : roll + fits])
