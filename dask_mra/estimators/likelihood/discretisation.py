@@ -13,15 +13,32 @@ from .metric import CyclicPrecision, PatchPrecision, Precision
 from .parameters import Component, Parameters
 from .posterior import TemplateBank, Templates, Window
 
-_TAIL = 1e-4  # share of a signal's energy that may lie outside its reach or its band
-_REACH_MARGIN, _BAND_MARGIN = 1.35, 1.5  # room for the signal to grow
+_REACH_MARGIN = 1.35  # room for the signal to grow
 _LEAST_SIZE, _MAX_SIZE = 16, 384  # of a lattice; a step costs the cube of its size
 _STEP = 1.7  # posterior standard deviations between nodes; sums then equal integrals to 0.2 %
 _MAX_NODES, _MAX_OFFSETS = 48, 12
 _MARGIN = 8.0  # places whose log posterior lies this far below the best are dropped
 _BLUNT = 8.0  # the coarse templates are spaced as the fine ones would be at this signal-to-noise energy
 _COARSE_LOSS = 1.2  # what a copy can lose half-way between nodes, in log posterior, at coarseness 1
-_BATCHES, _MAX_BATCH = 512, 64  # scores are squared per batch of rows; this many give a steady spread
+# Scores are squared per batch of rows: at least so many batches, and as many as rows of this size allow.
+_LEAST_BATCHES, _BATCHES, _BATCH, _MAX_BATCH = 64, 512, 16, 64
+
+
+@dataclass(frozen=True)
+class Resolution:
+    """Copies lie no closer than the signal-to-noise `energy` calls for; they then differ by 1.7/√energy.
+
+    A signal may have the share `tail` of its energy outside its reach or its band, and `band_margin`
+    gives that band room to grow.
+    """
+
+    energy: float
+    tail: float
+    band_margin: float
+
+
+# For comparing starts; for the result, which it blurs by under 0.1 %; and for each row's own figures.
+ROUGH, FINE, FINEST = Resolution(40, 1e-3, 1.3), Resolution(300, 1e-4, 1.5), Resolution(np.inf, 1e-4, 1.5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +47,7 @@ class Discretisation:
 
     parameters: Parameters
     samples: int
+    resolution: Resolution = FINE
 
     @cached_property
     def points(self) -> int:
@@ -37,7 +55,9 @@ class Discretisation:
         full, components = self.parameters.points, self.parameters.components
         if self.parameters.cyclic:
             return full
-        omega = max(_band(each, full) / min(float(each.law.quantile(0.1)), 1) for each in components)
+        omega = max(
+            _band(each, full, self.resolution) / min(float(each.law.quantile(0.1)), 1) for each in components
+        )
         return min(scipy.fft.next_fast_len(math.ceil(omega / np.pi * full), real=True), full)
 
     @property
@@ -68,7 +88,8 @@ class Discretisation:
                 parameters.lengths, self.precisions, zip(*templates, strict=True), strict=True
             )
         )
-        batch = 2 ** int(math.log2(np.clip(self.samples // _BATCHES, 1, _MAX_BATCH)))
+        batch = max(min(self.samples // _LEAST_BATCHES, _BATCH), min(self.samples // _BATCHES, _MAX_BATCH), 1)
+        batch = 2 ** int(math.log2(batch))
         return TemplateBank(unit, self.points, windows, parameters.empty, parameters.fence, batch)
 
 
@@ -91,8 +112,12 @@ class ShapeGrid:
             return Lattice(points, points)
         low, high = np.searchsorted(np.cumsum(component.shifts), [0.03, 0.97])
         seen = 1.15 * max(high, points - low) + 2
-        reach = min(_REACH_MARGIN * extent(np.bincount(np.abs(component.x), component.signal**2)), seen)
-        omega = _band(component, points)
+        reach = min(
+            _REACH_MARGIN
+            * extent(np.bincount(np.abs(component.x), component.signal**2), self.grids.resolution.tail),
+            seen,
+        )
+        omega = _band(component, points, self.grids.resolution)
         half = math.ceil(max(reach, _LEAST_SIZE / 2 * np.pi / omega))
         return Lattice.covering(2 * half, min(omega, _MAX_SIZE / 2 * np.pi / half))
 
@@ -108,12 +133,12 @@ class ShapeGrid:
 
     @cached_property
     def nodes(self) -> tuple[np.ndarray, np.ndarray]:
-        return self.component.law.nodes(self._counts(1)[0])
+        return self._nodes(self._least_coarseness)
 
     @cached_property
     def offsets(self) -> np.ndarray:
         """The shifts of the copies within a patch, in working points."""
-        return np.arange(self.width, dtype=float) if self.cyclic else _offsets(self._counts(1)[1])
+        return np.arange(self.width, dtype=float) if self.cyclic else self._offsets(self._least_coarseness)
 
     @cached_property
     def lift(self) -> np.ndarray:
@@ -165,7 +190,7 @@ class ShapeGrid:
     def templates(self, signal: np.ndarray) -> list[Templates]:
         """For each length of row."""
         component, copies = self.component, self.copies(signal)
-        coarseness = math.sqrt(max(self.energy * (1 + component.height_spread**2) / _BLUNT, 1))
+        coarseness = math.sqrt(max(self._mean_energy / _BLUNT, 1))
         coarse, coarse_weights = self._coarse(signal, coarseness)
         distance = np.abs(np.arange(self.width) - self.width // 2)
         near = distance <= extent(np.bincount(distance, np.sum(coarse**2, axis=0)), 0.1 / (self.energy + 1))
@@ -197,9 +222,8 @@ class ShapeGrid:
         return terms.astype(np.float32)
 
     def _coarse(self, signal: np.ndarray, coarseness: float) -> tuple[np.ndarray, np.ndarray]:
-        count, offsets = self._counts(coarseness)
-        scales, weights = self.component.law.nodes(count)
-        return self._moved(self._lift(scales) @ signal, _offsets(offsets)), weights
+        scales, weights = self._nodes(coarseness)
+        return self._moved(self._lift(scales) @ signal, self._offsets(coarseness)), weights
 
     @cached_property
     def _weighted_lift(self) -> np.ndarray:
@@ -221,12 +245,33 @@ class ShapeGrid:
         patch = self._unstretched @ signal
         return math.sqrt(max(patch @ self.metric @ patch, 0))
 
-    def _counts(self, coarseness: float) -> tuple[int, int]:
-        """How many scale nodes and offsets put them `coarseness`·`_STEP` posterior deviations apart."""
-        tall = math.hypot(1, self.component.height_spread) / (_STEP * coarseness)
-        nodes = np.pi / 2 * np.ptp(self.component.law.scales) * self._length(self.stretching) * tall
-        offsets = self.grids.spacing * self._length(self.slope) * tall
-        return min(math.ceil(nodes) + 2, _MAX_NODES), int(np.clip(math.ceil(offsets), 1, _MAX_OFFSETS))
+    @property
+    def _mean_energy(self) -> float:
+        return self.energy * (1 + self.component.height_spread**2)
+
+    @property
+    def _least_coarseness(self) -> float:
+        return math.sqrt(max(self._mean_energy / self.grids.resolution.energy, 1))
+
+    def _density(self, change: np.ndarray, coarseness: float) -> float:
+        """Nodes per unit of a parameter that put them `coarseness`·`_STEP` posterior deviations apart."""
+        return self._length(change) * math.hypot(1, self.component.height_spread) / (_STEP * coarseness)
+
+    def _nodes(self, coarseness: float) -> tuple[np.ndarray, np.ndarray]:
+        """Gauss–Legendre's for a law with edges; a learned one fades out, and even steps in log s serve."""
+        law, density = self.component.law, self._density(self.stretching, coarseness)
+        if law.name != "learned":
+            return law.nodes(min(math.ceil(np.pi / 2 * np.ptp(law.scales) * density) + 2, _MAX_NODES))
+        low, high = law.scales[[0, -1]]
+        count = math.ceil(max(math.log(high / low) * density, (high - low) / (1.5 * law.eta + 1e-9)))
+        edges = np.geomspace(low, high, int(np.clip(count, 3, _MAX_NODES)) + 1)
+        return (edges[1:] + edges[:-1]) / 2, np.diff(np.interp(edges, law.scales, law.cdf))
+
+    def _offsets(self, coarseness: float) -> np.ndarray:
+        count = int(
+            np.clip(math.ceil(self.grids.spacing * self._density(self.slope, coarseness)), 1, _MAX_OFFSETS)
+        )
+        return (np.arange(count) - count // 2) / count
 
     def _turns(self, offsets: np.ndarray) -> np.ndarray:
         return np.exp(-2j * np.pi * offsets[:, None] * np.fft.rfftfreq(self.width))
@@ -247,17 +292,13 @@ class ShapeGrid:
         return scales**self.component.height_exponent * step / coarser * np.sinc(distance)
 
 
-def extent(energy: np.ndarray, tail: float = _TAIL) -> int:
+def extent(energy: np.ndarray, tail: float) -> int:
     """How many leading entries hold all but the share `tail` of the energy."""
     return int(np.searchsorted(np.cumsum(energy), (1 - tail) * energy.sum())) + 1
 
 
-def _band(component: Component, points: int) -> float:
+def _band(component: Component, points: int, resolution: Resolution) -> float:
     """The highest angular frequency that the signal may use."""
     size = 2 * len(component.signal)
-    omega = 2 * np.pi * extent(np.abs(np.fft.rfft(component.signal, size)) ** 2) / size
-    return min(_BAND_MARGIN * max(omega, _LEAST_SIZE * np.pi / points), np.pi)
-
-
-def _offsets(count: int) -> np.ndarray:
-    return (np.arange(count) - count // 2) / count
+    omega = 2 * np.pi * extent(np.abs(np.fft.rfft(component.signal, size)) ** 2, resolution.tail) / size
+    return min(resolution.band_margin * max(omega, _LEAST_SIZE * np.pi / points), np.pi)

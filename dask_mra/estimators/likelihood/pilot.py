@@ -9,7 +9,7 @@ from ...model.blocks import Block
 from ...model.scores import relative_error
 from . import kernel
 from .ascent import SAFE_SHARE, Iterate
-from .discretisation import Discretisation
+from .discretisation import FINE, ROUGH, Discretisation, Resolution
 from .metric import CyclicPrecision, Precision
 from .noise import TRENDS, Noise
 from .parameters import Component, Given, Parameters
@@ -22,7 +22,8 @@ MAX_ENERGY = 2000.0  # signal over noise that is believed; finer grids would cos
 _FADED = 0.5  # signal-to-noise energy at which a pilot has too few rows to hold a shape up
 _LENGTHS = 6  # to which rows of unequal length are cut
 _CHANCE_FENCE, _SPREAD_FENCE = 6.0, 4.5  # in χ²'s deviations; and in distances from median to last decile
-_SETTLED, _FLAT = 0.01, 0.02  # change of the signals, and gain in log likelihood per row, that end a search
+_SETTLED = 0.01  # a step that changes no signal and no law by more ends a search
+_STEADY_FLOOR = 1.5  # a floor that would change by less than this factor stays, so that likelihoods compare
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,7 @@ class Pilot:
     cyclic: bool
     given: Given
     lengths: tuple[int, ...]
+    resolution: Resolution = FINE
 
     @classmethod
     def of(cls, block: Block, cyclic: bool, given: Given) -> "Pilot":
@@ -46,12 +48,10 @@ class Pilot:
     def __len__(self) -> int:
         return len(self.block)
 
-    def thinned(self, rows: int) -> "Pilot":
-        if rows >= len(self):
-            return self
-        return replace(
-            self, block=self.block[np.sort(np.random.default_rng(0).permutation(len(self))[:rows])]
-        )
+    def rough(self, rows: int) -> "Pilot":
+        """At most so many of the rows, on grids that serve for comparing starts."""
+        some = np.sort(np.random.default_rng(0).permutation(len(self))[:rows])
+        return replace(self, block=self.block[some], resolution=ROUGH)
 
     @cached_property
     def rows(self) -> Residuals:
@@ -104,7 +104,7 @@ class Pilot:
     def evaluate(self, parameters: Parameters, trusted: np.ndarray | None = None) -> "Evaluation":
         """One pass, in which only the `trusted` rows count."""
         trusted = ~self.block.wild if trusted is None else trusted
-        grids = Discretisation(replace(parameters, noise=capped(parameters)), len(self))
+        grids = Discretisation(replace(parameters, noise=capped(parameters)), len(self), self.resolution)
         signals, rng = [shape.start for shape in grids.shapes], np.random.default_rng(0)
         bank = grids.bank(signals, self.unit)
         total, (ratio, deviance) = Statistics.zeros(bank), np.zeros((2, len(self)))
@@ -126,9 +126,7 @@ class Pilot:
             if now.faded:
                 break
             before, now = now, self.evaluate(now.successor, now.trusted)
-            if change(before.parameters, now.parameters) < _SETTLED and abs(
-                now.gain_over(before)
-            ) < _FLAT * len(self):
+            if _has_settled(before, now):
                 break
         return now
 
@@ -185,6 +183,8 @@ class Evaluation:
                 np.full(2, level + 1e-30)
             ), 0.0
         noise, baseline = rest.noise(before, np.random.default_rng(1))
+        if before.floor / _STEADY_FLOOR < noise.floor < before.floor * _STEADY_FLOOR:
+            noise = replace(noise, floor=before.floor)
         return replace(noise, density=before.density) if self.pilot.given.noise else noise, baseline
 
     @cached_property
@@ -222,8 +222,23 @@ def capped(parameters: Parameters) -> Noise:
     return replace(parameters.noise, floor=max(parameters.noise.floor, least_floor(parameters)))
 
 
-def change(before: Parameters, after: Parameters) -> float:
-    return max(map(signal_change, before.components, after.components))
+def _has_settled(before: Evaluation, after: Evaluation) -> bool:
+    """Where the pilot's own sampling error is larger than `_SETTLED`, a share of that is the limit."""
+    shapes = zip(
+        before.parameters.components, after.point.grids.shapes, after.point.found.counts, strict=False
+    )
+    for old, grid, count in shapes:
+        new, chance = grid.component, 0.4 / np.sqrt(count + 1)
+        laws = (
+            old.law.eta - new.law.eta,
+            old.height_spread - new.height_spread,
+            old.proportion - new.proportion,
+        )
+        if np.abs(laws).max() > max(_SETTLED, chance) / 2:
+            return False
+        if signal_change(old, new) > max(_SETTLED, chance * np.sqrt(grid.lattice.size / (grid.energy + 1))):
+            return False
+    return True
 
 
 def signal_change(before: Component, after: Component) -> float:

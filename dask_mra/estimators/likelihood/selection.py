@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...model.laws import PAPER_ETA, family_law
+from .discretisation import FINE, ShapeGrid
 from .parameters import Component, Parameters
 from .pilot import Evaluation, Pilot, capped, least_floor
 from .starts import peak_averages, plain_average
@@ -20,29 +21,28 @@ _CLEAR_GAIN, _CLEAR_RATE = 15.0, 0.005
 _NEW_SHARE = 0.1  # of the rows, with which a new shape starts
 _VISIBLE = 0.3  # distance between shapes below which they are one, whatever the likelihood
 _UNASKED = 0.6  # the same where the user has not asked for shapes, and expects the average of like pulses
+_FLAT_KURTOSIS = 2.8  # that of a uniform law is 1.8, and a normal one's is 3
 _LEAST_ROWS = 8  # fewer rows of a kind are outliers, and no shape
 
 
 def select(pilot: Pilot, start: Parameters, shapes: int | str | None) -> Evaluation:
     """The model that the pilot supports, evaluated on all of it. `start` stands unless clearly beaten."""
-    points = pilot.block.values.shape[1]
-    scouts = pilot.thinned(max(_SCOUTING_VALUES // points, _LEAST_SCOUTED))
+    rows = max(_SCOUTING_VALUES // pilot.block.values.shape[1], _LEAST_SCOUTED)
+    best = _best_start(pilot.rough(rows // 2), start)
+    faint = best.faded or min(shape.grid.energy for shape in best.point.shapes) < _FAINT
+    scouts = pilot.rough(len(pilot) if faint else rows)
     first = scouts.optimise(start, 2)
-    best = _best_start(first)
-    if scouts is not pilot and min(shape.grid.energy for shape in best.point.shapes) < _FAINT:
-        scouts, first = pilot, pilot.optimise(start, 2)
-        best = _best(
-            [
-                pilot.optimise(each, _STEPS // 2)
-                for each in (loosened(first.parameters, pilot.given), best.successor)
-            ]
-        )
-    best = _with_shapes(best, shapes)
+    starts = [best.successor, *[loosened(first.parameters, pilot.given)] * faint]
+    best = _with_shapes(_best([scouts.optimise(each, _STEPS // 2) for each in starts]), shapes)
     if len(best.parameters.components) <= len(start.components) and not clearly_better(best, first):
-        signals = zip(first.parameters.components, start.components, strict=True)
-        stands = [replace(learned, signal=each.signal, law=each.law) for learned, each in signals]
-        return pilot.evaluate(replace(first.successor, components=tuple(stands)))
-    return pilot.optimise(_simplified(best).successor, 1 + (scouts is not pilot))
+        learned = first.successor
+        pairs = zip(learned.components, start.components, strict=True)
+        stands = [replace(each, shifts=own.shifts) for own, each in pairs]
+        return pilot.evaluate(replace(learned, components=tuple(stands)))
+    best = _simplified(best)
+    if len(scouts) < len(pilot):
+        best = pilot.rough(len(pilot)).evaluate(best.successor)
+    return _with_uniform_laws(pilot.evaluate(best.successor))
 
 
 def clearly_better(richer: Evaluation, plainer: Evaluation) -> bool:
@@ -95,17 +95,16 @@ def _best(candidates: list[Evaluation]) -> Evaluation:
     return candidates[int(np.argmax([each.gain_over(alike[0]) for each in alike]))]
 
 
-def _best_start(first: Evaluation) -> Evaluation:
-    pilot, start = first.pilot, first.successor
+def _best_start(pilot: Pilot, start: Parameters) -> Evaluation:
     if pilot.cyclic:
-        return pilot.optimise(first, _STEPS)
+        return pilot.optimise(start, _SCOUTING_STEPS)
     law = family_law("triangular", 0.15) if pilot.given.free_law else start.components[0].law
     rows, noise = pilot.residuals(pilot.rows.pulses, ~pilot.block.wild), pilot.noise_alone
     own = [*plain_average(rows, law), *peak_averages(rows, rows.values, noise, law, 0.5)]
     noise = start.noise if pilot.given.noise else noise
     starts = [start, *(replace(start, components=(each,), noise=noise) for each in own)]
     scouted = [pilot.optimise(loosened(each, pilot.given), _SCOUTING_STEPS) for each in starts]
-    return pilot.optimise(_best(scouted), _STEPS)
+    return pilot.optimise(_best(scouted), _STEPS // 2)
 
 
 def _with_shapes(found: Evaluation, shapes: int | str | None) -> Evaluation:
@@ -118,13 +117,17 @@ def _with_shapes(found: Evaluation, shapes: int | str | None) -> Evaluation:
     while len(found.parameters.components) < most and len(pilot) >= 2 * _LEAST_ROWS:
         scouted = [pilot.optimise(each, _SCOUTING_STEPS) for each in _enlarged(found, shapes is not None)]
         larger = _best(scouted) if scouted else found
-        if larger is found or (shapes is None and not clearly_better(larger, found)):
+        if larger is found or (shapes is None and not _adds_a_shape(larger, found, least)):
             break
         larger = pilot.optimise(larger, _STEPS if shapes else _STEPS // 2)
-        if _spare_shape(larger, least) is not None or not clearly_better(larger, found):
+        if not _adds_a_shape(larger, found, least):
             break
         found = larger
     return found
+
+
+def _adds_a_shape(larger: Evaluation, smaller: Evaluation, least: float) -> bool:
+    return _spare_shape(larger, least) is None and clearly_better(larger, smaller)
 
 
 def _enlarged(found: Evaluation, split: bool) -> Iterator[Parameters]:
@@ -169,27 +172,47 @@ def _spare_shape(found: Evaluation, least: float) -> int | None:
 
 
 def _simplified(found: Evaluation) -> Evaluation:
-    """Drop each freedom that does not clearly pay."""
+    """Drop each freedom that does not clearly pay: empty rows, γ, and the heights' spread."""
     simplifications: list[Callable[[Parameters], Parameters]] = [
         lambda model: model.with_components(list(model.components), 0.0),
         lambda model: model.with_each(height_exponent=0.0),
         lambda model: model.with_each(height_exponent=0.0, height_spread=0.0),
     ]
-    if found.pilot.given.law == "learn":
-        simplifications = simplifications[:1]
-    elif found.pilot.given.free_law:
-        simplifications.append(_with_uniform_laws)
-    for simplify in [] if found.pilot.cyclic else simplifications:
-        plainer = found.pilot.evaluate(simplify(found.parameters), found.trusted)
-        if 1 < (loss := _gain(found, plainer) / _threshold(found.pilot)) < 4:  # a step may make up for it
-            plainer = found.pilot.optimise(plainer, 2)
-            loss = _gain(found, plainer) / _threshold(found.pilot)
-        found = plainer if loss < min(1, len(found.pilot) / _LEAST_SCOUTED) else found
+    for simplify in simplifications[
+        : 0 if found.pilot.cyclic else 1 if found.pilot.given.law == "learn" else 3
+    ]:
+        found = _plainer(found, simplify(found.parameters))
     return found
 
 
-def _with_uniform_laws(model: Parameters) -> Parameters:
-    laws = [family_law("uniform", min(each.law.eta, PAPER_ETA)) for each in model.components]
-    return replace(
-        model, components=tuple(replace(c, law=law) for c, law in zip(model.components, laws, strict=True))
-    )
+def _with_uniform_laws(found: Evaluation) -> Evaluation:
+    """The uniform law, whose edges fix the mean scale, in place of learned ones that are much like it."""
+    model, given = found.parameters, found.pilot.given
+    if (
+        model.cyclic
+        or given.law != "auto"
+        or given.eta
+        or not all(map(_may_be_uniform, found.point.grids.shapes))
+    ):
+        return found
+    uniform = [
+        replace(each, law=family_law("uniform", min(each.law.eta, PAPER_ETA))) for each in model.components
+    ]
+    return _plainer(found, replace(model, components=tuple(uniform)))
+
+
+def _may_be_uniform(grid: ShapeGrid) -> bool:
+    """Where the grids are coarser than the posterior, they would decide the comparison."""
+    law, (scales, weights) = grid.component.law, grid.component.law.nodes(64)
+    kurtosis = weights @ (scales - 1) ** 4 / (law.eta**4 + 1e-30)
+    return bool(kurtosis < _FLAT_KURTOSIS and law.eta < 1.1 * PAPER_ETA and grid.energy < FINE.energy)
+
+
+def _plainer(found: Evaluation, model: Parameters) -> Evaluation:
+    """The evaluation of a plainer `model`, unless that is clearly worse."""
+    pilot = found.pilot
+    plainer = pilot.evaluate(model, found.trusted)
+    if 1 < (loss := _gain(found, plainer) / _threshold(pilot)) < 4:  # a step may make up for it
+        plainer = pilot.optimise(plainer, 1)
+        loss = _gain(found, plainer) / _threshold(pilot)
+    return plainer if loss < min(1, len(pilot) / _LEAST_SCOUTED) else found

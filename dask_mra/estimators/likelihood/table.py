@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from ...model.blocks import Block
 from . import kernel
+from .discretisation import FINEST
 from .parameters import Parameters
 from .pilot import Pilot
 from .posterior import Posterior, TemplateBank, readable, resample
@@ -43,8 +44,8 @@ class Aligner:
             ]
             parameters = replace(parameters, components=tuple(components), noise=found.noise_and_baseline[0])
             found = pilot.evaluate(parameters, found.trusted)
-        grids = found.point.grids
-        bank = replace(grids.bank(found.point.signals, pilot.unit), fence=found.fence)
+        grids = replace(found.point.grids, resolution=FINEST)
+        bank = replace(grids.bank([shape.start for shape in grids.shapes], pilot.unit), fence=found.fence)
         aligner = cls(found.parameters, bank, [shape.offsets for shape in grids.shapes], shown, 1.0)
         if found.parameters.noise.believed_share(grids.spacing) > 0.99:
             return aligner

@@ -131,7 +131,7 @@ def _with_law(component: Component, shape: ShapeIterate) -> tuple[Component, flo
 def smoothed_law(scales: np.ndarray, shares: np.ndarray, samples: float, eta: float) -> Law:
     """A kernel estimate from weighted scales with a little mass on either side, of mean 1 and spread `eta`."""
     low, high = np.interp([1e-3, 1 - 1e-3], np.cumsum(shares) - shares / 2, scales)
-    edges = np.linspace(low - eta, high + eta, _LAW_CELLS + 1)
+    edges = np.linspace(low - eta / 2, high + eta / 2, _LAW_CELLS + 1)
     centres = (edges[1:] + edges[:-1]) / 2
     widths = np.maximum(0.5 * eta * samples**-0.2, np.maximum(np.gradient(scales), edges[1] - edges[0]) / 2)
     masses = np.exp(-0.5 * ((centres[:, None] - scales) / widths) ** 2) @ (shares / widths)
