@@ -13,6 +13,7 @@ from .posterior import TemplateBank
 from .rounds import MAX_ROUNDS, Optimum, maximise
 from .selection import holds_signal, select
 from .statistics import Statistics
+from .updates import at_average_scale
 
 _TELLING_SHARE = 0.1  # of the pulses; another shape beyond it deserves a warning, and twice as many wild rows
 
@@ -65,16 +66,18 @@ def likelihood_estimates(
 
 def _estimate(optimum: Optimum, k: int, shown: list[int]) -> Estimate:
     parameters, point = optimum.parameters, optimum.point
-    component, occupied = parameters.components[k], sum(parameters.components[j].proportion for j in shown)
+    component, scale = at_average_scale(parameters.components[k])
+    occupied = sum(parameters.components[j].proportion for j in shown)
     x, mean_shift, spread = frame(component, point.found.shapes[k].shift_mass, parameters.cyclic)
     signal, occupancy = component.at(x), occupied / (occupied + parameters.empty)
     power = dilated_power(signal, component.law, component.height_exponent) * (1 + component.height_spread**2)
+    modes = point.grids.shapes[k].lattice.evaluate(optimum.modes[k], x / scale)
     return Estimate(
-        signal,
+        signal * component.mean_height,
         component.law,
         parameters.noise.at(2 * np.pi * np.fft.rfftfreq(len(x))) * len(x),
         power * occupancy,
-        signal_std=np.linalg.norm(point.grids.shapes[k].lattice.evaluate(optimum.modes[k], x), axis=1),
+        signal_std=np.linalg.norm(modes, axis=1) * component.mean_height * scale**component.height_exponent,
         converged=optimum.converged,
         height_exponent=component.height_exponent,
         height_spread=component.height_spread,

@@ -5,6 +5,7 @@ sees it, and then rolled, so that nothing of it is lost.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -43,7 +44,8 @@ def _component(estimate: Estimate, cyclic: bool) -> Component:
         shifts = np.exp(-0.5 * (distance / (1.5 * estimate.shift_spread + 1)) ** 2) + 1e-9
         shifts = 0.95 * shifts / shifts.sum() + 0.05 / points
     spread = float(np.nan_to_num(estimate.height_spread)) or 0.05 * bool(estimate.height_exponent)
-    return Component(signal, estimate.law, shifts, spread, estimate.height_exponent, estimate.proportion)
+    shape = Component(signal, estimate.law, shifts, spread, estimate.height_exponent, estimate.proportion)
+    return replace(shape, signal=signal / shape.mean_height)
 
 
 def frame(component: Component, place_mass: np.ndarray, cyclic: bool) -> tuple[np.ndarray, float, float]:

@@ -30,6 +30,12 @@ class Component:
     def x(self) -> np.ndarray:
         return np.arange(len(self.signal)) - len(self.signal) // 2
 
+    @property
+    def mean_height(self) -> float:
+        """Over all scales, relative to that at scale 1."""
+        scales, weights = self.law.nodes(64)
+        return float(weights @ scales**self.height_exponent)
+
     def at(self, x: np.ndarray) -> np.ndarray:
         """The signal between its samples."""
         size, fine = 2 * len(self.signal) + 1, 4  # zeros keep the ends apart; an odd size has no Nyquist

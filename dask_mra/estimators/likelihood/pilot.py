@@ -193,16 +193,14 @@ class Evaluation:
         return replace(parameters, noise=self.noise_and_baseline[0])
 
     @cached_property
+    def unknowns(self) -> float:
+        return sum(shape.unknowns(prior) for shape, prior in zip(self.point.shapes, self.priors, strict=True))
+
+    @cached_property
     def log_likelihood(self) -> np.ndarray:
         """By row, less its share of what fitting the noise gains, so that it stands for unseen rows."""
-        unknowns = sum(
-            shape.unknowns(prior) for shape, prior in zip(self.point.shapes, self.priors, strict=True)
-        )
-        return (
-            self.pilot.noise_log_likelihood(self.parameters.noise)
-            + self.log_ratio
-            - unknowns / len(self.pilot)
-        )
+        alone = self.pilot.noise_log_likelihood(self.parameters.noise)
+        return alone + self.log_ratio - self.unknowns / len(self.pilot)
 
     def gain_over(self, other: "Evaluation") -> float:
         """In log likelihood. A row that either sets aside counts as if it lay at that model's fence."""

@@ -110,10 +110,12 @@ def _quiet(steady: np.ndarray, pulses: np.ndarray, recorded: np.ndarray) -> tupl
     envelope = np.maximum(uniform_filter1d(energy, 2 * round(duration) + 1, mode="nearest"), 0) * recorded
     centred, squares = (envelope - envelope.sum() / recorded.sum()) * recorded, steady**2 * recorded
     by_row = np.einsum("ij,ij->i", centred, squares - squares.sum() / recorded.sum()).astype(float)
-    if not by_row.sum() > _CLEAR / 2 * np.sqrt(len(by_row)) * by_row.std():
+    if not by_row.sum() > min(_CLEAR, np.sqrt(len(by_row)) / 4) * np.sqrt(len(by_row)) * by_row.std():
         return recorded, 0.0
     slope = by_row.sum() / np.sum(centred**2, dtype=float)
     quietest = recorded & (envelope <= np.quantile(envelope[recorded][::7], _LEAST_QUIET))
     level = float(np.mean(squares[quietest], dtype=float)) + 1e-30
+    if slope * np.average(envelope, weights=envelope) < level / 2:  # the noise still outweighs it
+        return recorded, 0.0
     limit = max(level / slope / 4, float(envelope[quietest].max()))  # adds a quarter to the noise, at most
     return recorded & (envelope <= limit), float(slope * envelope.sum() / len(envelope))

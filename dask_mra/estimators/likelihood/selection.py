@@ -18,6 +18,7 @@ _FAINT = 12.0  # signal-to-noise energy
 _SCOUTING_STEPS, _STEPS = 3, 16
 # A richer model must gain this much log likelihood, in all and per observation, since grids differ a little.
 _CLEAR_GAIN, _CLEAR_RATE = 15.0, 0.005
+_SLIGHT_GAIN, _SLIGHT_RATE = 3.0, 0.001
 _NEW_SHARE = 0.1  # of the rows, with which a new shape starts
 _VISIBLE = 0.3  # distance between shapes below which they are one, whatever the likelihood
 _UNASKED = 0.6  # the same where the user has not asked for shapes, and expects the average of like pulses
@@ -26,34 +27,46 @@ _LEAST_ROWS = 8  # fewer rows of a kind are outliers, and no shape
 
 
 def select(pilot: Pilot, start: Parameters, shapes: int | str | None) -> Evaluation:
-    """The model that the pilot supports, evaluated on all of it. `start` stands unless clearly beaten."""
-    rows = max(_SCOUTING_VALUES // pilot.block.values.shape[1], _LEAST_SCOUTED)
+    """The model that the pilot supports, evaluated on all of it. `start` stands unless it is beaten."""
+    rows, whole = (
+        max(_SCOUTING_VALUES // pilot.block.values.shape[1], _LEAST_SCOUTED),
+        pilot.rough(len(pilot)),
+    )
     best = _best_start(pilot.rough(rows // 2), start)
-    faint = best.faded or min(shape.grid.energy for shape in best.point.shapes) < _FAINT
-    scouts = pilot.rough(len(pilot) if faint else rows)
-    first = scouts.optimise(start, 2)
-    starts = [best.successor, *[loosened(first.parameters, pilot.given)] * faint]
-    best = _with_shapes(_best([scouts.optimise(each, _STEPS // 2) for each in starts]), shapes)
-    if len(best.parameters.components) <= len(start.components) and not clearly_better(best, first):
-        learned = first.successor
-        pairs = zip(learned.components, start.components, strict=True)
-        stands = [replace(each, shifts=own.shifts) for own, each in pairs]
-        return pilot.evaluate(replace(learned, components=tuple(stands)))
-    best = _simplified(best)
-    if len(scouts) < len(pilot):
-        best = pilot.rough(len(pilot)).evaluate(best.successor)
-    return _with_uniform_laws(pilot.evaluate(best.successor))
+    if best.faded or min(shape.grid.energy for shape in best.point.shapes) < _FAINT:
+        starts = (loosened(start, pilot.given), best.successor)
+        best = _best([whole.optimise(each, _STEPS // 2) for each in starts])
+    else:
+        best = pilot.rough(rows).optimise(best.successor, _STEPS // 4)
+    best = _with_shapes(best, shapes)
+    best = best if len(best.pilot) == len(pilot) else whole.optimise(best.successor, 2)
+    if len(best.parameters.components) <= len(start.components):
+        first = whole.optimise(start, 2)
+        if not first.faded or best.faded:
+            if (_gain(best, first) - _gain(first, best)) / 2 < 2 * _slight(pilot):
+                return pilot.evaluate(_settled_in(start, first.successor))
+    return _with_uniform_laws(pilot.evaluate(_simplified(best).successor))
 
 
-def clearly_better(richer: Evaluation, plainer: Evaluation) -> bool:
-    return _gain(richer, plainer) > _threshold(richer.pilot)
+def _settled_in(start: Parameters, learned: Parameters) -> Parameters:
+    """The start's own shapes, which stand for more rows than the pilot has, with its shifts and noise."""
+    pairs = zip(start.components, learned.components, strict=True)
+    return replace(learned, components=tuple(replace(each, shifts=own.shifts) for each, own in pairs))
 
 
 def holds_signal(found: Evaluation) -> bool:
-    """Whether the model explains the pilot clearly better than stationary noise and drift alone."""
-    pilot, floor = found.pilot, found.parameters.noise.floor
-    alone = pilot.noise_log_likelihood(replace(pilot.noise_alone, floor=floor))
-    return bool(np.sum((found.log_likelihood - alone)[found.trusted]) > _threshold(pilot))
+    """Whether the model explains the pilot clearly better than stationary noise and drift alone.
+
+    A faint pulse can gain a little by mending the noise's spectrum. It then loses as much when added to
+    the noise that was learned without it, so the mean of the two gains must be clear as well.
+    """
+    pilot, rows = found.pilot, found.trusted
+    alone = replace(pilot.noise_alone, floor=found.parameters.noise.floor)
+    gain = np.sum((found.log_likelihood - pilot.noise_log_likelihood(alone))[rows])
+    if not _threshold(pilot) < gain < len(pilot):
+        return bool(gain > _threshold(pilot))
+    added = pilot.evaluate(replace(found.parameters, noise=alone), rows)
+    return bool(np.sum((found.log_ratio + added.log_ratio)[rows]) / 2 - found.unknowns > _threshold(pilot))
 
 
 def shape_distance(one: Component, other: Component) -> float:
@@ -71,11 +84,17 @@ def _threshold(pilot: Pilot) -> float:
     return _CLEAR_GAIN + _CLEAR_RATE * len(pilot)
 
 
+def _slight(pilot: Pilot) -> float:
+    """A gain that one more unknown does not get by chance. To keep a needless one costs little."""
+    return _SLIGHT_GAIN + _SLIGHT_RATE * len(pilot)
+
+
 def _gain(one: Evaluation, other: Evaluation) -> float:
-    """Under one floor, since a floor is a choice and no part of either model."""
-    floor = max(each.parameters.noise.floor for each in (one, other))
-    one, other = (_under_floor(each, floor) for each in (one, other))
-    return one.gain_over(other)
+    """In the other's noise, so that the chance in learning it cancels."""
+    noise = other.parameters.noise
+    if one.parameters.noise.density is not noise.density or one.parameters.noise.floor < noise.floor:
+        one = one.pilot.evaluate(replace(one.parameters, noise=noise), one.trusted)
+    return one.gain_over(_under_floor(other, one.parameters.noise.floor))
 
 
 def _under_floor(found: Evaluation, floor: float) -> Evaluation:
@@ -127,7 +146,7 @@ def _with_shapes(found: Evaluation, shapes: int | str | None) -> Evaluation:
 
 
 def _adds_a_shape(larger: Evaluation, smaller: Evaluation, least: float) -> bool:
-    return _spare_shape(larger, least) is None and clearly_better(larger, smaller)
+    return _spare_shape(larger, least) is None and _gain(larger, smaller) > _threshold(larger.pilot)
 
 
 def _enlarged(found: Evaluation, split: bool) -> Iterator[Parameters]:
@@ -205,14 +224,16 @@ def _may_be_uniform(grid: ShapeGrid) -> bool:
     """Where the grids are coarser than the posterior, they would decide the comparison."""
     law, (scales, weights) = grid.component.law, grid.component.law.nodes(64)
     kurtosis = weights @ (scales - 1) ** 4 / (law.eta**4 + 1e-30)
+    if grid.component.height_exponent:
+        return False
     return bool(kurtosis < _FLAT_KURTOSIS and law.eta < 1.1 * PAPER_ETA and grid.energy < FINE.energy)
 
 
 def _plainer(found: Evaluation, model: Parameters) -> Evaluation:
-    """The evaluation of a plainer `model`, unless that is clearly worse."""
+    """The evaluation of a plainer `model`, unless that is worse by more than chance."""
     pilot = found.pilot
     plainer = pilot.evaluate(model, found.trusted)
-    if 1 < (loss := _gain(found, plainer) / _threshold(pilot)) < 4:  # a step may make up for it
+    if 1 < (loss := _gain(found, plainer) / _slight(pilot)) < 8:  # a step may make up for it
         plainer = pilot.optimise(plainer, 1)
-        loss = _gain(found, plainer) / _threshold(pilot)
-    return plainer if loss < min(1, len(pilot) / _LEAST_SCOUTED) else found
+        loss = _gain(found, plainer) / _slight(pilot)
+    return plainer if loss < 1 else found

@@ -115,7 +115,12 @@ class Aligner:
             mass, spacing = by_copy.sum(axis=(1, 2)), points / self.bank.points
             table["shift"] = (place + moved / mass + 0.5) * spacing - 0.5 - points // 2
             table["scale"] = by_copy.sum(axis=2) @ templates.scales / mass
-        return table, placed(self.bank, templates.copies.T[copy] * (holds * table["height"])[:, None], place)
+        pulses = placed(self.bank, templates.copies.T[copy] * (holds * table["height"])[:, None], place)
+        component = self.parameters.components[k]
+        table["height"] *= (
+            templates.scales[copy // len(offsets)] ** component.height_exponent / component.mean_height
+        )
+        return table, pulses
 
 
 def _interpolated(rows: np.ndarray, where: np.ndarray) -> np.ndarray:

@@ -142,6 +142,16 @@ def smoothed_law(scales: np.ndarray, shares: np.ndarray, samples: float, eta: fl
     return histogram_law("learned", edges[inside[0] : inside[-1] + 2], masses[inside])
 
 
+def at_average_scale(component: Component) -> tuple[Component, float]:
+    """The same model about the scale of the average pulse, to which each counts by its height; and that scale."""
+    law, (scales, weights) = component.law, component.law.nodes(64)
+    if law.name != "learned" or not component.height_exponent:
+        return component, 1.0
+    scale = float(np.average(scales, weights=weights * scales**component.height_exponent))
+    law = replace(law, eta=law.eta / scale, scales=law.scales / scale)
+    return replace(_warped(component, scale, 0), law=law), scale
+
+
 def _wander(component: Component) -> int:
     """By how many points the signal's energy has left its centre, if that is worth undoing."""
     energy, x, points = component.signal**2 + 1e-300, component.x, len(component.shifts)
