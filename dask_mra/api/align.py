@@ -13,12 +13,12 @@ from ..base.errors import InputError
 from ..datasets.alignments import aligner_of, alignments_dataset
 from ..datasets.attributes import settings_of
 from ..datasets.estimates import check_pair, diagnostics_of
+from ..datasets.pilots import read_pilot
 from ..estimators.likelihood.table import ROW
 from ..estimators.shared.diagnostics import Kind
 from ..model.blocks import Block, Blocks
 from ..parallel.mapreduce import MapReduce
 from ..sources.protocol import Source
-from .likelihood import read_pilot
 
 _CHUNK_VALUES, _LEAST_CHUNK = 2**22, 2**6
 

@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from ..datasets.attributes import grid_of, settings_of
 from ..datasets.estimates import check_pair, diagnostics_of, estimates_of
+from ..datasets.pilots import read_pilot
 from ..datasets.results import stray_settings, warn_about, with_estimates
 from ..estimators.likelihood.estimator import likelihood_estimates
 from ..estimators.likelihood.posterior import TemplateBank
@@ -19,7 +20,7 @@ from ..estimators.shared.diagnostics import ABOUT_THE_DATA
 from ..model.blocks import Blocks
 from ..sources.protocol import Source
 from ..store.checkpoint import Checkpoint
-from .likelihood import Passes, read_pilot
+from .likelihood import Passes
 from .options import check_shapes, plain_shapes
 
 # Adds up a function of blocks over the observations.

@@ -1,5 +1,6 @@
 """The commands: arguments in, public functions called, results printed."""
 
+import math
 from typing import Annotated
 
 import typer
@@ -9,6 +10,8 @@ import dask_mra as mra
 from . import options as o
 from .printing import print_result, print_sweep, reported_warnings
 from .where import Where
+
+_USUAL_POINTS = 512  # of a simulation, to size a job before the slow imports
 
 app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
 
@@ -41,6 +44,7 @@ def describe(
 def simulate(
     out: o.Out,
     signal: o.Signal = "f2",
+    proportions: o.Proportions = None,
     samples: o.Samples = 2**20,
     sigma: o.TrueSigma = None,
     noise_std: o.TrueNoiseStd = None,
@@ -51,6 +55,7 @@ def simulate(
     spacing: o.TrueSpacing = None,
     cyclic: o.TrueCyclic = False,
     method: o.Method = "fit",
+    shapes: o.Shapes = None,
     oracle: o.Oracle = False,
     assume_law: o.AssumeLaw = None,
     band_limit: o.BandLimit = None,
@@ -62,17 +67,19 @@ def simulate(
     scheduler: o.Scheduler = None,
 ) -> None:
     """Simulate observations of a known signal, recover it, and score the result."""
-    where = Where(scheduler, workers).prepared()
-    from .jobs import Job, Recovery
+    where = Where(scheduler, workers).prepared(samples * (points or _USUAL_POINTS))
+    from ..api.recover import Request
+    from .jobs import Job
 
     with reported_warnings() as diagnostics:
         noise = {"sigma": sigma, "noise_std": noise_std}
         grid = {"points": points, "spacing": spacing, "cyclic": cyclic}
-        source = mra.Simulation(signal, samples, eta=eta, law=law, seed=seed, **noise, **grid)  # type: ignore[arg-type]
-        recovery = Recovery(method, law=assume_law or "auto")
+        drawn = {"proportions": proportions, "eta": eta, "law": law, "seed": seed}
+        source = mra.Simulation(signal.split("+"), samples, **drawn, **noise, **grid)  # type: ignore[arg-type]
+        request = Request(method, law=assume_law or "auto", shapes=shapes)
         if oracle:
-            recovery = Recovery(method, source.eta, noise_std=source.noise_std, law=assume_law or law)
-        job = Job(out, recovery, where, export or [], alignments, chunk_size, band_limit)
+            request = Request(method, source.eta, None, source.noise_std, assume_law or law, shapes)
+        job = Job(out, request, where, export or [], alignments, chunk_size, band_limit)
         print_result(*job.from_source(source), diagnostics, as_json)
 
 
@@ -82,8 +89,11 @@ def recover(
     out: o.Out,
     spacing: o.Spacing = None,
     variable: o.Variable = None,
+    channel: o.Channel = None,
+    dtype: o.Dtype = None,
     transpose: o.Transpose = False,
     skip_invalid: o.SkipInvalid = False,
+    keep_all: o.KeepAll = False,
     cyclic: o.Cyclic = False,
     header: o.Header = None,
     index: o.Index = None,
@@ -93,9 +103,11 @@ def recover(
     noise_std: o.NoiseStd = None,
     sigma: o.Sigma = None,
     law: o.Law = "auto",
+    pulse_length: o.PulseLength = None,
     noise: o.Noise = None,
     noise_variable: o.NoiseVariable = None,
-    method: o.Method = "fit",
+    method: o.Method = "auto",
+    shapes: o.Shapes = None,
     band_limit: o.BandLimit = None,
     export: o.Export = None,
     alignments: o.Alignments = False,
@@ -106,15 +118,17 @@ def recover(
 ) -> None:
     """Recover the signal from your own observations, or again from their sums."""
     where = Where(scheduler, workers).prepared()
+    from ..api.recover import Request
     from .inputs import Reading, stores_among
-    from .jobs import Job, Recovery
+    from .jobs import Job
 
     with reported_warnings() as diagnostics:
-        reading = Reading(
-            spacing, variable, transpose, skip_invalid, cyclic, header, index, encoding, decimal
-        )
-        recovery = Recovery(method, eta, sigma, noise_std, law)
-        job = Job(out, recovery, where, export or [], alignments, chunk_size, band_limit)
+        which = (spacing, variable, channel, dtype, transpose)
+        rows = (skip_invalid, keep_all, pulse_length, cyclic)
+        reading = Reading(*which, *rows, header, index, encoding, decimal)
+        request = Request(method, eta, sigma, noise_std, law, shapes)
+        request.check(noise, has_source=True)
+        job = Job(out, request, where, export or [], alignments, chunk_size, band_limit)
         if stores := stores_among(inputs):
             reading.check_against(stores[0], has_noise=noise is not None)
             outcome = job.from_stores(stores, reading.noise(noise, noise_variable, stores[0].grid))
@@ -133,7 +147,7 @@ def sweep(
     scheduler: o.Scheduler = None,
 ) -> None:
     """Measure the error against the number of observations, for several signals and methods."""
-    where = Where(scheduler, workers).prepared()
+    where = Where(scheduler, workers).prepared(math.inf)
     from ..sweeps.config import load_config
 
     with reported_warnings() as diagnostics:

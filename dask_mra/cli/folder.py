@@ -4,6 +4,7 @@ import io
 from dataclasses import dataclass
 
 import xarray as xr
+from matplotlib.figure import Figure
 
 import dask_mra as mra
 
@@ -15,7 +16,9 @@ from ..store.reruns import differences
 from ..store.store import Store, find_store, stored_attrs
 
 SUMS, RESULT, REPORT = "sums.zarr", "result.zarr", "report.png"
-CHECKPOINT, ALIGNMENTS = "likelihood.json", "alignments.zarr"
+CHECKPOINT, ALIGNMENTS, TABLE = "likelihood.json", "alignments.zarr", "alignments.csv"
+_TABLE_START = b"observation,x_shift"
+_WINDOWED = {"window_points", "row_points"}  # settings of sums whose result lies on a grid of its own
 
 
 @dataclass(frozen=True)
@@ -40,17 +43,34 @@ class Folder:
         if result:
             grid, settings = parse_attrs(result, self / RESULT)
             sources = {fingerprint(store.settings) for store in stores}
-            if grid != stores[0].grid or set(settings.get("ranges", ())) != sources:
+            alike = (
+                grid.spacing == stores[0].grid.spacing
+                if _WINDOWED & set(settings)
+                else grid == stores[0].grid
+            )
+            if not alike or set(settings.get("ranges", ())) != sources:
                 self._refuse("the result of a different run")
         elif not sums and REPORT in files.names(location):
             self._refuse(f"a {REPORT} from elsewhere")
 
-    def save(self, result: xr.Dataset) -> list[str]:
-        mra.save(result, self / RESULT)
+    def save(self, dataset: xr.Dataset, entry: str = RESULT) -> str:
+        mra.save(dataset, self / entry)
+        return self / entry
+
+    def save_report(self, report: Figure) -> str:
         picture = io.BytesIO()
-        mra.plot.report(result).savefig(picture, format="png")
+        report.savefig(picture, format="png")
         files.write(files.locate(self / REPORT), picture.getvalue())
-        return [self / RESULT, self / REPORT]
+        return self / REPORT
+
+    def clear_table(self) -> bool:
+        """Remove the table of an earlier result, and say whether its place is free. A user's file stays."""
+        location = files.locate(self / TABLE)
+        if (contents := files.read(location)) is None:
+            return True
+        if ours := contents.startswith(_TABLE_START):
+            files.remove(location)
+        return ours
 
     def _refuse(self, contents: str) -> None:
         raise mra.InputError(f"{self.name} holds {contents}; choose another --out")

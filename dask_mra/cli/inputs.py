@@ -1,7 +1,7 @@
 """What `recover` is given: files of observations and of noise, or stores of sums."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import dask_mra as mra
@@ -13,6 +13,8 @@ from ..store import files
 from ..store.store import Store, open_store, stored_attrs
 from .folder import SUMS
 
+_NOT_FOR_NOISE = ("spacing", "variable", "cyclic", "pulse_length")
+
 
 @dataclass(frozen=True)
 class Reading:
@@ -20,8 +22,12 @@ class Reading:
 
     spacing: float | None
     variable: str | None
+    channel: str | None
+    dtype: str | None
     transpose: bool
     skip_invalid: bool
+    keep_all: bool
+    pulse_length: str | None
     cyclic: bool
     header: bool | None
     index: bool | None
@@ -39,17 +45,15 @@ class Reading:
                 raise mra.InputError("--noise-variable picks an array of --noise; give that file too")
             return None
         own: dict[str, Any] = {"variable": variable, "spacing": grid.spacing, "cyclic": grid.cyclic}
-        records = NoiseRecords(path, **asdict(self) | own)
+        records = NoiseRecords(path, **asdict(replace(self, pulse_length=None)) | own)
         say(f"Noise: {records.describe()}")
         return records
 
     def check_against(self, store: Store, has_noise: bool) -> None:
         """Refuse options that come too late for observations that are already summed."""
-        unused = (
-            asdict(self)
-            if not has_noise
-            else {k: getattr(self, k) for k in ("spacing", "variable", "cyclic")}
-        )
+        unused = {
+            name: value for name, value in asdict(self).items() if name in _NOT_FOR_NOISE or not has_noise
+        }
         if self.spacing is not None and math.isclose(self.spacing, store.grid.spacing):
             del unused["spacing"]
         if store.grid.cyclic:

@@ -1,39 +1,37 @@
 """The path that `simulate` and `recover` share: check everything, sum, recover, save."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import xarray as xr
 
 import dask_mra as mra
 
-from ..api.options import check_options
+from ..api.likelihood import Passes
+from ..api.recover import Request, recovered
+from ..datasets.estimates import diagnostics_of
+from ..datasets.results import warn_about
+from ..estimators.shared.diagnostics import Kind
+from ..parallel.progress import say, track
 from ..sources.protocol import Source
+from ..store import files
 from ..store.exports import check_target
-from ..store.store import Store
+from ..store.store import Store, find_store
 from ..store.writing import plan_store
-from .folder import ALIGNMENTS, CHECKPOINT, SUMS, Folder
+from .folder import ALIGNMENTS, CHECKPOINT, SUMS, TABLE, Folder
 from .inputs import refuse_for_sums
 from .where import Where
 
 Outcome = tuple[xr.Dataset, list[str]]  # the result, and the files written
 
-
-@dataclass(frozen=True)
-class Recovery:
-    """The options of `recover`."""
-
-    method: str
-    eta: float | None = None
-    sigma: float | None = None
-    noise_std: float | None = None
-    law: str = "auto"
+LONGEST_TABLE = 2**20 - 1  # rows that a spreadsheet holds below its headings
+_PASS_COST = 16  # of the likelihood's passes over a value, against summing it
 
 
 @dataclass(frozen=True)
 class Job:
     out: str
-    recovery: Recovery
+    request: Request
     where: Where
     exports: list[str]
     alignments: bool
@@ -41,8 +39,7 @@ class Job:
     band_limit: float | None
 
     def __post_init__(self) -> None:
-        check_options(**asdict(self.recovery))
-        for path in self.exports + [self.folder / ALIGNMENTS] * self.alignments:
+        for path in [*self.exports, self.folder / TABLE] + [self.folder / ALIGNMENTS] * self.alignments:
             check_target(path)
 
     @property
@@ -52,7 +49,7 @@ class Job:
     def from_source(self, source: Source, noise: Any = None) -> Outcome:
         sums = self.folder / SUMS
         self.folder.check_free_for([plan_store(source, sums, self.chunk_size, self.band_limit)])
-        with self.where.client() as client:
+        with self.where.client(self._cost(source)) as client:
             mra.accumulate(
                 source,
                 sums,
@@ -61,32 +58,67 @@ class Job:
                 client=client,
                 progress=True,
             )
-            result, written = self._finish([sums], source, noise, client)
+            source = _as_summed(source, sums)
+            passes = Passes.over(source, self.chunk_size, client, progress=True)
+            result, written = self._finish([sums], source, passes, noise, client)
         return result, [sums, *written]
 
     def from_stores(self, stores: list[Store], noise: Any) -> Outcome:
-        source = _rebuilt(stores) if self.alignments or self.recovery.method == "likelihood" else None
+        refines = self.request.method == "likelihood"
+        source = _rebuilt(stores) if self.alignments or refines else None
         refuse_for_sums({"band_limit": self.band_limit, "chunk_size": None if source else self.chunk_size})
         self.folder.check_free_for(stores)
-        with self.where.client(light=source is None) as client:
-            return self._finish([store.location for store in stores], source, noise, client)
+        with self.where.client(self._cost(source) if source else 0, light=source is None) as client:
+            passes = Passes.over(source, self.chunk_size, client, True) if source and refines else None
+            return self._finish([store.location for store in stores], source, passes, noise, client)
 
-    def _finish(self, sums: list[str], source: Any, noise: Any, client: Any) -> Outcome:
-        refines = self.recovery.method == "likelihood"
-        options: dict[str, Any] = asdict(self.recovery) | ({"method": "fit"} if refines else {})
-        result = mra.recover(sums, **options, noise=noise, client=client, progress=True)
-        if refines:
-            checkpoint = self.folder / CHECKPOINT
-            result = mra.refine(
-                source, result, checkpoint, chunk_size=self.chunk_size, client=client, progress=True
-            )
-        written = self.folder.save(result)
+    def _cost(self, source: Source) -> int:
+        """In values to be summed."""
+        rereads = self.request.method in ("auto", "likelihood") or self.alignments
+        return source.samples * source.grid.points * (_PASS_COST if rereads else 1)
+
+    def _finish(
+        self, sums: list[str], source: Source | None, passes: Passes | None, noise: Any, client: Any
+    ) -> Outcome:
+        folder = self.folder
+        result = recovered(sums, passes, self.request, noise, client, True, folder / CHECKPOINT)
+        warn_about(result)
+        written = [folder.save(result)]
         for path in self.exports:
             mra.save(result, path)
-        if self.alignments:
-            mra.save(mra.align(source, result), self.folder / ALIGNMENTS)
-            written.append(self.folder / ALIGNMENTS)
-        return result, written + self.exports
+        folder.clear_table()
+        written.append(folder.save_report(mra.plot.report(result, source)))
+        return result, written + (self._tabulate(source, result) if source else []) + self.exports
+
+    def _tabulate(self, source: Source, result: xr.Dataset) -> list[str]:
+        """Save what the result makes of each row: as CSV for a user's own rows, and as Zarr if asked."""
+        entries = [TABLE] * self._suits_csv(source, result) + [ALIGNMENTS] * self.alignments
+        if not entries:
+            return []
+        with track("Aligning", source.samples, True) as advance:
+            table = mra.align(source, result).drop_dims("x")
+            table = table.compute() if TABLE in entries else table
+            written = [self.folder.save(table, entry) for entry in entries]
+            advance(source.samples)
+        return written
+
+    def _suits_csv(self, source: Source, result: xr.Dataset) -> bool:
+        if not isinstance(source, mra.Observations):
+            return False
+        if any(each.kind is Kind.NO_SIGNAL for each in diagnostics_of(result)):
+            return False
+        if source.samples > LONGEST_TABLE:
+            say(f"Too many rows for {TABLE}; --alignments saves the table as Zarr", not self.alignments)
+            return False
+        if not (free := self.folder.clear_table()):
+            say(f"{self.folder / TABLE} is from elsewhere and is left alone; move it to get the table")
+        return free
+
+
+def _as_summed(source: Source, sums: str) -> Source:
+    """The rows as their store reads them, which differs for one that an earlier version began."""
+    store = find_store(files.locate(sums))
+    return source.resuming(store.source) if store and isinstance(source, mra.Observations) else source
 
 
 def _rebuilt(stores: list[Store]) -> Source:
@@ -95,12 +127,12 @@ def _rebuilt(stores: list[Store]) -> Source:
     if (
         len(stores) > 1
         or settings.get("source") != "simulation"
-        or "custom" in (settings["signal"], settings["law"])
+        or "custom" in (*settings["signal"].split("+"), settings["law"])
     ):
         raise mra.InputError(
             "--method likelihood and --alignments need the observations, and sums do not hold them; "
             "give the observations' own file as INPUT, with the same --out"
         )
-    named = {key: settings[key] for key in ("sigma", "eta", "law", "seed")}
+    named: dict[str, Any] = {key: settings.get(key) for key in ("proportions", "sigma", "eta", "law", "seed")}
     grid = {key: getattr(store.grid, key) for key in ("points", "spacing", "cyclic")}
-    return mra.Simulation(settings["signal"], store.chunks.samples, **named, **grid)
+    return mra.Simulation(settings["signal"].split("+"), store.chunks.samples, **named, **grid)

@@ -13,6 +13,19 @@ def parse_count(text: str | int) -> int:
     return count
 
 
+def parse_shapes(text: str) -> int | str:
+    if text != "auto" and not (text.isdecimal() and int(text) > 0):
+        raise typer.BadParameter(f"{text!r} is neither a whole number of at least 1 nor auto")
+    return text if text == "auto" else int(text)
+
+
+def parse_weights(text: str) -> list[float]:
+    try:
+        return [float(each) for each in text.split(",")]
+    except ValueError:
+        raise typer.BadParameter(f"{text!r} is not a list of numbers such as 0.7,0.3") from None
+
+
 def _panel(title: str) -> Any:
     def option(help: str, *names: str, **more: Any) -> Any:
         if names:  # a flag, which takes no value
@@ -27,7 +40,12 @@ _recovery, _output, _running = _panel("Recovery"), _panel("Output"), _panel("Run
 _COUNT = {"parser": parse_count, "metavar": "COUNT"}
 _LAWS = "uniform, triangular or lognormal"
 
-Signal = Annotated[str, _truth("f1 to f4, chirp or twin; with --cyclic also box.", metavar="NAME")]
+Signal = Annotated[
+    str, _truth("f1 to f4, chirp or twin; with --cyclic also box. f1+twin is a mixture.", metavar="NAME")
+]
+Proportions = Annotated[
+    Any, _truth("A mixture's weights: 0.7,0.3.", show_default="equal", parser=parse_weights, metavar="LIST")
+]
 Samples = Annotated[
     int, _truth("How many observations: 1048576, 2^20 or 1e6.", show_default="2^20", **_COUNT)
 ]
@@ -47,13 +65,19 @@ Inputs = Annotated[
     list[str],
     typer.Argument(
         metavar="INPUT",
-        help="Observations (.npy, .npz, Zarr, HDF5, netCDF, MATLAB or text; several, or a glob), or sums.",
+        help="Observations (NumPy, Zarr, HDF5, netCDF, MATLAB, text or an instrument's files; several, or "
+        "a glob), or sums.",
     ),
 ]
 Spacing = Annotated[float | None, _reading("The distance between points.", show_default="the data's, else 1")]
 Variable = Annotated[str | None, _reading("Which array to take, where several would fit.", metavar="NAME")]
+Channel = Annotated[str | None, _reading("Which channel, by name or by number from 0.", metavar="NAME")]
+Dtype = Annotated[
+    str | None, _reading("Raw binary: the points of a row and their type, such as 512int16.", metavar="TYPE")
+]
 Transpose = Annotated[bool, _reading("Each column is an observation.", "--transpose")]
 SkipInvalid = Annotated[bool, _reading("Leave out rows with missing or infinite values.", "--skip-invalid")]
+KeepAll = Annotated[bool, _reading("Mend no glitch, and set no wild row aside.", "--keep-all")]
 Cyclic = Annotated[bool, _reading(_CYCLIC, "--cyclic")]
 Header = Annotated[bool | None, _reading("Text: the first row holds labels.", "--header/--no-header")]
 Index = Annotated[bool | None, _reading("Text: the first column holds labels.", "--index/--no-index")]
@@ -65,13 +89,28 @@ NoiseStd = Annotated[
     float | None, _known("The noise's standard deviation per point.", show_default="learned")
 ]
 Sigma = Annotated[float | None, _known("The noise level as the paper's sigma, instead of --noise-std.")]
+PulseLength = Annotated[
+    str | None,
+    _known("For long rows, a generous bound on the pulse's length: 5ms, or in units of x.", metavar="LENGTH"),
+]
 Law = Annotated[str, _known(f"The law of the scale: auto, learn, {_LAWS}.", metavar="NAME")]
 Noise = Annotated[
-    str | None, _known("Noise-only records, for coloured noise; read like INPUT.", metavar="FILE")
+    str | None, _known("Noise-only records, read like INPUT. Only aps and fm need them.", metavar="FILE")
 ]
 NoiseVariable = Annotated[str | None, _known("Which array of --noise to take.", metavar="NAME")]
 
-Method = Annotated[str, _recovery("fit, likelihood, aps, fm, aps-no-unbias or fm-no-unbias.", metavar="NAME")]
+Method = Annotated[
+    str, _recovery("auto, fit, likelihood, aps, fm, aps-no-unbias or fm-no-unbias.", metavar="NAME")
+]
+Shapes = Annotated[
+    Any,
+    _recovery(
+        "How many shapes to separate; auto finds up to six.",
+        show_default="the commonest alone",
+        parser=parse_shapes,
+        metavar="K|auto",
+    ),
+]
 Oracle = Annotated[bool, _recovery("Hand the true sigma, eta and law to the recovery.", "--oracle")]
 AssumeLaw = Annotated[str | None, _recovery(f"The law to assume: auto, learn, {_LAWS}.", metavar="NAME")]
 BandLimit = Annotated[
@@ -82,7 +121,9 @@ Out = Annotated[str, _output("The folder or URL to write to. The same command re
 Export = Annotated[
     list[str] | None, _output("Also save the result as .csv, .nc, .mat or .zarr. Repeatable.", metavar="FILE")
 ]
-Alignments = Annotated[bool, _output("Save each observation's most likely shift and scale.", "--alignments")]
+Alignments = Annotated[
+    bool, _output("Also save the table of observations as Zarr, at any size.", "--alignments")
+]
 Json = Annotated[bool, _output("Print one JSON object, alone on standard output.", "--json")]
 
 ChunkSize = Annotated[int | None, _running("Observations per task.", show_default="growing", **_COUNT)]

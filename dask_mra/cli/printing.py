@@ -34,7 +34,12 @@ def reported_warnings() -> Iterator[list[str]]:
 
 
 def print_result(result: "xr.Dataset", written: list[str], diagnostics: list[str], as_json: bool) -> None:
-    scalars = {str(name): values.item() for name, values in result.data_vars.items() if values.ndim == 0}
+    """The scalars, with a list of what differs from shape to shape."""
+    scalars = {
+        str(name): values.to_numpy().tolist()
+        for name, values in result.data_vars.items()
+        if values.dims in ((), ("component",))
+    }
     if as_json:
         print_json(scalars | {"warnings": diagnostics})
         return
@@ -73,6 +78,8 @@ def print_json(fields: dict[str, Any]) -> None:
 
 
 def _shown(value: Any) -> str:
+    if isinstance(value, list):
+        return " | ".join(map(_shown, value))
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, int):

@@ -26,9 +26,10 @@ _FACTS = {
 }
 
 
-def report(result: xr.Dataset) -> Figure:
+def report(result: xr.Dataset, source: object = None) -> Figure:
     """The signal, the power, the law, the bispectrum before and after unbiasing, key figures and warnings."""
     result = checked(result, "signal", "recover").compute(scheduler="synchronous")
+    result = result.isel(component=0, missing_dims="ignore")
     diagnostics = [
         line
         for diagnostic in result.attrs["warnings"].splitlines()

@@ -31,4 +31,4 @@ def no_drawing(monkeypatch):
     """An empty report, where the real one would only take time."""
     from matplotlib.figure import Figure
 
-    monkeypatch.setattr("dask_mra.plot.report", lambda result: Figure((1, 1)))
+    monkeypatch.setattr("dask_mra.plot.report", lambda result, source: Figure((1, 1)))
