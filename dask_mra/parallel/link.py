@@ -1,10 +1,11 @@
 """What the driver asks of a Dask client, with the ways in which that fails put in one line each."""
 
+import asyncio
 import time
 import warnings
 import weakref
-from collections.abc import Iterator
-from concurrent.futures import CancelledError
+from collections.abc import Iterator, Set
+from concurrent.futures import CancelledError, wait
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -16,7 +17,7 @@ from .tasks import Pickled, check_version
 
 ATTEMPTS = 4  # at something that workers' deaths undo, while nothing else gets done either
 _RECOUNT = 1.0  # seconds between counts of the workers
-_SCATTER_WAIT = 1.0  # seconds for a worker to be there, before one is asked for
+_SCATTER_WAIT = 1.0  # seconds between looks at the workers while a value is on its way to one
 
 _checked: "weakref.WeakSet[Client]" = weakref.WeakSet()
 
@@ -54,17 +55,30 @@ class Link:
         """Put a value on a worker, waiting for one. An adaptive cluster starts one only for a task."""
         failures = 0
         while True:
-            if not self.client.nthreads():
+            if not (workers := self.client.nthreads().keys()):
                 with suppress(CancelledError, KilledWorker):
                     self.client.submit(int, pure=False).result()
+                continue
             try:
-                return self.client.scatter([value], hash=False, timeout=_SCATTER_WAIT)[0]
-            except TimeoutError:  # all have left, or are paused for want of memory
+                return self._scatter_among(workers, value)
+            except TimeoutError:  # one has left, or all are paused for want of memory
                 self.check()
             except (OSError, KeyError):  # the worker died meanwhile
                 self.check()
                 if (failures := failures + 1) == ATTEMPTS:
                     raise
+
+    def _scatter_among(self, workers: Set[str], value: Pickled) -> Future:
+        """Gives up once any of the workers has left, where Dask would call a dead one for 30 s."""
+        request = self.client.scatter([value], hash=False, timeout=_SCATTER_WAIT, asynchronous=True)
+        sending = asyncio.run_coroutine_threadsafe(request, self.client.loop.asyncio_loop)
+        try:
+            while not wait([sending], _SCATTER_WAIT).done:
+                if not workers <= self.client.nthreads().keys():
+                    raise TimeoutError
+            return sending.result()[0]
+        finally:
+            sending.cancel()
 
     def check(self) -> None:
         if self.client.status != "running":

@@ -1,11 +1,13 @@
 """Clusters whose workers come and go, or are not as they should be."""
 
+import asyncio
 import importlib
 import logging
 import os
 import threading
 import time
 
+import dask
 import numpy as np
 import pytest
 import xarray as xr
@@ -42,6 +44,7 @@ def fragile(start_cluster):
     The workers are threads, since processes take seconds to start.
     """
     with (
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "100ms"}),
         start_cluster(0, processes=False, protocol="tcp://", silence_logs=logging.CRITICAL) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
@@ -91,6 +94,18 @@ def test_a_task_that_kills_every_worker_ends_the_run(fragile, size):
     finally:
         ended.set()
         killer.join()
+
+
+def test_a_chunk_on_its_way_to_a_worker_that_died_goes_to_another(fragile, monkeypatch):
+    client, crash = fragile
+
+    async def unanswered(*args, **options):
+        monkeypatch.undo()
+        threading.Thread(target=crash).start()
+        await asyncio.Event().wait()
+
+    monkeypatch.setattr(client, "scatter", unanswered)
+    assert MapReduce(len, lambda chunk: np.zeros(2**18), client=client).total([0]) == 2**18
 
 
 @pytest.fixture

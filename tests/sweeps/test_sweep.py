@@ -36,9 +36,9 @@ def work(monkeypatch, no_figures):
         log.append(Counter(observations=sums.observations))
         return sums
 
-    def counted_result(self, method, *more):
+    def counted_result(self, method, *more, **options):
         log.append(Counter([method]))
-        return result(self, method, *more)
+        return result(self, method, *more, **options)
 
     def take():
         done = dict(sum(log, Counter()))
@@ -293,18 +293,26 @@ def test_the_likelihood_starts_from_the_fit_and_the_bound_stands_apart(tiny, tmp
 
 
 def test_a_mixture_is_scored_by_its_worst_shape_beside_a_single_signal(tmp_path):
-    grid = {"points": 21, "spacing": 1, "cyclic": True}
-    lists = {"signals": [["box", "f1"], "box"], "sigma": [0.3], "samples": [4000], "methods": ["fit", "aps"]}
+    grid = {"points": 128, "spacing": 0.125, "eta": 0.1}
+    lists = {
+        "signals": [["twin", "f1"], "twin"],
+        "sigma": [0.2],
+        "samples": [4000],
+        "methods": ["fit", "aps"],
+    }
     errors = mra.sweep(lists | grid | {"proportions": [1, 2], "bound": True}, tmp_path).squeeze()
-    source = mra.Simulation(["box", "f1"], 4000, proportions=[1, 2], sigma=0.3, **grid)
-    alone, mixed = mra.recover(mra.accumulate(source), shapes=2), errors.sel(signal="box+f1", estimator="fit")
+    source = mra.Simulation(["twin", "f1"], 4000, proportions=[1, 2], sigma=0.2, **grid)
+    alone, mixed = (
+        mra.recover(mra.accumulate(source), shapes=2),
+        errors.sel(signal="twin+f1", estimator="fit"),
+    )
     assert mixed["signal_error"].item() == pytest.approx(alone["signal_error"].max().item(), rel=1e-3)
     assert 0 < mixed["known_alignment_bound"] < mixed["signal_error"] < 0.2
     np.testing.assert_array_equal(mixed["true_signal"], source.truth)
     for found, truth in zip(mixed["recovered_signal"].values, source.truth, strict=True):
-        assert mra.relative_error(found, truth, cyclic=True) <= mixed["signal_error"] + 1e-9
-    assert "one shape only" in errors["failure"].sel(signal="box+f1", estimator="aps").item()
-    assert errors["true_signal"].sel(signal="box").notnull().all("x").values.tolist() == [True, False]
+        assert mra.relative_error(found, truth) <= mixed["signal_error"] + 1e-9
+    assert "one shape only" in errors["failure"].sel(signal="twin+f1", estimator="aps").item()
+    assert errors["true_signal"].sel(signal="twin").notnull().all("x").values.tolist() == [True, False]
     assert (tmp_path / "recovered_signal.png").exists()
 
 
