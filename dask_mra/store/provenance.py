@@ -23,14 +23,16 @@ def source_settings(settings: dict[str, Any]) -> dict[str, Any]:
 
 
 def common_settings(inputs: Sequence[dict[str, Any]]) -> dict[str, Any]:
-    """The settings on which all sources agree. One that is clipped stays known, since it taints the total."""
+    """The settings on which all sources agree. The worst clipping and padding stay: they taint the total."""
     common = {
         key: value
         for key, value in source_settings(inputs[0]).items()
         if all(settings.get(key) == value for settings in inputs)
     }
-    worst = max(inputs, key=lambda settings: settings.get("clipped_share", 0))
-    return common | {key: value for key, value in worst.items() if key.startswith("clipped_")}
+    for fault in ("clipped_", "padded_"):
+        worst = max(inputs, key=lambda settings: settings.get(f"{fault}share", 0))
+        common |= {key: value for key, value in worst.items() if key.startswith(fault)}
+    return common
 
 
 def fingerprint(settings: dict[str, Any]) -> str:

@@ -18,7 +18,7 @@ def rows_at(places, points=2000):
 
 @pytest.mark.parametrize("spread", [0, 500])
 def test_the_sums_are_those_of_a_short_row_wherever_the_pulses_lie(spread):
-    places = 958 + np.random.default_rng(0).uniform(-spread, spread, 600)  # 960 is the edge of a window
+    places = 958 + np.random.default_rng(0).uniform(-spread, spread, 600)  # 960 is ten windows
     totals = mra.total(mra.accumulate(mra.Observations(50 + rows_at(places), pulse_length=24)))
     grid = grid_of(totals)
     wanted = grid.pairs.products(np.fft.rfft(pulse(grid.x)))[grid.pairs.a > 0]

@@ -124,6 +124,12 @@ def test_padded_rows_are_moved_up_and_mirrored():
     assert np.flatnonzero(screened(rows, skip_invalid=True).lengths == 0).tolist() == [1, 2, 3]
 
 
+def test_much_padding_is_a_doubt_about_the_sums():
+    little, much = (mra.Observations(np.where(end > X, ROWS[:50], np.nan)).settings for end in (60, 48))
+    assert not source_diagnostics(little)
+    assert str(source_diagnostics(much)[0]).startswith("25% of the points are padding")
+
+
 @pytest.mark.parametrize(
     ("where", "value", "cause"), [(4, np.nan, "NaN"), (slice(None), np.nan, "NaN"), (-1, np.inf, "infinite")]
 )
