@@ -6,10 +6,9 @@ from ..moments.checks import check_band, lost_above
 from ..moments.narrowing import MAX_BAND
 from ..shared.diagnostics import LARGE_ERROR, Diagnostic, Kind
 from .findings import Findings
+from .uncertainty import REJECTED_MISFIT
 
-_REJECTED_MISFIT = 3.0
-# Real data never fit exactly, so a misfit is told only if it misses or blurs the result by this much.
-_TOLERATED_MISMATCH, _TOLERATED_ERROR = 0.12, 0.035
+_TOLERATED_ERROR = 0.04  # real data never fit exactly, so a flaw is told only if it may matter this much
 _FAINT = 12.0  # standard errors of bispectrum, below which the phases rest more on the prior than on data
 _MEANINGLESS_ERROR = 0.25  # with so faint a bispectrum
 _WIDE_SPREAD = 0.6  # of heights, from which empty rows are as likely an explanation
@@ -40,7 +39,7 @@ def check_fit(found: Findings) -> Iterator[Diagnostic]:
     if better is not None:
         given = fit.model.shapes[0].law
         yield Kind.WRONG_LAW(better=better.name, better_eta=better.eta, given=given.name, given_eta=given.eta)
-    if is_rejected(found):
+    if found.uncertainty.misfit > REJECTED_MISFIT and found.error > _TOLERATED_ERROR:
         yield Kind.MISFIT(mismatch=found.uncertainty.mismatch, misfit=found.uncertainty.misfit)
     if found.heights.spread > _WIDE_SPREAD and not found.occupancy_known:
         yield Kind.OTHER(text=_UNKNOWN_HEIGHT)
@@ -50,8 +49,3 @@ def check_fit(found: Findings) -> Iterator[Diagnostic]:
         yield Kind.OTHER(text=_NO_PHASES)
     elif found.outcome.ambiguous:
         yield Kind.AMBIGUOUS()
-
-
-def is_rejected(found: Findings) -> bool:
-    matters = found.uncertainty.mismatch > _TOLERATED_MISMATCH or found.error > _TOLERATED_ERROR
-    return found.uncertainty.misfit > _REJECTED_MISFIT and matters

@@ -12,22 +12,22 @@ from .mixture import grown
 from .search import Outcome, Search
 from .selection import clearly_better
 from .solver import Fit, best
-from .uncertainty import misfit_of
+from .uncertainty import GOOD_MISFIT, misfit_of
 
 Found = tuple[Prepared, Outcome]
 
 _TESTING_STEPS, _POLISHING_STEPS = 5, 8
-_GOOD_MISFIT = 1.7  # a fit that is worse may be in a false minimum, whatever it gains without the power
 _STRONG = 20.0  # standard errors at which the bispectrum alone shows how far the signal reaches
 _FAINT_TAIL = 0.1  # of the pulses' power: less may be a tail of theirs that the bispectrum does not show
 _EDGE, _NARROW = (
     0.1,
     4.0,
 )  # a band without this share at either end is narrow below an octave, twice stretched
+_LOUDER = 1.3  # and so is one with this many times the power that the bispectrum suggests
 _WIDER = 1.4  # a power spectrum that needs this many times the bispectrum's band is likely to hold noise
 
 
-def best_fit(search: Search, most: int) -> Found:
+def best_fit(search: Search, most: int | None) -> Found:
     """The best fit of up to `most` shapes, and the moments as it takes them.
 
     The search runs on the core of the moments, and the winner is polished on all of them.
@@ -39,7 +39,7 @@ def best_fit(search: Search, most: int) -> Found:
     return prepared, replace(outcome, fit=Fit(polished.model, outcome.fit.converged))
 
 
-def _white_or_free(search: Search, most: int) -> Found:
+def _white_or_free(search: Search, most: int | None) -> Found:
     prepared = search.prepared
     white = replace(search, prepared=prepared.core)
     if not prepared.noise.assumed_white:
@@ -48,15 +48,13 @@ def _white_or_free(search: Search, most: int) -> Found:
     free = cache(lambda: _explained(replace(search, prepared=freed.core), most))
     if not freed.occupied and (prepared.continuous or _lacks_its_bispectrum(prepared)):
         return freed, free()
-    wider = (
-        prepared.core.extent.band > _WIDER * freed.core.extent.band
-        or prepared.extent.points > _WIDER * freed.extent.points
+    doubtful = prepared.continuous or (
+        freed.clarity > _STRONG and (_wider(prepared, freed) or _far_off(white))
     )
-    doubtful = prepared.continuous or (freed.clarity > _STRONG and wider)
     if doubtful and (found := _from_free(search, free)):
         return found
     outcome = _explained(white, most)
-    if misfit_of(outcome.fit) < _GOOD_MISFIT and not clearly_better(
+    if misfit_of(outcome.fit) < GOOD_MISFIT and not clearly_better(
         _released(white, outcome.fit.model), outcome.fit
     ):
         return prepared, outcome
@@ -68,6 +66,17 @@ def _white_or_free(search: Search, most: int) -> Found:
     if clearly_better(best(*(_released(white, start) for start in starts)), outcome.fit):
         return freed, free()
     return prepared, outcome
+
+
+def _wider(prepared: Prepared, freed: Prepared) -> bool:
+    by_power, by_bispectrum = prepared.core.extent, freed.core.extent
+    return by_power.band > _WIDER * by_bispectrum.band or by_power.points > _WIDER * by_bispectrum.points
+
+
+def _far_off(white: Search) -> bool:
+    """Whether the power is mostly not that of the pulse which the bispectrum shows."""
+    freed, power = white.prepared.freed, white.prepared.steady.power
+    return bool(power[1:].sum() > _LOUDER * freed.moments.power[1:].sum())
 
 
 def _lacks_its_bispectrum(prepared: Prepared) -> bool:
@@ -100,12 +109,11 @@ def _from_free(search: Search, free: Callable[[], Outcome]) -> Found | None:
     return None
 
 
-def _explained(search: Search, most: int) -> Outcome:
-    first = search.first()
+def _explained(search: Search, most: int | None) -> Outcome:
     if not search.prepared.occupied:
-        return first
-    fit = grown(search, search.with_terms(first.fit), most)
-    return search.with_law(Outcome(fit, first.ambiguous and len(fit.model.shapes) == 1))
+        return search.first
+    fit = grown(search, search.plain, most)
+    return search.with_law(Outcome(fit, search.first.ambiguous and len(fit.model.shapes) == 1))
 
 
 def _released(search: Search, model: Model) -> Fit:

@@ -12,12 +12,14 @@ from ..shared.diagnostics import Kind
 from ..shared.estimate import Estimate
 from .checks import check_fit
 from .colour import best_fit
+from .effort import Effort
 from .findings import Findings
 from .replicates import measured_replicates
 from .search import Search
 from .uncertainty import assess
 
 MOST_SHAPES = 6  # that "auto" looks for
+_TELLING_SHARE = 0.1  # of the pulses, from which another shape is worth a warning
 _LEAST_GROUPS = 4  # fewer give no usable spread
 
 
@@ -40,11 +42,15 @@ def fitted_estimates(
         raise InputError(
             f"the fit takes cyclic vectors of up to {2 * MAX_BAND + 1} points; use the method aps"
         )
-    search = Search(prepared, law, eta, advance, quick)
-    found = _findings(search, groups, MOST_SHAPES if isinstance(shapes, str) else shapes or 1)
+    search = Search(prepared, law, eta, Effort(advance), quick)
+    found = _findings(search, groups, MOST_SHAPES if isinstance(shapes, str) else shapes)
     estimates, diagnostics = found.estimates(), tuple(check_fit(found))
     if isinstance(shapes, int) and len(estimates) < shapes:
         diagnostics += (Kind.FEWER_SHAPES(found=len(estimates), asked=shapes),)
+    if shapes is None and len(estimates) > 1:
+        others = 1 - estimates[0].proportion
+        diagnostics += (Kind.MORE_SHAPES(share=others),) * (others > _TELLING_SHARE)
+        estimates = [replace(estimates[0], proportion=1.0)]
     return [replace(estimate, diagnostics=diagnostics) for estimate in estimates]
 
 
@@ -58,7 +64,7 @@ def fitted_estimate(
     return fitted_estimates(prepared, groups, law, eta, advance)[0]
 
 
-def _findings(search: Search, groups: Sequence[Sums], most: int) -> Findings:
+def _findings(search: Search, groups: Sequence[Sums], most: int | None) -> Findings:
     prepared, outcome = best_fit(search, most)
     measured = None
     if len(groups) >= _LEAST_GROUPS and not search.quick:

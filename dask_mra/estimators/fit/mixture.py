@@ -12,43 +12,50 @@ from ..moments.model import Model, Term
 from ..moments.target import Target
 from .search import Search
 from .selection import clearly_better
-from .solver import Fit
+from .solver import Fit, best
 from .starts import matched, random_pulse, slice_of
-from .uncertainty import misfit_of
+from .uncertainty import GOOD_MISFIT, REJECTED_MISFIT, misfit_of
 
 _SCOUTING_STEPS, _OPEN_STEPS = 10, 6
 _RANDOM_STARTS = 2
 _ROUNDS = 3
-_EXPLAINED = 1.5  # a misfit under which further starts are not worth their time
 _VISIBLE = 0.25  # the relative distance, at the best height and width, from which two shapes are two
+_VANISHED = 1e-6  # the prior shrinks a shape to nothing where the data do not hold it up
 _WIDTHS = np.geomspace(0.5, 2, 29)
 _NEW_SHARE, _SPLIT = 0.3, 0.5  # of the rows for a new shape; of a shape's size, by which its halves differ
 
 
-def grown(search: Search, fit: Fit, most: int) -> Fit:
-    """The fit with as many shapes, up to `most`, as clearly help and visibly differ."""
+def grown(search: Search, fit: Fit, most: int | None) -> Fit:
+    """The fit with as many shapes, up to `most`, as clearly help and visibly differ.
+
+    Where none was asked for, a second is tried only on a poor fit, and kept only if it explains the rest.
+    """
     rng = np.random.default_rng(0)
+    if most is None:
+        worthwhile = not search.quick and search.effort.left > 0 and misfit_of(fit) > REJECTED_MISFIT
+        richer = _with_another(search, fit, rng, rounds=1) if worthwhile else None
+        return richer if richer and misfit_of(richer) < REJECTED_MISFIT else fit
     while len(fit.model.shapes) < most:
-        richer = _with_another(search, fit, rng)
-        if richer is None:
+        search.effort.shapes = max(search.effort.shapes, len(fit.model.shapes) + 1)
+        if (richer := _with_another(search, fit, rng, 1 if search.quick else _ROUNDS)) is None:
             break
         fit = richer
     return fit
 
 
-def _with_another(search: Search, fit: Fit, rng: np.random.Generator) -> Fit | None:
+def _with_another(search: Search, fit: Fit, rng: np.random.Generator, rounds: int) -> Fit | None:
     """Add a shape; then, while much is unexplained, merge two and split or add another in their place."""
-    plain = fit.model.with_terms(*set(fit.model.loose) & {Term.SKEW, Term.SLOPE, Term.CURVATURE})
-    if not search.target.moments.cyclic:
-        plain = plain.with_terms(*plain.loose, Term.OFFSET)
+    sketch, model = search.sketch, fit.model
+    kept = set(model.loose) & {Term.SKEW, Term.SLOPE, Term.CURVATURE}
+    base = model.with_terms(*kept, *([] if search.target.moments.cyclic else [Term.OFFSET]))
     ends: list[Fit] = []
-    for _ in range(1 if search.quick else _ROUNDS):
-        base = _merged(ends[0].model) if ends else plain
-        found = search.finalists(list(_starts(search, base, rng)), _SCOUTING_STEPS, _OPEN_STEPS)
-        ends = sorted([*ends, *found], key=lambda end: end.score)
-        if misfit_of(ends[0]) < _EXPLAINED:
+    for _ in range(rounds):
+        starts = _starts(sketch, base if sketch is search else base.on(sketch.target), rng)
+        ends.append(search.refined(sketch.finalists(list(starts), _SCOUTING_STEPS, _OPEN_STEPS)[0]))
+        if misfit_of(best(*ends)) < GOOD_MISFIT or search.effort.left < 0:
             break
-    richer = search.with_terms(ends[0])
+        base = _merged(best(*ends).model)
+    richer = search.with_terms(best(*ends))
     return richer if _distinct(richer.model) and clearly_better(richer, fit) else None
 
 
@@ -99,5 +106,7 @@ def _distance(one: Shape, other: Shape, target: Target) -> float:
     lattice, cyclic = target.lattice, target.moments.cyclic
     signal = centred(one.signal, whole=True)
     copies = [one.signal] if cyclic else [lattice.evaluate(signal, lattice.x / width) for width in _WIDTHS]
+    if min(np.linalg.norm(one.signal), np.linalg.norm(other.signal)) < _VANISHED:
+        return 0.0
     wanted = other.signal / np.linalg.norm(other.signal)
     return min(relative_error(copy / np.linalg.norm(copy), wanted, cyclic=cyclic) for copy in copies)

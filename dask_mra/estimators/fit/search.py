@@ -1,6 +1,6 @@
 """The best fit to one target: several starts, the terms and the law that it needs, and the user's options."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -15,9 +15,11 @@ from ..moments.scale_laws import Family, Fixed, Free
 from ..moments.target import Target
 from ..paper.inversion import MAX_ROUNDS
 from ..paper.rough import RoughEstimator
+from .effort import Effort
 from .selection import clearly_better, with_needed_terms
 from .solver import Fit, best, solve
 from .starts import matched, mirror_images, random_pulse, slice_of
+from .uncertainty import GOOD_MISFIT, misfit_of
 
 # A fit finds its way from within a tenth or so of the true η.
 _START_ETAS = (PAPER_ETA, 0.25, 0.21, 0.17, 0.12, 0.07, 0.02)
@@ -48,7 +50,7 @@ class Search:
     prepared: Prepared
     law: str | Law
     eta: float | None
-    advance: Callable[[int], None]
+    effort: Effort
     quick: bool = False
 
     @property
@@ -56,7 +58,21 @@ class Search:
         return self.prepared.target
 
     def solve(self, model: Model, steps: int = _STEPS, open_steps: int = 0) -> Fit:
-        return solve(model, steps, self.advance, open_steps)
+        """A model that explains the moments is worth finishing, whatever the effort."""
+        allowed = self.effort.steps(model, steps)
+        fit = solve(model, allowed, self.effort.spend, open_steps)
+        if allowed < steps >= _ENRICHING_STEPS and not fit.converged and misfit_of(fit) < GOOD_MISFIT:
+            return solve(fit.model, steps - allowed, self.effort.spend)
+        return fit
+
+    @cached_property
+    def sketch(self) -> "Search":
+        sketch = self.prepared.sketch
+        return self if sketch is self.prepared else replace(self, prepared=sketch)
+
+    def refined(self, fit: Fit) -> Fit:
+        """From a fit to the sketch."""
+        return fit if self.sketch is self else self.solve(fit.model.on(self.target), open_steps=1)
 
     def shape(self, signal: np.ndarray, eta: float = _MIDDLING_ETA) -> Shape:
         """A signal of mean scale 1 under the plainest law that the user allows."""
@@ -68,8 +84,12 @@ class Search:
             return Shape(lattice.evaluate(signal, lattice.x * (scales @ weights)), Fixed(self.law, count))
         return Shape(signal, Family(self._family, count), np.array([eta**2]))
 
+    @cached_property
     def first(self) -> Outcome:
         """The best fit of one shape with few terms. An offset is allowed for until it has been ruled out."""
+        if self.sketch is not self:
+            sketched = self.sketch.first
+            return replace(sketched, fit=self.refined(sketched.fit))
         terms = [] if self.target.moments.cyclic else [Term.OFFSET]
         terms += [Term.SKEW] if self.target.noise.free else []
         starts = [Model(self.target, (shape,)).with_terms(*terms) for shape in self._starts()]
@@ -88,6 +108,11 @@ class Search:
         distinct = relative_error(rival.model.signals, winner.model.signals) > _DISTINCT
         return Outcome(winner, distinct and rival.score < winner.score + _CLOSE_SCORE)
 
+    @cached_property
+    def plain(self) -> Fit:
+        """The best fit of one shape, with the terms that it needs."""
+        return self.with_terms(self.first.fit)
+
     def finalists(self, starts: Sequence[Model], steps: int, open_steps: int) -> list[Fit]:
         """The starts that do best in a few `steps`, taken to the end; the best first."""
         scouts = sorted((self.solve(start, steps, open_steps) for start in starts), key=lambda fit: fit.score)
@@ -105,7 +130,8 @@ class Search:
         fit = outcome.fit
         if self.target.moments.cyclic:
             return outcome
-        free = fit if self.quick else self._with_free_law(fit)
+        optional = self.law != "learn" and (self.quick or self.effort.left < 0)
+        free = fit if optional else self._with_free_law(fit)
         if self.law in ("auto", "learn"):
             fit = free
         elif Term.EXPONENT in fit.model.loose:

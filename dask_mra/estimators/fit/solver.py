@@ -109,11 +109,11 @@ def best(*fits: Fit) -> Fit:
     return min(fits, key=lambda fit: fit.score)
 
 
-def solve(model: Model, steps: int, advance: Callable[[int], None], open_steps: int = 0) -> Fit:
+def solve(model: Model, steps: int, spend: Callable[[Model], None], open_steps: int = 0) -> Fit:
     """At most `steps` steps from `model`. During the first `open_steps` the signal may grow anywhere."""
     damping, small_steps = 1e-3, 0
     for step in range(steps):
-        advance(1)
+        spend(model)
         fit = Fit(model, floor=OPEN_FLOOR if step < open_steps else FLOOR)
         before = fit.objective(model)
         for _ in range(_TRIES):

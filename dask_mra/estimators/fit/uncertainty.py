@@ -9,7 +9,7 @@ from .replicates import modelled_replicates
 from .solver import Fit
 
 _NUMERICAL_ERROR = 3e-4  # of an entry: quadrature and narrowing, which matter only without noise
-_CHANCE_MISFIT = 1.5  # what a greater misfit leaves unexplained is taken to have moved the signal too
+GOOD_MISFIT, REJECTED_MISFIT = 1.7, 3.0  # chance seldom gives more than the first, and never the second
 _CLEAR = 3.0  # standard errors by which the groups must stray further than the model's own observations
 
 
@@ -38,7 +38,9 @@ def assess(fit: Fit, measured: np.ndarray | None = None) -> Uncertainty:
         moves = found_moves if _exceeds(found_moves[:size], moves[:size]) else moves
         left = found_left if _exceeds(found_left, left) else left
     misfit, mismatch = _misfit(fit, left)
-    moves = moves * np.sqrt(max(misfit / _CHANCE_MISFIT, 1))
+    # What the model misses is taken to have moved the signal too, by no less than it misses the moments.
+    missed = mismatch * max(1 - REJECTED_MISFIT / (misfit or 1), 0) * np.linalg.norm(model.signals)
+    moves = moves * max(np.sqrt(misfit / GOOD_MISFIT), missed / (np.linalg.norm(moves[:size]) or 1), 1)
     biases = solve_normal(fit.hessian, square_root(fit.prior))
     modes = np.split(np.hstack([moves, biases])[:size], len(model.shapes))
     if not model.target.moments.cyclic:

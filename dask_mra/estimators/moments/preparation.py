@@ -52,6 +52,12 @@ class Prepared:
         return self if core.extent == self.extent else core
 
     @cached_property
+    def sketch(self) -> "Prepared":
+        """Fewer frequencies still: enough to tell a good start from a bad one."""
+        extent = core_of(self.extent, self.moments, self.occupied, sketch=True)
+        return self if extent == self.extent else replace(self, reach=extent)
+
+    @cached_property
     def levelled(self) -> Moments:
         """The moments without any baseline that shows."""
         return without_baseline(self.moments) if self.baseline else self.moments
