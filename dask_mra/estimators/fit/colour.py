@@ -8,6 +8,7 @@ import numpy as np
 
 from ..moments.model import Model, Term
 from ..moments.preparation import Prepared
+from .forecast import lacks_its_bispectrum, likely_coloured
 from .mixture import grown
 from .search import Outcome, Search
 from .selection import clearly_better
@@ -17,14 +18,7 @@ from .uncertainty import GOOD_MISFIT, misfit_of
 Found = tuple[Prepared, Outcome]
 
 _TESTING_STEPS, _POLISHING_STEPS = 5, 8
-_STRONG = 20.0  # standard errors at which the bispectrum alone shows how far the signal reaches
 _FAINT_TAIL = 0.1  # of the pulses' power: less may be a tail of theirs that the bispectrum does not show
-_EDGE, _NARROW = (
-    0.1,
-    4.0,
-)  # a band without this share at either end is narrow below an octave, twice stretched
-_LOUDER = 1.3  # and so is one with this many times the power that the bispectrum suggests
-_WIDER = 1.4  # a power spectrum that needs this many times the bispectrum's band is likely to hold noise
 
 
 def best_fit(search: Search, most: int | None) -> Found:
@@ -46,12 +40,9 @@ def _white_or_free(search: Search, most: int | None) -> Found:
         return prepared, _explained(white, most)
     freed = prepared.freed
     free = cache(lambda: _explained(replace(search, prepared=freed.core), most))
-    if not freed.occupied and (prepared.continuous or _lacks_its_bispectrum(prepared)):
+    if lacks_its_bispectrum(prepared) or (prepared.continuous and not freed.occupied):
         return freed, free()
-    doubtful = prepared.continuous or (
-        freed.clarity > _STRONG and (_wider(prepared, freed) or _far_off(white))
-    )
-    if doubtful and (found := _from_free(search, free)):
+    if (prepared.continuous or likely_coloured(prepared)) and (found := _from_free(search, free)):
         return found
     outcome = _explained(white, most)
     if misfit_of(outcome.fit) < GOOD_MISFIT and not clearly_better(
@@ -66,30 +57,6 @@ def _white_or_free(search: Search, most: int | None) -> Found:
     if clearly_better(best(*(_released(white, start) for start in starts)), outcome.fit):
         return freed, free()
     return prepared, outcome
-
-
-def _wider(prepared: Prepared, freed: Prepared) -> bool:
-    by_power, by_bispectrum = prepared.core.extent, freed.core.extent
-    return by_power.band > _WIDER * by_bispectrum.band or by_power.points > _WIDER * by_bispectrum.points
-
-
-def _far_off(white: Search) -> bool:
-    """Whether the power is mostly not that of the pulse which the bispectrum shows."""
-    freed, power = white.prepared.freed, white.prepared.steady.power
-    return bool(power[1:].sum() > _LOUDER * freed.moments.power[1:].sum())
-
-
-def _lacks_its_bispectrum(prepared: Prepared) -> bool:
-    """Whether a pulse with this power would show a bispectrum. One in a narrow band would not."""
-    moments = prepared.steady
-    power = np.maximum(moments.power, 0)[: prepared.occupied + 1]
-    power[0] = 0
-    low, high = np.searchsorted(np.cumsum(power), np.array([_EDGE, 1 - _EDGE]) * power.sum())
-    shares = np.pad(
-        power / (power + moments.noise[: len(power)] + 1e-300), (0, len(moments.power) - len(power))
-    )
-    expected = np.sqrt(moments.samples * moments.pairs.products(shares).sum())
-    return bool(high > _NARROW * low and expected > 2 * _STRONG)
 
 
 def _from_free(search: Search, free: Callable[[], Outcome]) -> Found | None:

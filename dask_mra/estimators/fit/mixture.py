@@ -65,13 +65,16 @@ def _starts(search: Search, model: Model, rng: np.random.Generator) -> Iterator[
     residual = target.values - model.prediction
     signals = [slice_of(target, residual), *(random_pulse(target, rng) for _ in range(_RANDOM_STARTS))]
     for signal in signals:
+        if target.moments.cyclic:
+            signal = signal - signal.mean()
         new = matched(target, search.shape(signal), residual)
-        size = np.linalg.norm(model.shapes[0].signal) / np.linalg.norm(new.signal)
-        new = replace(new, signal=new.signal * size)
+        level = model.shapes[0].signal.mean() * target.moments.cyclic
+        size = np.linalg.norm(model.shapes[0].signal - level) / np.linalg.norm(new.signal)
+        new = replace(new, signal=new.signal * size + level)
         yield _mixed(model, [*model.shapes, new], [*shares * (1 - _NEW_SHARE), _NEW_SHARE])
     for k, shape in enumerate(model.shapes):
         change = random_pulse(target, rng)
-        change *= _SPLIT * np.linalg.norm(shape.signal) / np.linalg.norm(change)
+        change *= _SPLIT * shape.signal.std() / change.std()
         halves = [replace(shape, signal=shape.signal + sign * change) for sign in (1, -1)]
         others = model.shapes[:k] + model.shapes[k + 1 :]
         yield _mixed(model, [*others, *halves], [*np.delete(shares, k), shares[k] / 2, shares[k] / 2])
@@ -104,6 +107,8 @@ def _distinct(model: Model) -> bool:
 def _distance(one: Shape, other: Shape, target: Target) -> float:
     """A stretched or taller copy is the same shape, but a negated one is not."""
     lattice, cyclic = target.lattice, target.moments.cyclic
+    if cyclic:  # a common offset would hide any difference
+        one, other = (replace(each, signal=each.signal - each.signal.mean()) for each in (one, other))
     signal = centred(one.signal, whole=True)
     copies = [one.signal] if cyclic else [lattice.evaluate(signal, lattice.x / width) for width in _WIDTHS]
     if min(np.linalg.norm(one.signal), np.linalg.norm(other.signal)) < _VANISHED:

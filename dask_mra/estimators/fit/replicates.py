@@ -36,7 +36,7 @@ def modelled_replicates(model: Model, *, own_scale: bool = False) -> np.ndarray:
     pulses, stretches = _pulses(model, rng)
     spectra = gaussian(noise)
     spectra[: target.count] += pulses
-    triples = target.triples(spectra)
+    triples = target.triples(target.centred(spectra))
     if target.spare:
         triples += gaussian(target.spare * target.triples(noise) * target.repeats)
     power = np.abs(spectra) ** 2 + gaussian(2 * target.spare * noise**2).real

@@ -57,6 +57,8 @@ class Fit:
     def _others_prior(self) -> np.ndarray:
         """The precisions of the proportions' logarithms and of the terms, each about 0."""
         model, level_error = self.model, self.model.target.noise.level_error
+        if model.target.moments.cyclic and len(model.shapes) > 1:
+            level_error = np.inf  # it came from the variance of ŷ_0, which the shapes' sums add to
         precisions = _PRECISIONS | ({Term.HEIGHTS: 0.01} if model.target.continuous else {})
         terms = [level_error**-2.0 if term == Term.LEVEL else precisions.get(term, 0) for term in model.loose]
         return np.array([_LOGIT_PRECISION] * len(model.logits) + terms)

@@ -17,7 +17,7 @@ def slice_of(target: Target, entries: np.ndarray) -> np.ndarray:
     """Σ f(x)²·f(x + u), from the bispectrum among `entries`: much like f(u) if f has one main peak."""
     pairs, count = target.pairs, len(target.a)
     bispectrum = (entries[:count] + 1j * entries[count : 2 * count]) * _shrinkage(target, entries)
-    packed = np.concatenate([np.zeros(pairs.offsets[1]), bispectrum])
+    packed = np.concatenate([np.zeros(target.first), bispectrum])
     k = np.arange(pairs.band + 1)
     spectrum = pairs.lookup(packed, k[:, None], np.arange(-pairs.band, pairs.band + 1)).sum(axis=1)
     spectrum[0] = spectrum[1].real

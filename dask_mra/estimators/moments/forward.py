@@ -52,7 +52,7 @@ class Copies:
     def by_signal(self) -> np.ndarray:
         """Each factor of a triple varies in turn; pairs that share its frequency make one matrix product."""
         target, weights = self.target, self.shape.nodes[1]
-        spectra, design = target.pairs.unfold(self.spectra), target.pairs.unfold(self._design)
+        spectra, design = target.pairs.unfold(target.centred(self.spectra)), target.pairs.unfold(self._design)
         a, b, c = target.a, target.b, target.a + target.b
         third = spectra[c].conj() * weights
         triples = _grouped_products(spectra[b] * third, a, design)
@@ -82,7 +82,7 @@ class Copies:
         """The entries that each scale would give alone."""
         spectra = self.spectra
         return self.target.stack(
-            self.target.triples(spectra), spectra.real**2 + spectra.imag**2, spectra[0].real
+            self.target.triples(self.target.centred(spectra)), spectra.real**2 + spectra.imag**2, spectra[0].real
         )
 
     def _apply_design(self, values: np.ndarray) -> np.ndarray:

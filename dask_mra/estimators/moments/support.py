@@ -12,6 +12,9 @@ from .narrowing import Extent, narrow, spread_noise
 from .target import FREE_FLOOR
 
 _CLEAR_PEAK, _CLEAR_LAG = 6.0, 5.0  # standard errors, among tens of thousands of lags
+# Drift and hum leave a little at every lag, so a lag must also stand out from the farthest ones, unless
+# those hold such a share of the peak that they are the pulse's own.
+_OVER_BACKGROUND, _OWN = 2.0, 0.15
 _CLEAR_BAND = 4.5
 _FAINT_LAG, _FAINT_SQUARE = 2e-3, 1e-6  # of the peak of the third moment, and of |T|²
 # Room for the tails that hide in the noise: a soft window needs some, and the more the fainter the peak.
@@ -34,7 +37,8 @@ def bispectral_support(moments: Moments) -> tuple[np.ndarray, int, float]:
     clearest = max((_lag_profile(level, total, band) for band in bands), key=np.max)
     if clearest.max() < _CLEAR_PEAK:
         return np.zeros(len(total)), _LEAST_BAND, float(clearest.max())
-    last = np.flatnonzero(clearest >= max(_CLEAR_LAG, _FAINT_LAG * clearest.max()))[-1]
+    background = min(_OVER_BACKGROUND * np.median(clearest[len(clearest) // 2 :]), _OWN * clearest.max(), 2 * _CLEAR_LAG)
+    last = np.flatnonzero(clearest >= max(_CLEAR_LAG, background, _FAINT_LAG * clearest.max()))[-1]
     lag = int(
         np.ceil(
             (_TAILS + _HIDDEN_TAILS / clearest.max()) * (last + 1) * moments.points / (2 * len(clearest) - 1)

@@ -53,13 +53,18 @@ class Target:
         """Quadrature nodes for a law: spectra oscillate faster in s the more frequencies they span."""
         return int(np.clip(self.count // 2, 32, 64))
 
+    @property
+    def first(self) -> int:
+        """The first pair that is fitted. Cyclic rows have no baseline, and a = 0 tells shapes' sums apart."""
+        return 1 if self.moments.cyclic else self.pairs.offsets[1]
+
     @cached_property
     def a(self) -> np.ndarray:
-        return self.pairs.a[self.pairs.offsets[1] :]
+        return self.pairs.a[self.first :]
 
     @cached_property
     def b(self) -> np.ndarray:
-        return self.pairs.b[self.pairs.offsets[1] :]
+        return self.pairs.b[self.first :]
 
     @cached_property
     def values(self) -> np.ndarray:
@@ -71,11 +76,12 @@ class Target:
         return self.stack(np.full(len(self.a), 3 + 3j), np.full(len(self.moments.power), 2.0), np.array(1.0))
 
     def entries(self, moments: Moments) -> np.ndarray:
-        return self.stack(moments.bispectrum[self.pairs.offsets[1] :], moments.power, np.array(moments.mean))
+        bispectrum = moments.bispectrum[self.first :] - (self.a == 0) * moments.mean * moments.power[self.b]
+        return self.stack(bispectrum, moments.power, np.array(moments.mean))
 
     def sizes(self, moments: Moments) -> np.ndarray:
         """The modulus of the moment behind each entry."""
-        bispectrum = np.abs(moments.bispectrum[self.pairs.offsets[1] :]) * (1 + 1j)
+        bispectrum = np.abs(moments.bispectrum[self.first :]) * (1 + 1j)
         return self.stack(bispectrum, np.abs(moments.power), np.abs(np.array(moments.mean)))
 
     def stack(self, bispectrum: np.ndarray, power: np.ndarray, mean: np.ndarray) -> np.ndarray:
@@ -107,7 +113,7 @@ class Target:
     @cached_property
     def errors(self) -> np.ndarray:
         """Var T ≈ P_a·P_b·P_(a+b)/M and Var P ≈ P²/M, with the noise that narrowing has left."""
-        signal = np.maximum(self.moments.power, 0)
+        signal = self._signal_power
         noise = self.moments.noise * self.moments.share
         floor = self.floor * signal[1:].max()
         total = signal + noise + floor
@@ -125,7 +131,7 @@ class Target:
     @cached_property
     def occupied(self) -> np.ndarray:
         """The entries at which the signal stands well above its sampling error; never the mean."""
-        signal = np.maximum(self.moments.power, 0)
+        signal = self._signal_power
         size = self.stack(np.sqrt(self.triples(signal)) * (1 + 1j), signal, np.array(0.0)) / self.errors
         return size >= min(3.0, np.sort(size)[-len(size) // 10])
 
@@ -137,7 +143,16 @@ class Target:
     @property
     def repeats(self) -> np.ndarray:
         """The variance's factor where a frequency occurs twice in a pair."""
-        return 1 + (self.a == self.b) + (self.a + 2 * self.b == self.pairs.period)
+        return 1 + (self.a == 0) + (self.a == self.b) + (self.a + 2 * self.b == self.pairs.period)
+
+    def centred(self, spectra: np.ndarray) -> np.ndarray:
+        """Spectra as they enter the pairs: ŷ_0 is taken about its mean, which may be huge."""
+        return np.concatenate([spectra[:1] - self.moments.mean, spectra[1:]])
+
+    @property
+    def _signal_power(self) -> np.ndarray:
+        moments = self.moments
+        return np.maximum(np.concatenate([moments.power[:1] - moments.mean**2, moments.power[1:]]), 0)
 
     def triples(self, spectrum: np.ndarray) -> np.ndarray:
         """T at the pairs that are fitted, for a half spectrum with frequency on its first axis."""
