@@ -9,7 +9,7 @@ from .findings import Findings
 from .uncertainty import REJECTED_MISFIT
 
 _TOLERATED_ERROR = 0.04  # real data never fit exactly, so a flaw is told only if it may matter this much
-_FAINT = 12.0  # standard errors of bispectrum, below which the phases rest more on the prior than on data
+_FAINT = 15.0  # standard errors of bispectrum, below which the phases rest more on the prior than on data
 _MEANINGLESS_ERROR = 0.25  # with so faint a bispectrum
 _WIDE_SPREAD = 0.6  # of heights, from which empty rows are as likely an explanation
 
@@ -34,7 +34,7 @@ def check_fit(found: Findings) -> Iterator[Diagnostic]:
         prepared, int(MAX_BAND / fit.model.target.moments.share)
     ):
         yield Kind.TOO_DETAILED()
-    if not fit.converged:
+    if not fit.converged and found.error > _TOLERATED_ERROR:
         yield Kind.FIT_NOT_CONVERGED()
     if better is not None:
         given = fit.model.shapes[0].law

@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 
+from ...model.scores import relative_error
 from ..moments.model import Model, Term
 from ..moments.preparation import Prepared
 from .forecast import lacks_its_bispectrum, likely_coloured
@@ -18,6 +19,7 @@ from .uncertainty import GOOD_MISFIT, misfit_of
 Found = tuple[Prepared, Outcome]
 
 _TESTING_STEPS, _POLISHING_STEPS = 5, 8
+_TELLING_CHANGE = 0.015
 _FAINT_TAIL = 0.1  # of the pulses' power: less may be a tail of theirs that the bispectrum does not show
 
 
@@ -27,9 +29,12 @@ def best_fit(search: Search, most: int | None) -> Found:
     The search runs on the core of the moments, and the winner is polished on all of them.
     """
     prepared, outcome = _white_or_free(search, most)
-    if search.quick or prepared.core is prepared:
+    if search.quick or not prepared.occupied:
         return prepared, outcome
-    polished = search.solve(outcome.fit.model.on(prepared.target), _POLISHING_STEPS, open_steps=1)
+    prepared = prepared.roomy
+    if prepared.target is outcome.fit.model.target:
+        return prepared, outcome
+    polished = search.solve(outcome.fit.model.on(prepared.target), _POLISHING_STEPS, open_steps=2)
     return prepared, replace(outcome, fit=Fit(polished.model, outcome.fit.converged))
 
 
@@ -45,7 +50,7 @@ def _white_or_free(search: Search, most: int | None) -> Found:
     if (prepared.continuous or likely_coloured(prepared)) and (found := _from_free(search, free)):
         return found
     outcome = _explained(white, most)
-    if misfit_of(outcome.fit) < GOOD_MISFIT and not clearly_better(
+    if misfit_of(outcome.fit) < GOOD_MISFIT and not _misleads(
         _released(white, outcome.fit.model), outcome.fit
     ):
         return prepared, outcome
@@ -54,7 +59,7 @@ def _white_or_free(search: Search, most: int | None) -> Found:
         starts.append(free().fit.model.on(white.target))
         if (again := _whitened(white, free().fit.model)).score < outcome.fit.score:
             outcome = replace(free(), fit=again)
-    if clearly_better(best(*(_released(white, start) for start in starts)), outcome.fit):
+    if _misleads(best(*(_released(white, start) for start in starts)), outcome.fit):
         return freed, free()
     return prepared, outcome
 
@@ -66,11 +71,7 @@ def _from_free(search: Search, free: Callable[[], Outcome]) -> Found | None:
     white = replace(search, prepared=prepared.core)
     fit = _whitened(white, free().fit.model)
     if clearly_better(_released(white, fit.model), fit):
-        power = white.target.order == 2
-        stray = (
-            np.abs(white.target.values - fit.model.prediction)[power].sum() / fit.model.pulses[power].sum()
-        )
-        return (freed, free()) if prepared.continuous or stray > _FAINT_TAIL else None
+        return (freed, free()) if prepared.continuous or _stray_power(fit.model) > _FAINT_TAIL else None
     if prepared.continuous or {Term.SLOPE, Term.CURVATURE} & set(fit.model.loose):
         return prepared, replace(free(), fit=fit)
     return None
@@ -81,6 +82,19 @@ def _explained(search: Search, most: int | None) -> Outcome:
         return search.first
     fit = grown(search, search.plain, most)
     return search.with_law(Outcome(fit, search.first.ambiguous and len(fit.model.shapes) == 1))
+
+
+def _misleads(released: Fit, white: Fit) -> bool:
+    """Whether the fit gains clearly without the power, and by more than clean data's least flaws would."""
+    pairs = zip(released.model.shapes, white.model.shapes, strict=False)
+    moved = any(not b.signal.any() or relative_error(a.signal, b.signal) > _TELLING_CHANGE for a, b in pairs)
+    return (moved or _stray_power(white.model) > _FAINT_TAIL) and clearly_better(released, white)
+
+
+def _stray_power(model: Model) -> float:
+    """The power that the model does not explain, relative to that of its pulses."""
+    rows = model.target.order == 2
+    return float(np.abs(model.target.values - model.prediction)[rows].sum() / (model.pulses[rows].sum() or 1e-100))
 
 
 def _released(search: Search, model: Model) -> Fit:

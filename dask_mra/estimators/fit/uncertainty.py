@@ -10,6 +10,7 @@ from .solver import Fit
 
 _NUMERICAL_ERROR = 3e-4  # of an entry: quadrature and narrowing, which matter only without noise
 GOOD_MISFIT, REJECTED_MISFIT = 1.7, 3.0  # chance seldom gives more than the first, and never the second
+_TRUSTED_PRIOR = 0.4
 _CLEAR = 3.0  # standard errors by which the groups must stray further than the model's own observations
 
 
@@ -41,7 +42,12 @@ def assess(fit: Fit, measured: np.ndarray | None = None) -> Uncertainty:
     # What the model misses is taken to have moved the signal too, by no less than it misses the moments.
     missed = mismatch * max(1 - REJECTED_MISFIT / (misfit or 1), 0) * np.linalg.norm(model.signals)
     moves = moves * max(np.sqrt(misfit / GOOD_MISFIT), missed / (np.linalg.norm(moves[:size]) or 1), 1)
-    biases = solve_normal(fit.hessian, square_root(fit.prior))
+    # The prior was fitted to this very signal, so its pull is judged by a weaker one.
+    prior = fit.prior.copy()
+    prior[:size, :size] *= _TRUSTED_PRIOR
+    hessian = fit.hessian - fit.prior + prior
+    moves = solve_normal(hessian, fit.hessian @ moves)
+    biases = solve_normal(hessian, square_root(prior))
     modes = np.split(np.hstack([moves, biases])[:size], len(model.shapes))
     if not model.target.moments.cyclic:
         modes = [without_shift(each, shape.signal) for each, shape in zip(modes, model.shapes, strict=True)]

@@ -12,7 +12,7 @@ from ..shared.lattice import Lattice
 from .baseline import has_baseline, without_baseline
 from .hum import HUM_ERROR, Hum, find_hum
 from .means import Moments, mean_moments, spectral_unit
-from .narrowing import Extent, core_of, find_extent, narrow, occupied_band, spread_noise
+from .narrowing import Extent, core_of, find_extent, joined, narrow, occupied_band, spread_noise
 from .noise import Noise, centre_for_noise, drifts, find_noise, without_drift
 from .support import bispectral_support
 from .target import FREE_FLOOR, POWER_FLOOR, Target
@@ -55,6 +55,16 @@ class Prepared:
     def sketch(self) -> "Prepared":
         """Fewer frequencies still: enough to tell a good start from a bad one."""
         extent = core_of(self.extent, self.moments, self.occupied, sketch=True)
+        return self if extent == self.extent else replace(self, reach=extent)
+
+    @cached_property
+    def roomy(self) -> "Prepared":
+        """With the lags and the band that the bispectrum shows too. It is linear in a faint tail, where
+        the power is quadratic.
+        """
+        if self.grid.cyclic or self.reach is not None or not self.freed.occupied:
+            return self
+        extent = joined(self.extent, self.freed.extent, self.moments)
         return self if extent == self.extent else replace(self, reach=extent)
 
     @cached_property

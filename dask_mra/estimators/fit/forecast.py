@@ -1,0 +1,42 @@
+"""What the power and the bispectrum say of each other before any fit."""
+
+import numpy as np
+
+from ..moments.preparation import Prepared
+
+_STRONG = 20.0  # standard errors at which the bispectrum alone shows how far the signal reaches
+_LOUDER = 1.6  # the factor by which the power must outweigh that which the bispectrum suggests
+_DRIFT = 0.2  # of the power at the lowest frequency
+_EDGE = 0.1  # of the power, left off either end of its band
+_NARROW = 4.0  # the ratio of a band's ends: an octave, and as much again for the dilations
+
+
+def likely_coloured(prepared: Prepared) -> bool:
+    """Whether the power holds much that the bispectrum does not show, though it would if it were a pulse."""
+    freed = prepared.freed
+    if freed.clarity < _STRONG or _is_narrow(prepared):
+        return False
+    moments, steady = prepared.moments, prepared.steady
+    drifts = steady.noise[1] - moments.noise[1] > _DRIFT * (moments.power[1] + moments.noise[1])
+    longer = prepared.extent.points > freed.extent.points
+    return bool((drifts and longer) or steady.power[1:].sum() > _LOUDER * freed.moments.power[1:].sum())
+
+
+def lacks_its_bispectrum(prepared: Prepared) -> bool:
+    """Whether there is no bispectrum, though a pulse with this power would have a very clear one."""
+    moments, power = prepared.steady, _clear_power(prepared)
+    shares = power / (power + moments.noise + 1e-300)
+    expected = np.sqrt(moments.samples * moments.pairs.products(shares).sum())
+    return bool(not prepared.freed.occupied and expected > 2 * _STRONG and not _is_narrow(prepared))
+
+
+def _is_narrow(prepared: Prepared) -> bool:
+    """A pulse whose band spans under an octave has no two frequencies that add up to a third."""
+    energy = np.cumsum(_clear_power(prepared))
+    low, high = np.searchsorted(energy, np.array([_EDGE, 1 - _EDGE]) * energy[-1])
+    return bool(high <= _NARROW * low)
+
+
+def _clear_power(prepared: Prepared) -> np.ndarray:
+    k = np.arange(len(prepared.steady.power))
+    return np.maximum(prepared.steady.power, 0) * (k > 0) * (k <= prepared.occupied)
