@@ -76,7 +76,9 @@ def two(options: argparse.Namespace) -> None:
     for noise in NOISES:
         refined = options.likelihood_pairs if noise < NOISES[-1] else 0
         runs = np.array([two_errors(noise, options.samples, i, i < refined) for i in range(options.pairs)])
-        columns.append([np.median(runs[:, 0]), *(np.median(runs[:refined, 1:], axis=0) if refined else [np.nan] * 2)])
+        columns.append(
+            [np.median(runs[:, 0]), *(np.median(runs[:refined, 1:], axis=0) if refined else [np.nan] * 2)]
+        )
     fit, likelihood, seconds = np.transpose(columns)
     rows = {"`fit`": fit, "`likelihood`": likelihood, **published(PUBLISHED_TWO)}
     header = [f"Noise {noise}" for noise in NOISES]

@@ -6,26 +6,17 @@ from ..moments.checks import check_band, lost_above
 from ..moments.narrowing import MAX_BAND
 from ..shared.diagnostics import LARGE_ERROR, Diagnostic, Kind
 from .findings import Findings
+from .forecast import is_faint
 from .uncertainty import REJECTED_MISFIT
 
 _TOLERATED_ERROR = 0.04  # real data never fit exactly, so a flaw is told only if it may matter this much
-_FAINT = 15.0  # standard errors of bispectrum, below which the phases rest more on the prior than on data
-_MEANINGLESS_ERROR = 0.25  # with so faint a bispectrum
+_MEANINGLESS_ERROR = 0.25  # with a faint bispectrum
 _WIDE_SPREAD = 0.6  # of heights, from which empty rows are as likely an explanation
-
-_NO_PHASES = (
-    "the bispectrum is too faint to fix the signal's phases, as when its band spans under an octave, and "
-    "noise in that band would look the same; recover from the observations themselves, or use more"
-)
-_UNKNOWN_HEIGHT = (
-    "the heights vary widely or many rows are empty, and sums cannot tell which: the signal's height is "
-    "right only if every row holds a pulse; recover from the observations themselves"
-)
 
 
 def check_fit(found: Findings) -> Iterator[Diagnostic]:
     prepared, fit, better = found.taken, found.outcome.fit, found.outcome.preferred
-    faint = not prepared.grid.cyclic and found.given.freed.clarity < _FAINT
+    faint = is_faint(found.given)
     if not prepared.occupied or (faint and found.error > _MEANINGLESS_ERROR):
         yield Kind.NO_SIGNAL()
         return
@@ -42,10 +33,10 @@ def check_fit(found: Findings) -> Iterator[Diagnostic]:
     if found.uncertainty.misfit > REJECTED_MISFIT and found.error > _TOLERATED_ERROR:
         yield Kind.MISFIT(mismatch=found.uncertainty.mismatch, misfit=found.uncertainty.misfit)
     if found.heights.spread > _WIDE_SPREAD and not found.occupancy_known:
-        yield Kind.OTHER(text=_UNKNOWN_HEIGHT)
+        yield Kind.UNKNOWN_HEIGHT()
     if found.error > LARGE_ERROR:
         yield Kind.UNCERTAIN(error=found.error)
     elif faint and found.error > _TOLERATED_ERROR:
-        yield Kind.OTHER(text=_NO_PHASES)
+        yield Kind.NO_PHASES()
     elif found.outcome.ambiguous:
         yield Kind.AMBIGUOUS()

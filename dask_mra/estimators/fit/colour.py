@@ -94,7 +94,9 @@ def _misleads(released: Fit, white: Fit) -> bool:
 def _stray_power(model: Model) -> float:
     """The power that the model does not explain, relative to that of its pulses."""
     rows = model.target.order == 2
-    return float(np.abs(model.target.values - model.prediction)[rows].sum() / (model.pulses[rows].sum() or 1e-100))
+    return float(
+        np.abs(model.target.values - model.prediction)[rows].sum() / (model.pulses[rows].sum() or 1e-100)
+    )
 
 
 def _released(search: Search, model: Model) -> Fit:
@@ -106,7 +108,7 @@ def _released(search: Search, model: Model) -> Fit:
 def _whitened(search: Search, model: Model) -> Fit:
     """A fit under white noise, from one that did without the power."""
     model = model.on(search.target)
-    model = model.with_terms(*model.loose, Term.SLOPE, Term.CURVATURE, Term.HEIGHTS)
+    model = model.with_terms(*model.loose, Term.SLOPE, Term.CURVATURE, *[Term.HEIGHTS] * (not search.faint))
     if search.target.continuous:
         model = _at_best_power(model)
     return search.with_terms(search.solve(model, 2 * _TESTING_STEPS))

@@ -14,6 +14,7 @@ from .checks import check_fit
 from .colour import best_fit
 from .effort import Effort
 from .findings import Findings
+from .forecast import is_faint
 from .replicates import measured_replicates
 from .search import Search
 from .uncertainty import assess
@@ -42,7 +43,7 @@ def fitted_estimates(
         raise InputError(
             f"the fit takes cyclic vectors of up to {2 * MAX_BAND + 1} points; use the method aps"
         )
-    search = Search(prepared, law, eta, Effort(advance), quick)
+    search = Search(prepared, law, eta, Effort(advance), quick, is_faint(prepared))
     found = _findings(search, groups, MOST_SHAPES if isinstance(shapes, str) else shapes)
     estimates, diagnostics = found.estimates(), tuple(check_fit(found))
     if isinstance(shapes, int) and len(estimates) < shapes:
@@ -52,16 +53,6 @@ def fitted_estimates(
         diagnostics += (Kind.MORE_SHAPES(share=others),) * (others > _TELLING_SHARE)
         estimates = [replace(estimates[0], proportion=1.0)]
     return [replace(estimate, diagnostics=diagnostics) for estimate in estimates]
-
-
-def fitted_estimate(
-    prepared: Prepared,
-    groups: Sequence[Sums],
-    law: str | Law,
-    eta: float | None,
-    advance: Callable[[int], None],
-) -> Estimate:
-    return fitted_estimates(prepared, groups, law, eta, advance)[0]
 
 
 def _findings(search: Search, groups: Sequence[Sums], most: int | None) -> Findings:

@@ -4,11 +4,17 @@ import numpy as np
 
 from ..moments.preparation import Prepared
 
+_FAINT = 15.0  # standard errors
 _STRONG = 20.0  # standard errors at which the bispectrum alone shows how far the signal reaches
 _LOUDER = 1.6  # the factor by which the power must outweigh that which the bispectrum suggests
 _DRIFT = 0.2  # of the power at the lowest frequency
 _EDGE = 0.1  # of the power, left off either end of its band
 _NARROW = 4.0  # the ratio of a band's ends: an octave, and as much again for the dilations
+
+
+def is_faint(prepared: Prepared) -> bool:
+    """Whether the bispectrum is so faint that the phases rest more on the prior than on the data."""
+    return not prepared.grid.cyclic and prepared.freed.clarity < _FAINT
 
 
 def likely_coloured(prepared: Prepared) -> bool:

@@ -45,13 +45,14 @@ class Outcome:
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """`law` is "auto", "learn", a family or a law."""
+    """`law` is "auto", "learn", a family or a law. A `faint` bispectrum cannot show how heights vary."""
 
     prepared: Prepared
     law: str | Law
     eta: float | None
     effort: Effort
     quick: bool = False
+    faint: bool = False
 
     @property
     def target(self) -> Target:
@@ -154,7 +155,11 @@ class Search:
         if self.target.moments.cyclic:
             return []
         terms = [Term.SLOPE, Term.CURVATURE, Term.SKEW, Term.PHOTON, Term.OFFSET, Term.EXPONENT]
-        return terms if self.target.noise.free or self.target.continuous else [*terms, Term.HEIGHTS]
+        return (
+            terms
+            if self.faint or self.target.noise.free or self.target.continuous
+            else [*terms, Term.HEIGHTS]
+        )
 
     def _starts(self) -> list[Shape]:
         """The paper's estimates; and where they rest on a mere guess at the power, others too."""

@@ -82,7 +82,9 @@ class Copies:
         """The entries that each scale would give alone."""
         spectra = self.spectra
         return self.target.stack(
-            self.target.triples(self.target.centred(spectra)), spectra.real**2 + spectra.imag**2, spectra[0].real
+            self.target.triples(self.target.centred(spectra)),
+            spectra.real**2 + spectra.imag**2,
+            spectra[0].real,
         )
 
     def _apply_design(self, values: np.ndarray) -> np.ndarray:

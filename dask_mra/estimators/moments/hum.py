@@ -4,7 +4,7 @@ A tone leaks into the DFT in a known way, so its power can be taken out exactly.
 add up, as harmonics do, have a bispectrum too, of a known form with one complex factor.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement, permutations
 
 import numpy as np
@@ -47,6 +47,7 @@ def find_hum(moments: Moments) -> Hum | None:
     total, points = moments.power, moments.points
     rest = total
     frequencies: list[float] = []
+    with_mean = np.zeros(len(moments.bispectrum), complex)
     if len(total) < 4 * _REACH:
         return None
     tried = np.arange(len(total)) < _SLOWEST
@@ -62,10 +63,14 @@ def find_hum(moments: Moments) -> Hum | None:
         if (found := _line_near(rest, total, peak, moments)) is not None:
             frequencies.append(found[0])
             rest = rest - found[1] * _line(found[0], points)
+            with_mean += found[1] * _with_mean_row(moments, found[0])
     if not frequencies:
         return None
     power = np.minimum(total - rest, total)
-    return Hum(frequencies, points, power, _coupling(moments, frequencies[:_MOST_COUPLED]))
+    coupling = _coupling(
+        replace(moments, bispectrum=moments.bispectrum - with_mean), frequencies[:_MOST_COUPLED]
+    )
+    return Hum(frequencies, points, power, with_mean + coupling)
 
 
 def _line_near(
@@ -118,6 +123,20 @@ def _tone(frequency: float, points: int, k: np.ndarray) -> np.ndarray:
 def _line(frequency: float, points: int, k: np.ndarray | None = None) -> np.ndarray:
     k = np.arange(points // 2 + 1) if k is None else k
     return _tone(frequency, points, k) ** 2 + _tone(-frequency, points, k) ** 2
+
+
+def _with_mean_row(moments: Moments, frequency: float) -> np.ndarray | float:
+    """A tone's leakage ties neighbouring frequencies together, which the mean row turns into a bispectrum."""
+    if moments.spectrum is None:
+        return 0.0
+    pairs, points, k = moments.pairs, moments.points, np.arange(len(moments.spectrum))
+    a, b, c = pairs.a, pairs.b, pairs.a + pairs.b
+    mean = moments.spectrum * np.exp(1j * np.pi * k * (points - 1) / points) * (k > 0)
+    up, down = _tone(frequency, points, k), _tone(-frequency, points, k)
+    found = (up[a] * down[b] + down[a] * up[b]) * mean[c].conj()
+    return (
+        found + (up[a] * up[c] + down[a] * down[c]) * mean[b] + (up[b] * up[c] + down[b] * down[c]) * mean[a]
+    )
 
 
 def _coupling(moments: Moments, frequencies: list[float]) -> np.ndarray:

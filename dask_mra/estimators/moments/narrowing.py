@@ -22,7 +22,10 @@ _LEAST_BAND = 16
 _FADE = 0.3  # of a soft window, within the margin
 _CORE_LOSS, _CORE_BANDS = 3e-3, (48, 128)  # of the power; the least and the greatest band of a core
 _SKETCH_LOSS, _SKETCH_BANDS = 2e-2, (20, 128)
-_FREE_BAND, _CHEAP_BAND = 36, 56  # a few steps cost next to nothing up to the first, and little up to the second
+_FREE_BAND, _CHEAP_BAND = (
+    36,
+    56,
+)  # a few steps cost next to nothing up to the first, and little up to the second
 MAX_BAND = 256  # the fit's cost grows as the fourth power of the band
 
 
@@ -86,7 +89,9 @@ def joined(extent: Extent, other: Extent, moments: Moments) -> Extent:
     points = max(extent.points, longer)
     band = np.clip(other.omega * points / (2 * np.pi), max(cycles * points, _FREE_BAND), _CHEAP_BAND)
     omega = min(2 * np.pi * band / points, np.pi)
-    return Extent(points, omega, max(min(int(band), moments.pairs.band * points // moments.points), 4), extent.soft)
+    return Extent(
+        points, omega, max(min(int(band), moments.pairs.band * points // moments.points), 4), extent.soft
+    )
 
 
 def core_of(extent: Extent, moments: Moments, occupied: int, *, sketch: bool = False) -> Extent:

@@ -81,7 +81,7 @@ class Prepared:
     def freed(self) -> "Prepared":
         """The same moments under noise of any spectrum: all that is said of the signal comes from T."""
         moments, total = self.moments, self.moments.power + self.moments.noise
-        power, lag, clarity = bispectral_support(self.steady)
+        power, lag, clarity = bispectral_support(self.steady, self.steady.noise - moments.noise)
         noise = np.maximum(total - power, total[1:].min())
         noise[0] = noise[1]
         free = Noise(noise.mean(), noise / noise.mean(), np.inf, np.inf)

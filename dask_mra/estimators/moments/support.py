@@ -19,13 +19,15 @@ _CLEAR_BAND = 4.5
 _FAINT_LAG, _FAINT_SQUARE = 2e-3, 1e-6  # of the peak of the third moment, and of |T|²
 # Room for the tails that hide in the noise: a soft window needs some, and the more the fainter the peak.
 _TAILS, _HIDDEN_TAILS = 1.15, 10.0
+_STEADY = 0.5  # of the lowest frequency's power; with less, drift rules there
 _LEAST_BAND = 8
 
 
-def bispectral_support(moments: Moments) -> tuple[np.ndarray, int, float]:
+def bispectral_support(moments: Moments, drift: np.ndarray) -> tuple[np.ndarray, int, float]:
     """A rough power spectrum of the signal, which is 0 where none shows, its longest lag, and its clarity.
 
-    That is the peak of the third moment in standard errors.
+    That is the peak of the third moment in standard errors, away from the power of `drift`, whose chance
+    skew is common to many pairs.
     """
     total = np.maximum(moments.power + moments.noise, 1e-14)
     total[0] = total[1]
@@ -34,17 +36,23 @@ def bispectral_support(moments: Moments) -> tuple[np.ndarray, int, float]:
     bands = [
         top >> halvings for halvings in range(top.bit_length()) if top >> halvings >= min(_LEAST_BAND, top)
     ]
-    clearest = max((_lag_profile(level, total, band) for band in bands), key=np.max)
-    if clearest.max() < _CLEAR_PEAK:
-        return np.zeros(len(total)), _LEAST_BAND, float(clearest.max())
-    background = min(_OVER_BACKGROUND * np.median(clearest[len(clearest) // 2 :]), _OWN * clearest.max(), 2 * _CLEAR_LAG)
+    clearest = max((_lag_profile(level, total, np.ones(band + 1)) for band in bands), key=np.max)
+    clarity, steady = float(clearest.max()), np.clip(1 - drift / total, 0, 1)
+    if steady[1] < _STEADY:
+        steady[0] = 0
+        clarity = max(float(_lag_profile(level, total, steady[: band + 1] ** 2).max()) for band in bands)
+    if min(clarity, clearest.max()) < _CLEAR_PEAK:
+        return np.zeros(len(total)), _LEAST_BAND, clarity
+    background = min(
+        _OVER_BACKGROUND * np.median(clearest[len(clearest) // 2 :]), _OWN * clearest.max(), 2 * _CLEAR_LAG
+    )
     last = np.flatnonzero(clearest >= max(_CLEAR_LAG, background, _FAINT_LAG * clearest.max()))[-1]
     lag = int(
         np.ceil(
             (_TAILS + _HIDDEN_TAILS / clearest.max()) * (last + 1) * moments.points / (2 * len(clearest) - 1)
         )
     )
-    return np.minimum(_rough_power(level, total, lag), total), lag, float(clearest.max())
+    return np.minimum(_rough_power(level, total, lag), total), lag, clarity
 
 
 def _without_skew(moments: Moments, total: np.ndarray) -> Moments:
@@ -56,11 +64,12 @@ def _without_skew(moments: Moments, total: np.ndarray) -> Moments:
     return replace(moments, bispectrum=moments.bispectrum - skew)
 
 
-def _lag_profile(moments: Moments, total: np.ndarray, band: int) -> np.ndarray:
-    """The third moment of the rows below a `band`, in standard errors: its greatest size at each lag."""
+def _lag_profile(moments: Moments, total: np.ndarray, gain: np.ndarray) -> np.ndarray:
+    """The third moment of the rows through a `gain`, in standard errors: its greatest size at each lag."""
+    band = len(gain) - 1
     k = np.arange(-band, band + 1)
     power = total[: band + 1]
-    gain = np.cos(np.pi / 2 * np.arange(band + 1) / (band + 1)) ** 2
+    gain = gain * np.cos(np.pi / 2 * np.arange(band + 1) / (band + 1)) ** 2
 
     def on_plane(factor: np.ndarray) -> np.ndarray:
         factor = np.pad(factor, (0, band))
