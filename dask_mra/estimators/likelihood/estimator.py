@@ -7,6 +7,7 @@ import numpy as np
 
 from ..shared.diagnostics import LARGE_ERROR, Diagnostic, Kind
 from ..shared.estimate import Estimate, dilated_power
+from .counts import Counts
 from .framing import frame, parameters_of
 from .pilot import Pilot
 from .posterior import TemplateBank
@@ -35,11 +36,15 @@ def likelihood_estimates(
     run: Callable[[TemplateBank], Statistics],
     shapes: int | str | None,
 ) -> Outcome:
-    """Choose a model on the pilot, then maximise it by passes over `samples` rows. All is in the pilot's unit.
+    """Choose a model on the pilot, then maximise it by passes over `samples` rows, in the pilot's unit.
 
     Without `shapes`, rows of any but the commonest count as set aside.
     """
     chosen = select(pilot, parameters_of(starts, pilot), shapes)
+    baseline = chosen.noise_and_baseline[1]
+    if counts := chosen.counts():
+        pilot = replace(pilot, block=replace(pilot.block, values=counts.root(pilot.block.values)))
+        chosen = select(pilot, replace(chosen.parameters, noise=pilot.noise_alone), shapes)
     # A pilot that is only a part of the rows may miss a signal that the moments of all of them show.
     vouched = samples > 2 * len(pilot) and all(
         each.kind is not Kind.NO_SIGNAL for each in starts[0].diagnostics
@@ -48,7 +53,7 @@ def likelihood_estimates(
     optimum = maximise(
         replace(chosen.parameters, fence=chosen.fence),
         samples,
-        lambda grids, signals: run(grids.bank(signals, pilot.unit)),
+        lambda grids, signals: run(replace(grids.bank(signals, pilot.unit), counts=counts)),
         pilot.given,
         MAX_ROUNDS if signal else 1,
     )
@@ -57,9 +62,10 @@ def likelihood_estimates(
     shown = len(order) if shapes else 1
     common = {
         "diagnostics": tuple(_check(optimum, order, shapes)) if signal else (Kind.NO_SIGNAL(),),
-        "baseline": chosen.noise_and_baseline[1],
+        "baseline": baseline,
     }
     estimates = [replace(_estimate(optimum, k, order[:shown]), **common) for k in order]  # type: ignore[arg-type]
+    estimates = [_in_counts(each, counts, pilot.unit) for each in estimates] if counts else estimates
     outliers = round(float(found.wild + found.counts[order[shown:]].sum()))
     return Outcome(estimates[:shown], estimates[shown:], int(found.rows) - outliers, outliers)
 
@@ -86,6 +92,12 @@ def _estimate(optimum: Optimum, k: int, shown: list[int]) -> Estimate:
         mean_shift=mean_shift,
         shift_spread=spread,
     )
+
+
+def _in_counts(estimate: Estimate, counts: Counts, unit: float) -> Estimate:
+    signal, std = estimate.signal * unit, np.asarray(estimate.signal_std) * unit
+    std = (counts.undone(signal + std) - counts.undone(signal - std)) / 2
+    return replace(estimate, signal=counts.undone(signal) / unit, signal_std=std / unit)
 
 
 def _check(optimum: Optimum, order: list[int], shapes: int | str | None) -> Iterator[Diagnostic]:

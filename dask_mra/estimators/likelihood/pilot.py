@@ -9,6 +9,7 @@ from ...model.blocks import Block
 from ...model.scores import relative_error
 from . import kernel
 from .ascent import SAFE_SHARE, Iterate
+from .counts import Counts, find_counts
 from .discretisation import FINE, ROUGH, Discretisation, Resolution
 from .metric import CyclicPrecision, Precision
 from .noise import TRENDS, Noise
@@ -186,6 +187,19 @@ class Evaluation:
         if before.floor / _STEADY_FLOOR < noise.floor < before.floor * _STEADY_FLOOR:
             noise = replace(noise, floor=before.floor)
         return replace(noise, density=before.density) if self.pilot.given.noise else noise, baseline
+
+    def counts(self) -> Counts | None:
+        """The photon counts that the residuals show, if they do."""
+        if self.pilot.cyclic or self.pilot.given.noise:
+            return None
+        rest, (noise, baseline) = (
+            self.pilot.residuals(self.full_pulses, self.trusted),
+            self.noise_and_baseline,
+        )
+        recorded = slice(rest.lengths.min())
+        return find_counts(
+            rest.steady(noise)[:, recorded], rest.pulses[:, recorded], baseline, self.pilot.unit
+        )
 
     @cached_property
     def successor(self) -> Parameters:

@@ -13,6 +13,7 @@ import scipy.fft
 
 from ...model.blocks import Block
 from . import kernel
+from .counts import Counts
 from .metric import CyclicPrecision, Precision
 
 _BATCH_VALUES = 2**20  # weights that rows may have together if no place is ruled out
@@ -60,6 +61,7 @@ class TemplateBank:
     empty: float
     fence: float
     batch: int
+    counts: Counts | None = None
 
     def summary(self) -> np.ndarray:
         """A short vector that changes whenever the pass's result would."""
@@ -70,6 +72,7 @@ class TemplateBank:
 
     def resampled(self, values: np.ndarray) -> np.ndarray:
         """Rows on the working grid. The cosine transform does not join a row's two ends."""
+        values = self.counts.root(values) if self.counts else values
         free_offset = bool(self.windows[0].precision.noise.drift[0])
         rows = kernel.standardise(readable(values), 1 / self.unit, free_offset)
         return resample(rows, self.points)
@@ -103,7 +106,7 @@ def resample(rows: np.ndarray, points: int) -> np.ndarray:
 class ShapePosterior:
     """Given that the rows hold this shape: `moments[:, i, copy]` are the weights times 1, E h and E h².
 
-    The i-th patch lies at `places[i]`, and row j has those from `starts[j]` on. Its weights sum to `total[j]`.
+    The i-th patch lies at `places[i]`. Row j has those from `starts[j]` on, whose weights sum to `total[j]`.
     """
 
     def __init__(self, templates: Templates, padded: np.ndarray, first: int, kept: np.ndarray) -> None:

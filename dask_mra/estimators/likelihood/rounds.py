@@ -1,4 +1,4 @@
-"""Rounds of passes over all the observations. Between them, the grids, the priors and the laws are renewed."""
+"""Rounds of passes over the observations. Between them, the grids, the priors and the laws are renewed."""
 
 from dataclasses import dataclass
 

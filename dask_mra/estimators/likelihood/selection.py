@@ -42,9 +42,8 @@ def select(pilot: Pilot, start: Parameters, shapes: int | str | None) -> Evaluat
     best = best if len(best.pilot) == len(pilot) else whole.optimise(best.successor, 2)
     if len(best.parameters.components) <= len(start.components):
         first = whole.optimise(start, 2)
-        if not first.faded or best.faded:
-            if (_gain(best, first) - _gain(first, best)) / 2 < 2 * _slight(pilot):
-                return pilot.evaluate(_settled_in(start, first.successor))
+        if (best.faded or not first.faded) and _gain(best, first) - _gain(first, best) < 4 * _slight(pilot):
+            return pilot.evaluate(_settled_in(start, first.successor))
     return _with_uniform_laws(pilot.evaluate(_simplified(best).successor))
 
 

@@ -129,7 +129,7 @@ def _with_law(component: Component, shape: ShapeIterate) -> tuple[Component, flo
 
 
 def smoothed_law(scales: np.ndarray, shares: np.ndarray, samples: float, eta: float) -> Law:
-    """A kernel estimate from weighted scales with a little mass on either side, of mean 1 and spread `eta`."""
+    """A kernel estimate from weighted scales, with some mass on either side, of mean 1 and spread `eta`."""
     low, high = np.interp([1e-3, 1 - 1e-3], np.cumsum(shares) - shares / 2, scales)
     edges = np.linspace(low - eta / 2, high + eta / 2, _LAW_CELLS + 1)
     centres = (edges[1:] + edges[:-1]) / 2
@@ -143,7 +143,7 @@ def smoothed_law(scales: np.ndarray, shares: np.ndarray, samples: float, eta: fl
 
 
 def at_average_scale(component: Component) -> tuple[Component, float]:
-    """The same model about the scale of the average pulse, to which each counts by its height; and that scale."""
+    """The same model about the mean of the scales weighted by their heights; and that mean."""
     law, (scales, weights) = component.law, component.law.nodes(64)
     if law.name != "learned" or not component.height_exponent:
         return component, 1.0
