@@ -51,7 +51,8 @@ def ascend(train: Train, expect: Expect, spans: np.ndarray, passes: int, *, lear
             path = [point.train]
         # EM's steps are short where events are faint, so stillness is judged over more of them.
         back = 1 if point.agreement > CLEAR else 3
-        if len(path) >= back and _distance(path[-back], point.train) < _STILL + 1 / np.sqrt(point.events + 1):
+        still = _STILL + 1 / np.sqrt(point.agreement * np.array([each.events for each in point.shapes]) + 1)
+        if len(path) >= back and (_distances(path[-back], point.train) < still).all():
             return replace(point, settled=True)
         momentum = _MOMENTUM * max(1 - point.agreement / CLEAR, 0) ** 0.25 * (len(path) > 1)
         train = centred(_extrapolated(path[-1], point.train, momentum))
@@ -104,7 +105,7 @@ def _same_place(train: Train, other: Train) -> bool:
     return all(
         abs(a.peak - b.peak) < _OFF_CENTRE * len(a.signal)
         for a, b in zip(train.shapes, other.shapes, strict=True)
-    )
+    ])
 
 
 def _extrapolated(before: Train, after: Train, momentum: float) -> Train:
@@ -115,9 +116,9 @@ def _extrapolated(before: Train, after: Train, momentum: float) -> Train:
     return replace(after, shapes=tuple(map(onward, before.shapes, after.shapes)))
 
 
-def _distance(train: Train, other: Train) -> float:
-    """The largest relative change of any shape's signal, rate or spreads."""
-    return max(
+def _distances(train: Train, other: Train) -> np.ndarray:
+    """For each shape, the largest relative change of its signal, rate or spreads."""
+    return np.array([
         max(
             float(np.linalg.norm(a.signal - b.signal) / np.linalg.norm(b.signal)),
             abs(np.log(a.rate / b.rate)),
@@ -125,4 +126,4 @@ def _distance(train: Train, other: Train) -> float:
             4 * abs(a.law.eta - b.law.eta),
         )
         for a, b in zip(train.shapes, other.shapes, strict=True)
-    )
+    ])

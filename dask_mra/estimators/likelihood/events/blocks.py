@@ -12,6 +12,7 @@ from ....base.jit import inner_kernel
 
 _F = np.float32
 NONE = np.int64(-1)
+CLOSE = 1000  # an event within a block's length crowds as so many others: it rules a second one out
 _STRIDE = 64  # weights that are skipped at a time, in one vectorised sum
 
 
@@ -86,7 +87,10 @@ def load(bank: Bank, state: State, start: int, without: int) -> bool:
         add_overlap(bank, local, without - start, state.copy[without], state.height[without])
     if bank.dead and (loud > 0 or without != NONE):
         for i in range(bank.size):
-            some, others = state.bias[i * bank.copies :], state.crowd[start + i] - (without != NONE)
+            some, others = (
+                state.bias[i * bank.copies :],
+                state.crowd[start + i] - (1 + CLOSE) * (without != NONE),
+            )
             for j in range(bank.copies):
                 some[j] = _F(bank.repulsion * others)
     return bool(loud > 0 or without != NONE)
@@ -117,9 +121,8 @@ def remove(bank: Bank, state: State, time: int) -> None:
 
 @inner_kernel
 def _crowd(bank: Bank, state: State, time: int, change: int) -> None:
-    near = state.crowd[max(time - bank.dead + 1, 0) : time + bank.dead]
-    for i in range(near.size):
-        near[i] += change
+    for other in range(max(time - bank.dead + 1, 0), min(time + bank.dead, state.crowd.size)):
+        state.crowd[other] += change * (1 + CLOSE * (abs(other - time) < bank.size))
 
 
 @inner_kernel

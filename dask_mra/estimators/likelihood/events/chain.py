@@ -138,6 +138,20 @@ class Chain:
         remove_drift(residual, self.missing, self.posterior.train.pulse)
         return residual * ~self.missing
 
+    def scales(self, events: Events) -> np.ndarray:
+        """The scales of the latest events between the grid's nodes, by a parabola through their neighbours."""
+        posterior, copies = self.posterior, len(self.posterior.rate)
+        component, at_once = posterior.component[events.copy], posterior.overlaps[:, posterior.bank.reach]
+        stride, step = (np.array([(len(each.offsets), each.step) for each in posterior.copies])[component]).T
+        near = np.clip(events.copy + np.outer([-1, 0, 1], stride).astype(int), 0, copies - 1)
+        correlation = self._state.correlation[(events.time + self._pad) * copies + near]
+        below, here, above = (correlation + events.height * at_once[events.copy, near]) ** 2 / at_once[
+            near, near
+        ]
+        inner = (np.diff(posterior.scale[near], axis=0) > 0).all(axis=0) & (2 * here > below + above)
+        vertex = np.divide(above - below, 2 * (2 * here - below - above), np.zeros(len(events)), where=inner)
+        return posterior.scale[events.copy] * np.exp(step * np.clip(vertex, -0.5, 0.5))
+
     def occam(self, core: slice) -> float:
         return moves.occam(self.posterior.bank, self._state, self._pad + core.start, self._pad + core.stop)
 

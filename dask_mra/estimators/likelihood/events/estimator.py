@@ -16,9 +16,9 @@ from .train import Shape, Train
 from .update import Evidence, posterior_precision
 
 _MOST_SHAPES = 6  # that "auto" looks for
-_LEAST_SHARE = 0.01  # of the events, for a shape that "auto" adds
+_LEAST_SHARE = 0.01  # of the events and of their energy, for a shape that "auto" adds
 _OUTSIDE = 0.03  # of a pulse's energy, that may lie outside the pulse length
-_TELLING_SHARE = 0.05  # of the events and of their energy, from which another shape is worth a warning
+_TELLING_SHARE = 0.05  # and the share from which another shape is worth a warning
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,20 +38,16 @@ def train_estimates(
     if point is None or not (point := search.settled(point)).train.shapes:
         return None
     doubts: list[Diagnostic] = []
-    while len(point.train.shapes) < (_MOST_SHAPES if isinstance(shapes, str) else shapes or 2):
-        if (richer := search.grown(point)) is None:
-            break
-        if shapes is None:
-            doubts += _other_shape(richer.train)
-            break
-        if isinstance(shapes, str) and min(_shares(richer.train)) < _LEAST_SHARE:
-            break
+    most, least = (_MOST_SHAPES, _LEAST_SHARE) if isinstance(shapes, str) else (shapes or 1, 0.0)
+    while len(point.train.shapes) < most and (richer := search.grown(point, least)):
         point = richer
+    if shapes is None and (richer := search.grown(point, _TELLING_SHARE)):
+        doubts.append(Kind.MORE_SHAPES(share=richer.train.shares.min()))
     if not (point := search.finished(point)).train.shapes:
         return None
     if isinstance(shapes, int) and len(point.shapes) < shapes:
         doubts.append(Kind.FEWER_SHAPES(found=len(point.shapes), asked=shapes))
-    order = np.argsort(-_shares(point.train), kind="stable")
+    order = np.argsort(-point.train.shares, kind="stable")
     train = replace(point.train, shapes=tuple(point.train.shapes[k] for k in order))
     point = replace(point, train=train, shapes=[point.shapes[k] for k in order])
     estimates = [_estimate(point, k) for k in range(len(order))]
@@ -67,18 +63,6 @@ def is_too_long(signal: np.ndarray) -> bool:
     return bool(held < (1 - _OUTSIDE) * (signal @ signal))
 
 
-def _shares(train: Train) -> np.ndarray:
-    rates = np.array([shape.rate for shape in train.shapes])
-    return rates / rates.sum()
-
-
-def _other_shape(train: Train) -> Iterator[Diagnostic]:
-    shares = _shares(train)
-    energies = shares * [shape.signal @ shape.signal for shape in train.shapes]
-    if min(shares.min(), energies.min() / energies.sum()) > _TELLING_SHARE:
-        yield Kind.MORE_SHAPES(share=shares.min())
-
-
 def _estimate(point: Point, k: int) -> Estimate:
     """The spectra are those of a window of two pulse lengths, with as many pulses as it holds on average."""
     train, shape = point.train, point.train.shapes[k]
@@ -91,7 +75,7 @@ def _estimate(point: Point, k: int) -> Estimate:
         signal_std=_standard_errors(point.shapes[k], shape.signal, point.agreement),
         converged=point.settled,
         height_spread=shape.height_spread,
-        proportion=float(_shares(train)[k]),
+        proportion=float(train.shares[k]),
         rate=shape.rate,
     )
 

@@ -44,7 +44,8 @@ def sweep(bank: Bank, state: State, first: int, last: int, tries: int, seed: int
     np.random.seed(seed)
     for start in range(first - int(np.random.random() * bank.size), last, bank.size):
         _redraw(bank, state, start)
-        for _ in range(tries * (count(bank, state, start) > 0)):
+        # With a dead time, a block never holds two events.
+        for _ in range(tries * (not bank.dead and count(bank, state, start) > 0)):
             _split_or_merge(bank, state, start)
 
 
@@ -99,7 +100,6 @@ def _split_or_merge(bank: Bank, state: State, start: int) -> None:
     ratio = fit(bank, state, time - start, copy, height) - weigh(bank, state)
     add_overlap(bank, state.local, time - start, copy, -height)
     ratio += weigh(bank, state) + (2 * split - 1) * np.log(bank.rate * bank.size / (events + split))
-    ratio += bank.repulsion * (state.crowd[time] if split else 1 - state.crowd[time])
     if np.exp(min(ratio, 0.0)) > np.random.random():
         remove(bank, state, old)
         if split:

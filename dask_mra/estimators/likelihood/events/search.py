@@ -86,8 +86,11 @@ class Search:
     def settled(self, point: Point) -> Point:
         return self._ascend(point.train, self._pilot)
 
-    def grown(self, point: Point) -> Point | None:
-        """The train with one more shape, if what it leaves calls for one that differs visibly."""
+    def grown(self, point: Point, least: float) -> Point | None:
+        """The train with one more shape, if what it leaves calls for one that differs visibly.
+
+        Every shape must have the `least` share of the events, and of their energy.
+        """
         posterior, residuals = Posterior(point.train), []
         for span in self.spans.some(self._pilot):
             chain = burnt_in(posterior, span, 0)
@@ -96,7 +99,9 @@ class Search:
         starts = self._starts(np.concatenate(residuals))
         scouts = [self._scouted((*shapes, start), point.train) for start in starts]
         for scout in sorted(scouts, key=lambda scout: -scout.score):
-            if self._adds_a_shape(scout, point) and self._adds_a_shape(better := self.settled(scout), point):
+            if self._adds_a_shape(scout, point, least) and self._adds_a_shape(
+                better := self.settled(scout), point, least
+            ):
                 return better
         return None
 
@@ -137,13 +142,19 @@ class Search:
         charge = self.spans.pulse / 4 * np.log(self._points)
         return bool(point.agreement > _VISIBLE and point.score > rival.score + charge)
 
-    def _adds_a_shape(self, point: Point, before: Point) -> bool:
+    def _adds_a_shape(self, point: Point, before: Point, least: float) -> bool:
         shapes = point.train.shapes
         return (
             len(shapes) > len(before.train.shapes)
+            and _least_share(point.train) >= least
             and self._beats(point, before)
             and all(difference(a, b) > DISTINCT for i, a in enumerate(shapes) for b in shapes[:i])
         )
+
+
+def _least_share(train: Train) -> float:
+    energies = train.shares * [shape.signal @ shape.signal for shape in train.shapes]
+    return float(min(train.shares.min(), energies.min() / energies.sum()))
 
 
 def difference(shape: Shape, other: Shape) -> float:

@@ -68,13 +68,18 @@ def joined(listings: Iterable[Listing], resolution: int) -> np.ndarray:
 def _span_events(posterior: Posterior, least: float, span: Span) -> Listing:
     chain = burnt_in(posterior, span, 0)
     chain.level(chain.advance(_SETTLING))
-    draws = [chain.advance(1) for _ in range(_DRAWS)]
+    draws, scales = [], []
+    for _ in range(_DRAWS):
+        draws.append(chain.advance(1))
+        scales.append(chain.scales(draws[-1]))
     draw = np.repeat(np.arange(_DRAWS), [len(each) for each in draws])
     time, copy, height = (
         np.concatenate([getattr(each, name) for each in draws]) for name in ("time", "copy", "height")
     )
     event = _grouped(time, draw, posterior.resolution)
-    time, copy, height, event = (each[event >= 0] for each in (time, copy, height, event))
+    time, copy, height, scale, event = (
+        each[event >= 0] for each in (time, copy, height, np.concatenate(scales), event)
+    )
     counts = np.bincount(event)
     votes = np.zeros((len(counts), len(posterior.train.shapes)))
     np.add.at(votes, (event, posterior.component[copy]), 1)
@@ -89,7 +94,7 @@ def _span_events(posterior: Posterior, least: float, span: Span) -> Listing:
     exact = (
         time + posterior.offset[copy] + posterior.summit[posterior.component[copy]] + span.start - span.margin
     )
-    for name, values in {"time": exact, "height": height, "scale": posterior.scale[copy]}.items():
+    for name, values in {"time": exact, "height": height, "scale": scale}.items():
         table[name] = np.bincount(event, values * own, len(counts)) / votes.max(axis=1)
     near = (table["time"] >= span.start - posterior.resolution) & (
         table["time"] < span.stop + posterior.resolution

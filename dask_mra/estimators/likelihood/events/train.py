@@ -35,7 +35,8 @@ class Train:
 
     Real pulses differ from their shape by more than noise. The noise is therefore taken to be
     `inflation` times stronger, as it is measured under the pulses. Heartbeats and spikes keep their
-    distance: within `dead_time` points of one event, another is only `leak` times as likely.
+    distance: within `dead_time` points of one event, another is only `leak` times as likely, and none
+    overlaps it closely.
     """
 
     shapes: tuple[Shape, ...]
@@ -48,6 +49,12 @@ class Train:
     def pulse(self) -> int:
         """The bound on a pulse's length, in points."""
         return len(self.shapes[0].signal) // 2
+
+    @property
+    def shares(self) -> np.ndarray:
+        """Of the events, for each shape."""
+        rates = np.array([shape.rate for shape in self.shapes])
+        return rates / rates.sum()
 
     def summary(self) -> np.ndarray:
         """Numbers of order 1 that tell this train from another."""

@@ -30,7 +30,7 @@ def test_gathering_is_the_transpose_of_copying():
     assert gathered @ (9 * SIGNAL) == pytest.approx(np.vdot(values, posterior.plain))
 
 
-@pytest.mark.parametrize("repulsion", [{}, {"dead_time": 20, "leak": 0.2}])
+@pytest.mark.parametrize("repulsion", [{}, {"dead_time": 20, "leak": 0.05}])
 def test_the_chain_visits_each_number_of_events_as_often_as_the_posterior_says(repulsion):
     """Events may lie at 12 times only, so that every set of up to three can be weighed."""
     shape = Shape(1.5 * SIGNAL, 0.01, family_law("uniform", 0.0), 0.2)
@@ -52,7 +52,7 @@ def test_the_chain_visits_each_number_of_events_as_often_as_the_posterior_says(r
             density = np.exp(-rest @ np.linalg.solve(covariance, rest) / 2) / np.sqrt(
                 np.linalg.det(covariance)
             )
-            odds[count] += 0.01**count * posterior.train.leak ** (count * (count - 1) // 2) * density
+            odds[count] += 0.01**count * (count < 2 or not repulsion) * density
     assert len(posterior.rate) == 1
     assert counts / counts.sum() == pytest.approx(odds / odds.sum(), abs=0.02)
 
