@@ -17,6 +17,7 @@ Expect = Callable[[Posterior, np.ndarray], Statistics]
 _MOMENTUM = 0.85  # where the draws share nothing; EM's steps shrink with what they share
 CLEAR = 0.96  # an agreement from which plain EM is fast
 _STILL = 0.01  # relative change that counts as none, however many events there are
+_VANISHED = 0.01  # a pulse's energy over the noise's, below which the prior has taken its shape away
 _OFF_CENTRE = 1 / 16  # of the window
 
 
@@ -89,6 +90,8 @@ def _step(train: Train, expect: Expect, spans: np.ndarray, learn_law: bool) -> P
     found = expect(posterior, spans)
     shapes = [each for each in evidence(posterior, found) if each.events >= 1]
     better = maximised(posterior, found, shapes, learn_law=learn_law)
+    kept = [k for k, each in enumerate(shapes) if each.energy(better.shapes[k].signal) > _VANISHED]
+    better, shapes = replace(better, shapes=tuple(better.shapes[k] for k in kept)), [shapes[k] for k in kept]
     agreement = float(found.agreement[0] / found.agreement[1]) if shapes else 0.0
     return Point(better, shapes, max(agreement, 0), float(found.points * better.noise_score + found.occam))
 
@@ -105,7 +108,7 @@ def _same_place(train: Train, other: Train) -> bool:
     return all(
         abs(a.peak - b.peak) < _OFF_CENTRE * len(a.signal)
         for a, b in zip(train.shapes, other.shapes, strict=True)
-    ])
+    )
 
 
 def _extrapolated(before: Train, after: Train, momentum: float) -> Train:
@@ -118,12 +121,14 @@ def _extrapolated(before: Train, after: Train, momentum: float) -> Train:
 
 def _distances(train: Train, other: Train) -> np.ndarray:
     """For each shape, the largest relative change of its signal, rate or spreads."""
-    return np.array([
-        max(
-            float(np.linalg.norm(a.signal - b.signal) / np.linalg.norm(b.signal)),
-            abs(np.log(a.rate / b.rate)),
-            2 * abs(a.height_spread - b.height_spread),
-            4 * abs(a.law.eta - b.law.eta),
-        )
-        for a, b in zip(train.shapes, other.shapes, strict=True)
-    ])
+    return np.array(
+        [
+            max(
+                float(np.linalg.norm(a.signal - b.signal) / np.linalg.norm(b.signal)),
+                abs(np.log(a.rate / b.rate)),
+                2 * abs(a.height_spread - b.height_spread),
+                4 * abs(a.law.eta - b.law.eta),
+            )
+            for a, b in zip(train.shapes, other.shapes, strict=True)
+        ]
+    )

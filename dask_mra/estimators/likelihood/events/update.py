@@ -40,6 +40,10 @@ class Evidence:
     def events(self) -> float:
         return float(self.heights[0].sum())
 
+    def energy(self, signal: np.ndarray) -> float:
+        """Of an average event with this signal, over the noise's."""
+        return float(signal @ self.curvature @ signal / self.events)
+
 
 def evidence(templates: Templates, found: Statistics) -> list[Evidence]:
     whitener, points = templates.train.whitener, max(float(found.points), 1.0)
@@ -80,7 +84,7 @@ def _shape(found: Evidence, learn_law: bool) -> Shape:
         signal = solve_normal(found.curvature + envelope_precision(signal, floor), pull)
     height, square = found.heights[1:].sum(axis=1) / found.events
     spread = _height_spread(
-        old.height_spread, square / height**2 - 1, old.signal @ found.curvature @ old.signal / found.events
+        old.height_spread, square / height**2 - 1, found.energy(old.signal)
     )
     law, stretch = _law(found) if learn_law else (old.law, 1.0)
     restretched = replace(found.copies, scales=np.array([stretch]), offsets=np.zeros(1))
@@ -92,7 +96,7 @@ def _height_spread(spread: float, drawn: float, energy: float) -> float:
     """From the variance of the `drawn` heights, which mostly repeats the prior's unless events are strong."""
     told = spread**2 * energy / (1 + spread**2 * energy)
     step = np.log(max(drawn, 1e-6) / spread**2) / 2
-    hastened = step + np.clip(step * (min(told**-2, _MOST_HASTE) - 1), -_LONGEST_STRIDE, _LONGEST_STRIDE)
+    hastened = step + np.clip(step * (1 / max(told**2, 1 / _MOST_HASTE) - 1), -_LONGEST_STRIDE, _LONGEST_STRIDE)
     return float(np.clip(spread * np.exp(hastened), *_SPREADS))
 
 
