@@ -6,18 +6,20 @@ from ..moments.checks import check_band, lost_above
 from ..moments.narrowing import MAX_BAND
 from ..shared.diagnostics import LARGE_ERROR, Diagnostic, Kind
 from .findings import Findings
-from .forecast import is_faint
+from .forecast import is_faint, is_narrow
 from .uncertainty import REJECTED_MISFIT
 
 _TOLERATED_ERROR = 0.04  # real data never fit exactly, so a flaw is told only if it may matter this much
-_MEANINGLESS_ERROR = 0.25  # with a faint bispectrum
+_MEANINGLESS_ERROR = 0.25  # for a narrow band, which excuses a faint bispectrum
 _WIDE_SPREAD = 0.6  # of heights, from which empty rows are as likely an explanation
 
 
 def check_fit(found: Findings) -> Iterator[Diagnostic]:
     prepared, fit, better = found.taken, found.outcome.fit, found.outcome.preferred
     faint = is_faint(found.given)
-    if not prepared.occupied or (faint and found.error > _MEANINGLESS_ERROR):
+    if not prepared.occupied or (
+        faint and found.error > (_MEANINGLESS_ERROR if is_narrow(found.given) else LARGE_ERROR)
+    ):
         yield Kind.NO_SIGNAL()
         return
     yield from check_band(prepared)

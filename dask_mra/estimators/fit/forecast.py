@@ -9,6 +9,7 @@ _STRONG = 20.0  # standard errors at which the bispectrum alone shows how far th
 _LOUDER = 1.6  # the factor by which the power must outweigh that which the bispectrum suggests
 _DRIFT = 0.2  # of the power at the lowest frequency
 _EDGE = 0.1  # of the power, left off either end of its band
+_LOWEST = 3  # a band that begins below this frequency index cannot be told from one that begins at 0
 _NARROW = 4.0  # the ratio of a band's ends: an octave, and as much again for the dilations
 
 
@@ -20,7 +21,7 @@ def is_faint(prepared: Prepared) -> bool:
 def likely_coloured(prepared: Prepared) -> bool:
     """Whether the power holds much that the bispectrum does not show, though it would if it were a pulse."""
     freed = prepared.freed
-    if freed.clarity < _STRONG or _is_narrow(prepared):
+    if freed.clarity < _STRONG or is_narrow(prepared):
         return False
     moments, steady = prepared.moments, prepared.steady
     drifts = steady.noise[1] - moments.noise[1] > _DRIFT * (moments.power[1] + moments.noise[1])
@@ -33,14 +34,14 @@ def lacks_its_bispectrum(prepared: Prepared) -> bool:
     moments, power = prepared.steady, _clear_power(prepared)
     shares = power / (power + moments.noise + 1e-300)
     expected = np.sqrt(moments.samples * moments.pairs.products(shares).sum())
-    return bool(not prepared.freed.occupied and expected > 2 * _STRONG and not _is_narrow(prepared))
+    return bool(not prepared.freed.occupied and expected > 2 * _STRONG and not is_narrow(prepared))
 
 
-def _is_narrow(prepared: Prepared) -> bool:
+def is_narrow(prepared: Prepared) -> bool:
     """A pulse whose band spans under an octave has no two frequencies that add up to a third."""
     energy = np.cumsum(_clear_power(prepared))
     low, high = np.searchsorted(energy, np.array([_EDGE, 1 - _EDGE]) * energy[-1])
-    return bool(high <= _NARROW * low)
+    return bool(low >= _LOWEST and high <= _NARROW * low)
 
 
 def _clear_power(prepared: Prepared) -> np.ndarray:

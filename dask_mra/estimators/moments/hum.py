@@ -18,6 +18,7 @@ _CLEAR = 5.0  # standard errors by which a line must stand out, among thousands 
 _REACH = 4  # bins either side of a line, over which all else in the spectrum is taken as a parabola
 _SHAPE_ERROR = 0.05  # of a line's peak; the ripples of a pulse's own spectrum fit a line far worse
 _SHARPER = 4.0  # the factor in χ² by which a line must beat a smooth peak
+_NEAR_BIN = 0.25
 _SLOWEST = 2  # cycles a row; slower tones are drift
 _FAINT = 1e-3  # of the greatest power: ignored however clear
 _MOST_LINES, _MOST_COUPLED = 16, 6
@@ -44,33 +45,46 @@ class Hum:
 
 def find_hum(moments: Moments) -> Hum | None:
     """The lines of a spectrum from which no noise has been taken, strongest first."""
-    total, points = moments.power, moments.points
-    rest = total
-    frequencies: list[float] = []
-    with_mean = np.zeros(len(moments.bispectrum), complex)
-    if len(total) < 4 * _REACH:
+    if not (found := _frequencies(moments)):
         return None
+    total, points = moments.power, moments.points
+    frequencies = [_by_harmonics(frequency, found) for frequency in found]
+    power, bispectrum = np.zeros(len(total)), np.zeros(len(moments.bispectrum), complex)
+    for frequency in frequencies:
+        size = max(_fit_line(total - power, total, frequency, points)[0], 0)
+        power += size * _line(frequency, points)
+        bispectrum += size * _with_mean_row(moments, frequency)
+    rest = replace(moments, bispectrum=moments.bispectrum - bispectrum)
+    bispectrum += _coupling(rest, frequencies[:_MOST_COUPLED])
+    return Hum(frequencies, points, np.minimum(power, total), bispectrum)
+
+
+def _frequencies(moments: Moments) -> list[float]:
+    total, rest = moments.power, moments.power
+    frequencies: list[float] = []
+    if len(total) < 4 * _REACH:
+        return frequencies
     tried = np.arange(len(total)) < _SLOWEST
     for _ in range(2 * _MOST_LINES):
         excess = (rest - median_filter(rest, 2 * _REACH + 1, mode="nearest")) * ~tried
-        excess[
-            excess < np.maximum(_CLEAR / 2 * total / np.sqrt(moments.samples), _FAINT * rest[1:].max())
-        ] = 0
-        if not excess.any() or len(frequencies) == _MOST_LINES:
+        least = np.maximum(_CLEAR / 2 * total / np.sqrt(moments.samples), _FAINT * rest[1:].max())
+        if not np.any(excess > least) or len(frequencies) == _MOST_LINES:
             break
-        peak = int(np.argmax(excess))
+        peak = int(np.argmax(excess * (excess > least)))
         tried[peak - 1 : peak + 2] = True
         if (found := _line_near(rest, total, peak, moments)) is not None:
             frequencies.append(found[0])
-            rest = rest - found[1] * _line(found[0], points)
-            with_mean += found[1] * _with_mean_row(moments, found[0])
-    if not frequencies:
-        return None
-    power = np.minimum(total - rest, total)
-    coupling = _coupling(
-        replace(moments, bispectrum=moments.bispectrum - with_mean), frequencies[:_MOST_COUPLED]
-    )
-    return Hum(frequencies, points, power, with_mean + coupling)
+            rest = rest - found[1] * _line(found[0], moments.points)
+    return frequencies
+
+
+def _by_harmonics(frequency: float, lines: list[float]) -> float:
+    """A line near a bin hardly leaks, which leaves its frequency vague. A harmonic of it tells better."""
+    if abs(frequency - round(frequency)) > _NEAR_BIN:
+        return frequency
+    harmonics = [(line, round(line / frequency)) for line in lines if line > 1.5 * frequency]
+    fitting = [line / m for line, m in harmonics if abs(line / m - frequency) < _NEAR_BIN]
+    return float(np.median(fitting)) if fitting else frequency
 
 
 def _line_near(
