@@ -15,6 +15,7 @@ from .posterior import TemplateBank, Templates, Window
 
 _REACH_MARGIN = 1.35  # room for the signal to grow
 _LEAST_SIZE, _MAX_SIZE = 16, 384  # of a lattice; a step costs the cube of its size
+_MAX_REACH = 320  # working points either side of a signal's centre; a pass costs the square
 _STEP = 1.7  # posterior standard deviations between nodes; sums then equal integrals to 0.2 %
 _MAX_NODES, _MAX_OFFSETS = 48, 12
 _MARGIN = 8.0  # places whose log posterior lies this far below the best are dropped
@@ -111,7 +112,7 @@ class ShapeGrid:
         if self.cyclic:
             return Lattice(points, points)
         low, high = np.searchsorted(np.cumsum(component.shifts), [0.03, 0.97])
-        seen = 1.15 * max(high, points - low) + 2
+        seen = min(1.15 * max(high, points - low) + 2, _MAX_REACH * self.grids.spacing)
         reach = min(
             _REACH_MARGIN
             * extent(np.bincount(np.abs(component.x), component.signal**2), self.grids.resolution.tail),

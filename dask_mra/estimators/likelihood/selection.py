@@ -40,7 +40,9 @@ def select(pilot: Pilot, start: Parameters, shapes: int | str | None) -> Evaluat
         best = pilot.rough(rows).optimise(best.successor, _STEPS // 4)
     best = _with_shapes(best, shapes)
     best = best if len(best.pilot) == len(pilot) else whole.optimise(best.successor, 2)
-    if len(best.parameters.components) <= len(start.components):
+    # Clean rows show their own scales, and a law that the moments have guessed would only bias their mean.
+    clean = max(shape.grid.energy for shape in best.point.shapes) > FINE.energy and pilot.given.free_law
+    if len(best.parameters.components) <= len(start.components) and not clean:
         first = whole.optimise(start, 2)
         if (best.faded or not first.faded) and _gain(best, first) - _gain(first, best) < 4 * _slight(pilot):
             return pilot.evaluate(_settled_in(start, first.successor))
