@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from . import plot
     from .api.accumulate import accumulate
     from .api.align import align
+    from .api.detect import detect
     from .api.recover import recover
     from .api.refine import refine
     from .api.save import save
@@ -16,17 +17,22 @@ if TYPE_CHECKING:
     from .base.errors import InputError, ResultWarning
     from .model.scores import relative_error
     from .sources.observations import Observations
+    from .sources.recording import Recording
+    from .sources.simulated_recording import SimulatedRecording
     from .sources.simulation import Simulation
     from .sweeps import sweep
 
 __all__ = [
     "InputError",
     "Observations",
+    "Recording",
     "ResultWarning",
+    "SimulatedRecording",
     "Simulation",
     "__version__",
     "accumulate",
     "align",
+    "detect",
     "plot",
     "recover",
     "refine",
@@ -40,10 +46,13 @@ __all__ = [
 _HOMES = {
     "InputError": "base.errors",
     "Observations": "sources.observations",
+    "Recording": "sources.recording",
     "ResultWarning": "base.errors",
+    "SimulatedRecording": "sources.simulated_recording",
     "Simulation": "sources.simulation",
     "accumulate": "api.accumulate",
     "align": "api.align",
+    "detect": "api.detect",
     "recover": "api.recover",
     "refine": "api.refine",
     "relative_error": "model.scores",

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 from ..base.errors import InputError
 from ..datasets.attributes import grid_of, settings_of
 from ..datasets.findings import source_diagnostics
+from ..datasets.long_rows import as_short_rows, on_rows_grid, row_parts, rows_grid
 from ..datasets.results import measurements, with_estimates
 from ..estimators.fit.estimator import fitted_estimates
 from ..estimators.moments.preparation import Prepared, prepare
@@ -50,7 +51,7 @@ class Recovery:
             if method == "fit":
                 prepared = self._prepare(paper=False)
                 estimates = fitted_estimates(
-                    prepared, self.groups, law, self._eta, advance, self.shapes, quick
+                    prepared, self._groups, law, self._eta, advance, self.shapes, quick
                 )
             else:
                 prepared, estimates = self._paper.prepared, [self._paper.estimate(method)]
@@ -68,6 +69,8 @@ class Recovery:
             estimates[0], diagnostics=(*source_diagnostics(settings), *estimates[0].diagnostics)
         )
         base = measurements(prepared, settings, sum(group.outliers for group in self.groups))
+        if self._parts > 1:
+            base, estimates = on_rows_grid(base, estimates, self._parts)
         return with_estimates(base, estimates, prepared.unit, options, truth)
 
     @property
@@ -80,11 +83,43 @@ class Recovery:
     def _paper(self) -> PaperEstimator:
         return PaperEstimator(self._prepare(paper=True), self._eta)
 
+    @cached_property
+    def _parts(self) -> int:
+        return row_parts(self.groups, settings_of(self.totals))
+
+    @cached_property
+    def _groups(self) -> list[Sums]:
+        return as_short_rows(self.groups, self._parts)
+
     def _prepare(self, *, paper: bool) -> Prepared:
-        return prepare(reduce(operator.add, self.groups), grid_of(self.totals), self.noise, paper=paper)
+        noise, long_rows = self.noise, self._parts > 1
+        if long_rows:
+            if paper or isinstance(noise, Sums):
+                raise InputError(
+                    "the paper's methods and noise records need rows that are summed whole; "
+                    "leave them out, or sum again without pulse_length (--pulse-length)"
+                )
+            noise = noise and noise / self._parts**0.5
+        totals, continuous = reduce(operator.add, self._groups), long_rows or of_a_recording(self.totals)
+        return prepare(totals, grid_of(self.totals), noise, paper=paper, continuous=continuous)
 
 
-def summed_records(noise: Any, grid: Grid) -> Sums:
+def of_a_recording(sums: xr.Dataset) -> bool:
+    return settings_of(sums).get("source") == "recording"
+
+
+def known_noise(
+    totals: xr.Dataset, sigma: float | None, noise_std: float | None, records: Any
+) -> float | Sums | None:
+    """What the user says of the noise, as a `Recovery` takes it."""
+    grid = rows_grid(grid_of(totals), settings_of(totals))
+    if records is not None:
+        return _summed_records(records, grid)
+    level = grid.noise_std(sigma, noise_std)
+    return level and level * grid.noise_gain
+
+
+def _summed_records(noise: Any, grid: Grid) -> Sums:
     records = noise if isinstance(noise, Source) else NoiseRecords(noise)
     if records.grid.points != grid.points:
         raise InputError(

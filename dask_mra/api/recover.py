@@ -6,7 +6,6 @@ from typing import Any
 import xarray as xr
 
 from ..base.errors import InputError
-from ..datasets.attributes import grid_of
 from ..datasets.estimates import shapes_of
 from ..datasets.results import warn_about
 from ..model.scores import relative_error
@@ -16,8 +15,9 @@ from ..store.checkpoint import Checkpoint
 from ..store.reduction import grouped_sums
 from .accumulate import accumulate
 from .likelihood import Passes
-from .moments import Recovery, summed_records
+from .moments import Recovery, known_noise, of_a_recording
 from .options import check_options
+from .recordings import check_recording_options, recovered_recording
 from .refine import refined
 
 _AGREEMENT = 3.0  # standard errors of the likelihood within which a fit must lie to be believed instead
@@ -68,12 +68,9 @@ def recover(
     """
     request = Request(method, eta, sigma, noise_std, law, shapes)
     request.check(noise, has_source=isinstance(sums, Source))
-    passes = None
-    if isinstance(sums, Source):
-        sums, passes = (
-            accumulate(sums, client=client, progress=progress),
-            Passes.over(sums, None, client, progress),
-        )
+    passes = Passes.over(sums, None, client, progress) if isinstance(sums, Source) else None
+    if passes:
+        sums = accumulate(passes.source, client=client, progress=progress)
     result = recovered(sums, passes, request, noise, client, progress)
     warn_about(result)
     return result
@@ -111,15 +108,25 @@ def recovered(
 ) -> xr.Dataset:
     """The tree, the moments and, given `passes` over the source, the likelihood. Raises no warning."""
     totals, groups = grouped_sums(sums, client)
-    grid = grid_of(totals)
-    level = grid.noise_std(request.sigma, request.noise_std)
-    known = summed_records(noise, grid) if noise is not None else level and level * grid.noise_gain
+    if of_a_recording(totals):
+        check_recording_options(request.method, [request.sigma, request.noise_std, noise])
+    known = known_noise(totals, request.sigma, request.noise_std, noise)
     recovery = Recovery(totals, groups, request.eta, known, request.law, request.shapes)
-    staged = request.method in ("auto", "likelihood")
-    some = passes and (passes.affordable() if request.method == "auto" else passes)
+    if of_a_recording(totals):
+        recording: Any = passes.source if passes and request.method != "fit" else None
+        return recovered_recording(recovery, recording, client, progress, checkpoint)
+    return _recovered_rows(recovery, passes, request.method, progress, checkpoint)
+
+
+def _recovered_rows(
+    recovery: Recovery, passes: Passes | None, method: str, progress: bool, checkpoint: str | None
+) -> xr.Dataset:
+    """The moments of all the rows, then the likelihood of as many as `method` asks for, and the better."""
+    staged = method in ("auto", "likelihood")
+    some = passes and (passes.affordable() if method == "auto" else passes)
     with track("Recovering", None, progress, unit="steps") as advance:
         start_only = staged and passes is not None and some is passes
-        result = recovery.result("fit" if staged else request.method, advance, quick=start_only)
+        result = recovery.result("fit" if staged else method, advance, quick=start_only)
     if some is None or not staged:
         return result
     improved = refined(

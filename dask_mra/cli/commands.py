@@ -8,6 +8,7 @@ import typer
 import dask_mra as mra
 
 from . import options as o
+from .detect import detect
 from .printing import print_result, print_sweep, reported_warnings
 from .where import Where
 
@@ -136,6 +137,9 @@ def recover(
             source = reading.observations(inputs)
             outcome = job.from_source(source, reading.noise(noise, noise_variable, source.grid))
         print_result(*outcome, diagnostics, as_json)
+
+
+app.command()(detect)
 
 
 @app.command()

@@ -9,6 +9,8 @@ from matplotlib.figure import Figure
 import dask_mra as mra
 
 from ..datasets.attributes import parse_attrs
+from ..datasets.long_rows import rows_grid
+from ..model.grid import Grid
 from ..store import files
 from ..store.exports import check_target
 from ..store.provenance import fingerprint
@@ -18,7 +20,6 @@ from ..store.store import Store, find_store, stored_attrs
 SUMS, RESULT, REPORT = "sums.zarr", "result.zarr", "report.png"
 CHECKPOINT, ALIGNMENTS, TABLE = "likelihood.json", "alignments.zarr", "alignments.csv"
 _TABLE_START = b"observation,x_shift"
-_WINDOWED = {"window_points", "row_points"}  # settings of sums whose result lies on a grid of its own
 
 
 @dataclass(frozen=True)
@@ -43,12 +44,7 @@ class Folder:
         if result:
             grid, settings = parse_attrs(result, self / RESULT)
             sources = {fingerprint(store.settings) for store in stores}
-            alike = (
-                grid.spacing == stores[0].grid.spacing
-                if _WINDOWED & set(settings)
-                else grid == stores[0].grid
-            )
-            if not alike or set(settings.get("ranges", ())) != sources:
+            if not _lies_on(grid, stores[0]) or set(settings.get("ranges", ())) != sources:
                 self._refuse("the result of a different run")
         elif not sums and REPORT in files.names(location):
             self._refuse(f"a {REPORT} from elsewhere")
@@ -74,3 +70,10 @@ class Folder:
 
     def _refuse(self, contents: str) -> None:
         raise mra.InputError(f"{self.name} holds {contents}; choose another --out")
+
+
+def _lies_on(grid: Grid, store: Store) -> bool:
+    """Whether the result of these sums has this grid. A recording's is cut from that of its windows."""
+    if store.source.get("source") == "recording":
+        return grid.spacing == store.grid.spacing
+    return grid == rows_grid(store.grid, store.source)

@@ -7,7 +7,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..sources.recording import Recording
 from . import panels
+from .events import events
 from .planes import draw_planes, magnitudes
 from .style import checked, new_figure, plain
 
@@ -28,6 +30,8 @@ _FACTS = {
 
 def report(result: xr.Dataset, source: object = None) -> Figure:
     """The signal, the power, the law, the bispectrum before and after unbiasing, key figures and warnings."""
+    if isinstance(source, Recording):
+        return events(result, source)
     result = checked(result, "signal", "recover").compute(scheduler="synchronous")
     result = result.isel(component=0, missing_dims="ignore")
     diagnostics = [
