@@ -4,13 +4,15 @@ python workflows/benchmark.py [SECTION ...] [--quick]
 """
 
 import argparse
+import pkgutil
 import tempfile
 from importlib import import_module
 from pathlib import Path
 
+import benchmarks
 from benchmarks.harness import describe_machine
 
-SECTIONS = ("kernel", "workers", "scheduling", "recovery", "likelihood", "sweeps", "files", "startup")
+SECTIONS = [module.name for module in pkgutil.iter_modules(benchmarks.__path__) if module.name != "harness"]
 
 
 def main() -> None:
