@@ -71,7 +71,8 @@ class Link:
     def _scatter_among(self, workers: Set[str], value: Pickled) -> Future:
         """Gives up once any of the workers has left, where Dask would call a dead one for 30 s."""
         request = self.client.scatter([value], hash=False, timeout=_SCATTER_WAIT, asynchronous=True)
-        sending = asyncio.run_coroutine_threadsafe(request, self.client.loop.asyncio_loop)
+        loop: Any = self.client.loop
+        sending = asyncio.run_coroutine_threadsafe(request, loop.asyncio_loop)
         try:
             while not wait([sending], _SCATTER_WAIT).done:
                 if not workers <= self.client.nthreads().keys():
