@@ -19,6 +19,7 @@ from ..estimators.shared.diagnostics import Kind
 from ..model.blocks import Block, Blocks
 from ..parallel.mapreduce import MapReduce
 from ..sources.protocol import Source
+from ..sources.recording import Recording
 
 _CHUNK_VALUES, _LEAST_CHUNK = 2**22, 2**6
 
@@ -35,6 +36,8 @@ def align(source: Source, result: xr.Dataset) -> xr.Dataset:
     where the model explains it; and `aligned(observation, x)`, the row with its baseline, shift and stretch
     undone, NaN where it was not recorded. Rows that were skipped as invalid give NaN and the component −1.
     """
+    if isinstance(source, Recording):
+        raise InputError("a recording has no rows to align; list its events with detect")
     check_pair(source, result)
     if any(each.kind is Kind.NO_SIGNAL for each in diagnostics_of(result)) or not result["signal"].any():
         raise InputError("the result holds no signal to align the observations with; use more observations")

@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from ..datasets.attributes import grid_of, settings_of
 from ..datasets.estimates import check_pair, diagnostics_of, estimates_of
+from ..datasets.events import check_recording
 from ..datasets.pilots import read_pilot
 from ..datasets.results import stray_settings, warn_about, with_estimates
 from ..estimators.likelihood.estimator import likelihood_estimates
@@ -19,9 +20,11 @@ from ..estimators.likelihood.statistics import Statistics, expect
 from ..estimators.shared.diagnostics import ABOUT_THE_DATA
 from ..model.blocks import Blocks
 from ..sources.protocol import Source
+from ..sources.recording import Recording
 from ..store.checkpoint import Checkpoint
 from .likelihood import Passes
 from .options import check_shapes, plain_shapes
+from .recordings import refined_recording
 
 # Adds up a function of blocks over the observations.
 Reduce = Callable[[Callable[[Blocks], Statistics]], Statistics]
@@ -55,8 +58,13 @@ def refine(
     -------
     A result of the same form. `misfit` and `mismatch` stay those of the moment fit.
     """
-    check_pair(source, result)
     check_shapes(shapes, "likelihood")
+    if isinstance(source, Recording):
+        check_recording(source, result)
+        improved = refined_recording(source, result, shapes, client, progress, store)
+        warn_about(improved)
+        return improved
+    check_pair(source, result)
     passes = Passes.over(source, chunk_size, client, progress)
     improved = refined(source, result, passes.total, shapes, Checkpoint(store, passes.settings))
     warn_about(improved)

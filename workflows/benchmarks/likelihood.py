@@ -8,10 +8,8 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 import dask_mra as mra
-from dask_mra.api.passes import reduce_parts
+from dask_mra.api.likelihood import Passes
 from dask_mra.api.refine import refined
-from dask_mra.datasets.parameters import parameters_of
-from dask_mra.sources.chunks import chunk_ranges
 from dask_mra.sums.moments import sum_blocks
 
 from .harness import Figure, best_seconds
@@ -22,16 +20,20 @@ def run(scratch: Path, quick: bool) -> Iterator[Figure]:
     ratios = []
     for signal in SIGNALS[:1] if quick else SIGNALS:
         source = mra.Observations(mra.Simulation(signal, 2**11 if quick else 2**14, sigma=1).rows())
-        passes, part = passes_of(source), source.part(0, source.samples)
+        passes, part, blocks = (
+            passes_of(source),
+            source.part(0, source.samples),
+            source.blocks(0, source.samples),
+        )
         with threadpool_limits(1):
             sums, *times = best_seconds(
                 lambda part=part, grid=source.grid: sum_blocks(part(), grid),
-                *(partial(work, part) for work in passes),
+                *(partial(work, blocks) for work in passes),
                 rounds=3,
             )
         ratios.append(sum(times) / len(times) / sums)
     yield Figure("a mean pass / a pass of the sums, cheapest signal", min(ratios))
-    yield Figure("a mean pass / a pass of the sums, dearest signal", max(ratios), most=20)
+    yield Figure("a mean pass / a pass of the sums, dearest signal", max(ratios), most=6)
     small, large = (
         pass_megabytes(passes[0], signal, 2**power) for power in ((11, 13) if quick else (15, 19))
     )
@@ -45,17 +47,16 @@ def passes_of(source: mra.Observations) -> list[Callable]:
 
     def reduce(work: Callable) -> object:
         passes.append(work)
-        return work(source.part(0, source.samples))
+        return work(source.blocks(0, source.samples))
 
-    result = mra.recover(mra.accumulate(source))
-    refined(parameters_of(result, source), result, source.samples, reduce)
+    refined(source, mra.recover(mra.accumulate(source)), reduce)
     return passes
 
 
 def pass_megabytes(work: Callable, signal: str, samples: int) -> float:
-    source = mra.Simulation(signal, samples, sigma=1)
+    passes = Passes.over(mra.Simulation(signal, samples, sigma=1), 2**10, None, False)
     tracemalloc.start()
-    reduce_parts(work, source, chunk_ranges(source.grid, samples, 2**10))
+    passes.total(work)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak / 1e6

@@ -56,8 +56,13 @@ class Discretisation:
         full, components = self.parameters.points, self.parameters.components
         if self.parameters.cyclic:
             return full
+        # The band's own margin serves narrow copies too, but for a little that stays free to grow into.
+        narrowest = [
+            min(float(each.law.quantile(0.1)) * self.resolution.band_margin / 1.15, 1) for each in components
+        ]
         omega = max(
-            _band(each, full, self.resolution) / min(float(each.law.quantile(0.1)), 1) for each in components
+            _band(each, full, self.resolution) / least
+            for each, least in zip(components, narrowest, strict=True)
         )
         return min(scipy.fft.next_fast_len(math.ceil(omega / np.pi * full), real=True), full)
 

@@ -9,10 +9,11 @@ from ..shared.diagnostics import LARGE_ERROR, Diagnostic, Kind
 from ..shared.estimate import Estimate, dilated_power
 from .counts import Counts
 from .framing import frame, parameters_of
-from .pilot import Pilot
+from .parameters import Parameters
+from .pilot import Evaluation, Pilot
 from .posterior import TemplateBank
 from .rounds import MAX_ROUNDS, Optimum, maximise
-from .selection import holds_signal, select
+from .selection import LEAST_ROWS, holds_signal, select
 from .statistics import Statistics
 from .updates import at_average_scale
 
@@ -40,16 +41,15 @@ def likelihood_estimates(
 
     Without `shapes`, rows of any but the commonest count as set aside.
     """
-    chosen = select(pilot, parameters_of(starts, pilot), shapes)
-    baseline = chosen.noise_and_baseline[1]
-    if counts := chosen.counts():
-        pilot = replace(pilot, block=replace(pilot.block, values=counts.root(pilot.block.values)))
-        chosen = select(pilot, replace(chosen.parameters, noise=pilot.noise_alone), shapes)
     # A pilot that is only a part of the rows may miss a signal that the moments of all of them show.
     vouched = samples > 2 * len(pilot) and all(
         each.kind is not Kind.NO_SIGNAL for each in starts[0].diagnostics
     )
-    signal = vouched or holds_signal(chosen)
+    chosen, signal = _chosen(pilot, parameters_of(starts, pilot), shapes, vouched)
+    baseline = chosen.noise_and_baseline[1]
+    if counts := chosen.counts():
+        even = chosen.pilot.with_rows(values=counts.root(pilot.block.values))
+        chosen = select(even, replace(chosen.parameters, noise=even.noise_alone), shapes)
     optimum = maximise(
         replace(chosen.parameters, fence=chosen.fence),
         samples,
@@ -63,11 +63,25 @@ def likelihood_estimates(
     common = {
         "diagnostics": tuple(_check(optimum, order, shapes)) if signal else (Kind.NO_SIGNAL(),),
         "baseline": baseline,
-    }
+    } | ({} if signal else dict.fromkeys(("occupancy", "mean_shift", "shift_spread"), np.nan))
     estimates = [replace(_estimate(optimum, k, order[:shown]), **common) for k in order]  # type: ignore[arg-type]
     estimates = [_in_counts(each, counts, pilot.unit) for each in estimates] if counts else estimates
     outliers = round(float(found.wild + found.counts[order[shown:]].sum()))
     return Outcome(estimates[:shown], estimates[shown:], int(found.rows) - outliers, outliers)
+
+
+def _chosen(
+    pilot: Pilot, start: Parameters, shapes: int | str | None, vouched: bool
+) -> tuple[Evaluation, bool]:
+    """The model, and whether it holds a signal. Where pulses are rare and tall, they are the wild rows."""
+    chosen = select(pilot, start, shapes)
+    if vouched or holds_signal(chosen):
+        return chosen, True
+    if np.sum(pilot.block.wild) >= LEAST_ROWS:
+        unscreened = select(pilot.with_rows(wild=np.zeros(len(pilot), bool)), start, shapes)
+        if holds_signal(unscreened) and unscreened.point.found.counts[:-1].max() >= LEAST_ROWS:
+            return unscreened, True
+    return chosen, False
 
 
 def _estimate(optimum: Optimum, k: int, shown: list[int]) -> Estimate:

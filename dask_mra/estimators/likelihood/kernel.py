@@ -3,7 +3,9 @@
 import numpy as np
 
 from ...base.jit import kernel
+from ...sums.lanes import LANES, load, splat, store
 
+SLACK = 2 * LANES  # places that `scan` takes at a time
 _F = np.float32
 _LARGEST = 1e8  # in the data's unit; cutting a wild value here keeps its square within float32
 _NEGLIGIBLE = -40.0  # log weights are cut here, far above the denormals
@@ -49,19 +51,60 @@ def _correlate(row: np.ndarray, taps: np.ndarray, out: np.ndarray) -> None:
 
 
 @kernel
-def scan(rows: np.ndarray, first: int, copies: np.ndarray, terms: np.ndarray) -> np.ndarray:
-    """For each row and place, the best log posterior among `copies`; `terms` is [3, copy, place]."""
-    best = np.full((rows.shape[0], terms.shape[2]), _F(-1e30))
-    c = np.empty(terms.shape[2], np.float32)
-    for j in range(rows.shape[0]):
+def scan(
+    rows: np.ndarray, first: int, copies: np.ndarray, terms: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each row and place, the best log posterior among `copies`; and each row's best.
+
+    `terms` is [3, copy, place]. Rows must have `SLACK` points to spare after their last patch.
+    """
+    (count, width), places = copies.shape, terms.shape[2]
+    stride = -(-places // SLACK) * SLACK
+    best, peaks = np.empty((len(rows), places), np.float32), np.empty(len(rows), np.float32)
+    c = np.empty((4, stride), np.float32)
+    for j in range(len(rows)):
         top = best[j]
-        for copy in range(copies.shape[0]):
-            _correlate(rows[j, first:], copies[copy], c)
-            a0, a1, a2 = terms[0, copy], terms[1, copy], terms[2, copy]
-            for i in range(c.size):
-                value = a0[i] + c[i] * (a1[i] + c[i] * a2[i])
-                top[i] = value if value > top[i] else top[i]
-    return best
+        for i in range(places):
+            top[i] = -1e30
+        for group in range(0, count, 4):
+            members = (group, min(group + 1, count - 1), min(group + 2, count - 1), min(group + 3, count - 1))
+            for place in range(0, stride, SLACK):
+                _tile(rows, j * rows.shape[1] + first + place, copies, members, width, c, place)
+            for member in range(min(4, count - group)):
+                x, a0, a1, a2 = (
+                    c[member],
+                    terms[0, group + member],
+                    terms[1, group + member],
+                    terms[2, group + member],
+                )
+                for i in range(places):
+                    value = a0[i] + x[i] * (a1[i] + x[i] * a2[i])
+                    top[i] = value if value > top[i] else top[i]
+        peaks[j] = _largest(top)
+    return best, peaks
+
+
+@kernel
+def _tile(
+    rows: np.ndarray, start: int, copies: np.ndarray, members: tuple, width: int, out: np.ndarray, place: int
+) -> None:
+    """Four copies at `SLACK` places, summed in eight vector registers."""
+    a = b = c = d = e = f = g = h = splat(_F(0))
+    for k in range(width):
+        left, right = load(rows, start + k), load(rows, start + k + LANES)
+        t0, t1 = (
+            splat(copies[np.uint64(members[0]), np.uint64(k)]),
+            splat(copies[np.uint64(members[1]), np.uint64(k)]),
+        )
+        t2, t3 = (
+            splat(copies[np.uint64(members[2]), np.uint64(k)]),
+            splat(copies[np.uint64(members[3]), np.uint64(k)]),
+        )
+        a, b, c, d = a + t0 * left, b + t0 * right, c + t1 * left, d + t1 * right
+        e, f, g, h = e + t2 * left, f + t2 * right, g + t3 * left, h + t3 * right
+    for member, (low, high) in enumerate(((a, b), (c, d), (e, f), (g, h))):
+        store(out, member * out.shape[1] + place, low)
+        store(out, member * out.shape[1] + place + LANES, high)
 
 
 @kernel
@@ -92,7 +135,9 @@ def weigh(correlation: np.ndarray, places: np.ndarray, starts: np.ndarray, terms
     count, copies = correlation.shape
     moments = np.zeros((3, count * copies), np.float32)
     total, peak = np.empty(starts.size - 1), np.empty(starts.size - 1)
-    most = np.max(starts[1:] - starts[:-1]) * copies
+    most = 0
+    for j in range(starts.size - 1):
+        most = max(most, (starts[j + 1] - starts[j]) * copies)
     logs, means, variances = np.empty((3, terms.shape[0], most), np.float32)
     for j in range(starts.size - 1):
         first, size = starts[j], (starts[j + 1] - starts[j]) * copies

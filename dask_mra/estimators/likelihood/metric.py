@@ -70,7 +70,7 @@ class Precision:
 
     def padded(self, rows: np.ndarray, margin: int) -> np.ndarray:
         """Rows with room for a patch about each of the `points`."""
-        padded = np.zeros((len(rows), self.points + 2 * margin), np.float32)
+        padded = np.zeros((len(rows), self.points + 2 * margin + kernel.SLACK), np.float32)
         padded[:, margin : margin + self.length] = rows
         return padded
 

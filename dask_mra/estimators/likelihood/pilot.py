@@ -49,6 +49,9 @@ class Pilot:
     def __len__(self) -> int:
         return len(self.block)
 
+    def with_rows(self, **changes: np.ndarray) -> "Pilot":
+        return replace(self, block=replace(self.block, **changes))
+
     def rough(self, rows: int) -> "Pilot":
         """At most so many of the rows, on grids that serve for comparing starts."""
         some = np.sort(np.random.default_rng(0).permutation(len(self))[:rows])

@@ -152,12 +152,11 @@ def _shape_posteriors(window: Window, weighted: np.ndarray, empty: np.ndarray) -
     padded = window.precision.padded(weighted, margin)
     if isinstance(window.precision, CyclicPrecision):
         return [ShapePosterior(each, padded, 0, np.ones((len(padded), 1), bool)) for each in window.templates]
-    scores = [
+    scans = [
         kernel.scan(padded, margin - each.coarse.shape[1] // 2, each.coarse, each.coarse_terms)
         for each in window.templates
     ]
-    peaks = [each.max(axis=1) for each in scores]
-    best = np.max([*peaks, empty], axis=0)
+    best = np.max([*(peak for _, peak in scans), empty], axis=0)
     return [
         ShapePosterior(
             each,
@@ -165,5 +164,5 @@ def _shape_posteriors(window: Window, weighted: np.ndarray, empty: np.ndarray) -
             margin - len(each.copies) // 2,
             score >= np.minimum(best - each.margin, peak).astype(np.float32)[:, None],
         )
-        for each, score, peak in zip(window.templates, scores, peaks, strict=True)
+        for each, (score, peak) in zip(window.templates, scans, strict=True)
     ]

@@ -23,7 +23,7 @@ _NEW_SHARE = 0.1  # of the rows, with which a new shape starts
 _VISIBLE = 0.3  # distance between shapes below which they are one, whatever the likelihood
 _UNASKED = 0.6  # the same where the user has not asked for shapes, and expects the average of like pulses
 _FLAT_KURTOSIS = 2.8  # that of a uniform law is 1.8, and a normal one's is 3
-_LEAST_ROWS = 8  # fewer rows of a kind are outliers, and no shape
+LEAST_ROWS = 8  # fewer rows of a kind are outliers, and no shape
 
 
 def select(pilot: Pilot, start: Parameters, shapes: int | str | None) -> Evaluation:
@@ -134,7 +134,7 @@ def _with_shapes(found: Evaluation, shapes: int | str | None) -> Evaluation:
     while len(found.parameters.components) > 1 and (spare := _spare_shape(found, least)) is not None:
         rest = [each for k, each in enumerate(found.parameters.components) if k != spare]
         found = pilot.optimise(found.parameters.with_components(rest, found.parameters.empty), _STEPS)
-    while len(found.parameters.components) < most and len(pilot) >= 2 * _LEAST_ROWS:
+    while len(found.parameters.components) < most and len(pilot) >= 2 * LEAST_ROWS:
         scouted = [pilot.optimise(each, _SCOUTING_STEPS) for each in _enlarged(found, shapes is not None)]
         larger = _best(scouted) if scouted else found
         if larger is found or (shapes is None and not _adds_a_shape(larger, found, least)):
@@ -183,7 +183,7 @@ def _spare_shape(found: Evaluation, least: float) -> int | None:
         lone = not found.pilot.cyclic and energy.sum() < 1.5 * found.point.grids.spacing * energy.max()
         others = (each for j, each in enumerate(components) if j != k and counts[j] >= counts[k])
         if (
-            counts[k] < _LEAST_ROWS
+            counts[k] < LEAST_ROWS
             or lone
             or any(shape_distance(each, components[k]) < least for each in others)
         ):

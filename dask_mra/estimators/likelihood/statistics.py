@@ -118,7 +118,7 @@ def _include(
         total.shift_mass,
     )
     if len(templates.turns) > 1:
-        by_row = by_row.reshape(3, len(share), nodes, -1).sum(axis=3)
+        by_row = by_row @ np.repeat(np.eye(nodes, dtype=np.float32), len(templates.turns), axis=0)
         spectra = scipy.fft.rfft(aligned).reshape(len(aligned), nodes, *templates.turns.shape)
         aligned = scipy.fft.irfft(np.einsum("bquk,uk->bqk", spectra, templates.turns), width)
     aligned = (aligned.reshape(len(aligned), -1) @ templates.lift.reshape(-1, size)).astype(float)
