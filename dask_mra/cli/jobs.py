@@ -9,9 +9,8 @@ import dask_mra as mra
 
 from ..api.likelihood import Passes
 from ..api.recover import Request, recovered
-from ..datasets.estimates import diagnostics_of
+from ..datasets.events import has_signal
 from ..datasets.results import warn_about
-from ..estimators.shared.diagnostics import Kind
 from ..parallel.progress import say, track
 from ..sources.protocol import Source
 from ..store import files
@@ -103,9 +102,7 @@ class Job:
         return written
 
     def _suits_csv(self, source: Source, result: xr.Dataset) -> bool:
-        if not isinstance(source, mra.Observations):
-            return False
-        if any(each.kind is Kind.NO_SIGNAL for each in diagnostics_of(result)):
+        if not (isinstance(source, mra.Observations) and has_signal(result)):
             return False
         if source.samples > LONGEST_TABLE:
             say(f"Too many rows for {TABLE}; --alignments saves the table as Zarr", not self.alignments)

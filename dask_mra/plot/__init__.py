@@ -4,8 +4,8 @@ from .curves import errors
 from .events import events
 from .facets import recoveries
 from .overview import report
-from .panels import signal
 from .planes import bispectra
 from .rows import observations
+from .signals import signal
 
 __all__ = ["bispectra", "errors", "events", "observations", "recoveries", "report", "signal"]

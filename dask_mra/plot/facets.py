@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..base.errors import InputError
-from .panels import signal
+from .signals import signal
 from .style import PANEL, axes_or_new, checked, count_label, new_figure, plain
 
 _FACETS = ("sigma", "parameters", "signal")

@@ -1,74 +1,86 @@
 """A whole result on one page."""
 
-import math
-import textwrap
-
+import numpy as np
 import xarray as xr
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 
+from ..datasets.attributes import grid_of
+from ..datasets.estimates import shapes_of
+from ..datasets.events import has_signal
+from ..sources.protocol import Source, check_source
 from ..sources.recording import Recording
-from . import panels
+from . import evidence, panels
 from .events import events
+from .facts import list_facts
+from .frames import Frame
 from .planes import draw_planes, magnitudes
-from .style import checked, new_figure, plain
+from .sample import Sample
+from .signals import draw_signals
+from .style import checked, legend_above, new_page
 
-_SIZE = (12, 7.2)  # inches, without the warnings
-_LINE_HEIGHT, _LINE_LETTERS = 0.19, 150  # of a line of warnings
-_WARNING = "#A02C00"
-_FACTS = {
-    "eta": "spread of the scale η",
-    "height_exponent": "height exponent γ",
-    "sigma": "noise level σ",
-    "noise_std": "noise per point",
-    "misfit": "misfit (1 is expected)",
-    "estimated_error": "estimated error",
-    "signal_error": "signal error",
-    "bispectrum_error": "bispectrum error",
-}
+_WIDTH, _SIGNAL, _ROWS, _MOMENTS = 15, 4.1, 3.9, 3.0  # inches: of the page, and the heights of its bands
 
 
-def report(result: xr.Dataset, source: object = None) -> Figure:
-    """The signal, the power, the law, the bispectrum before and after unbiasing, key figures and warnings."""
+def report(result: xr.Dataset, source: Source | None = None) -> Figure:
+    """Every shape, key figures and warnings, the power and the noise, the law, and the bispectrum.
+
+    Given the `source`, it also draws a sample of the rows before and after alignment, their plain
+    average over the signal, their heights against their scales, and those set aside. For a `Recording`
+    it draws what `events` does.
+    """
+    result = checked(result, "signal", "recover").compute(scheduler="synchronous")
     if isinstance(source, Recording):
         return events(result, source)
-    result = checked(result, "signal", "recover").compute(scheduler="synchronous")
-    result = result.isel(component=0, missing_dims="ignore")
-    diagnostics = [
-        line
-        for diagnostic in result.attrs["warnings"].splitlines()
-        for line in textwrap.wrap(f"Warning: {diagnostic}", _LINE_LETTERS, subsequent_indent="    ")
-    ]
-    figure = new_figure(_SIZE[0], _SIZE[1] + _LINE_HEIGHT * len(diagnostics))
-    if diagnostics:
-        figure.suptitle(plain("\n".join(diagnostics)), x=0.01, ha="left", color=_WARNING, fontsize="medium")
-    rows = figure.add_gridspec(2, 1, height_ratios=(1.15, 1))
-    above, below = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
-    signal, power = above.subplots(1, 2, width_ratios=(3, 2))
-    *planes, law, facts = below.subplots(1, 4)
-
-    panels.signal(result, ax=signal)
-    panels.power(result, power)
-    panels.law(result, law)
-    draw_planes(result, magnitudes(result.drop_vars("true_signal", errors="ignore")), planes)
-    _list_facts(result, facts)
-    signal.set_title("Recovered signal" + ", with its 95 % band" * bool(result["signal_std"].notnull().all()))
-    power.set_title("Power spectrum of the observations")
-    law.set_title("Dilation law")
+    if source is not None:
+        check_source(source)
+    sample = None if source is None else Sample.of(source, result)
+    frames = _frames(result, sample)
+    heights = [_SIGNAL, _ROWS, _MOMENTS] if sample else [_SIGNAL, _MOMENTS]
+    figure = new_page(result, _WIDTH, sum(heights))
+    grid = figure.add_gridspec(len(heights), 1, height_ratios=heights)
+    bands = [figure.add_subfigure(grid[place]) for place in range(len(heights))]
+    _draw_signal(bands[0], result, sample, frames)
+    if sample:
+        before, after, scatter, aside = bands[1].subplots(1, 4)
+        evidence.images(before, after, result, sample, frames)
+        evidence.heights(scatter, result, sample)
+        evidence.set_aside(aside, result, sample)
+    _draw_moments(bands[-1], result)
     return figure
 
 
-def _list_facts(result: xr.Dataset, ax: Axes) -> None:
-    facts = {
-        "method": result.attrs["method"],
-        "observations": f"{int(result['samples']):,}",
-        "converged": "yes" if result["converged"] else "no",
-        "law": result.attrs["law"],
-    }
-    for name, title in _FACTS.items():
-        if name in result and math.isfinite(value := float(result[name])):
-            facts[title] = plain(f"{value:.3g} {result[name].attrs.get('units', '')}".rstrip())
-    for row, (title, text) in enumerate(facts.items()):
-        ax.text(0.04, 1 - row / 11, title, color="0.35")
-        ax.text(1, 1 - row / 11, text, ha="right")
-    ax.set_axis_off()
+def _frames(result: xr.Dataset, sample: Sample | None) -> list[Frame]:
+    """The rows tell where the pulse lies, if the method could not."""
+    grid = grid_of(result)
+    return [
+        Frame.of(shape, sample.mean_shift(k) * grid.spacing if sample and not grid.cyclic else np.nan)
+        for k, shape in enumerate(shapes_of(result))
+    ]
+
+
+def _draw_signal(band: SubFigure, result: xr.Dataset, sample: Sample | None, frames: list[Frame]) -> None:
+    signal, facts = band.subplots(1, 2, width_ratios=(2, 1))
+    draw_signals(signal, [result], frames)
+    if sample:
+        evidence.averages(signal, result, sample, frames)
+    if not has_signal(result):  # on its own scale, a trace of noise would look like a pulse
+        reach = max(float(result["noise_std"]), *np.abs(signal.get_ylim()))
+        signal.set(xlim=result["x"].values[[0, -1]], ylim=(-reach, reach))
+    legend_above(signal, columns=4)
+    title, whose = (
+        ("Recovered shapes", "their 95 % bands") if frames[1:] else ("Recovered signal", "its 95 % band")
+    )
+    title += f", with {whose}" if result["signal_std"].notnull().all() else ""
+    signal.set_title(title if has_signal(result) else "No signal stands out from the noise")
+    list_facts(result, facts)
+
+
+def _draw_moments(band: SubFigure, result: xr.Dataset) -> None:
+    power, noise, law, *planes = band.subplots(1, 5, width_ratios=(1.25, 1.25, 1, 1, 1))
+    panels.power(result, power)
+    panels.noise(result, noise)
+    panels.law(result, law)
+    commonest, *others = shapes_of(result.drop_vars("true_signal", errors="ignore"))
+    draw_planes(commonest, magnitudes(commonest), planes)
+    if others:
+        planes[-1].set_title("Bispectrum of shape 0")

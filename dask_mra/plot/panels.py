@@ -1,52 +1,30 @@
-"""A result's curves, a panel each."""
+"""A result's spectra and its law, a panel each."""
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from ..base.errors import InputError
 from ..datasets.attributes import grid_of
-from ..datasets.variables import BAND_STDS
-from ..model.scores import best_shift, shifted
+from ..datasets.estimates import shapes_of
+from ..datasets.events import has_signal
 from .style import (
     BAND_OPACITY,
     COLOURS,
     DATA,
     LEGEND,
     TRUTH,
-    axes_or_new,
-    checked,
+    colours_of,
     finish,
     label,
-    legend_above,
+    leave_blank,
+    plain,
     zoom,
 )
 
-_VISIBLE = 0.04  # of the peak; a signal below this is left out of the view
 _VISIBLE_POWER = 1e-3
 _POWER_RANGE = 1e-7  # of the peak; lower down, noiseless data show only rounding
-_SMOOTH_POINTS = 2048  # a curve through this many points shows no corners when zoomed
-
-
-def signal(result: xr.Dataset, *more: xr.Dataset, ax: Axes | None = None) -> Figure:
-    """Recovered signals with their 95 % bands, moved onto the truth where there is one.
-
-    `more` are further results on the same grid, such as those of other methods.
-    """
-    results = [checked(each, "signal", "recover") for each in (result, *more)]
-    if any(each["x"].size != result["x"].size for each in results):
-        raise InputError("the results are on different grids; draw each with a call of its own")
-    figure, ax = axes_or_new(ax)
-    x, reference = result["x"].values, result.get("true_signal", result["signal"]).values
-    for number, each in enumerate(results):
-        _draw_estimate(ax, each, reference, zorder=2 - number / len(results))
-    if "true_signal" in result:
-        ax.plot(*_curve(result, reference), color=TRUTH, lw=1, dashes=(3, 2), label="truth", zorder=3)
-    view = (x[0], x[-1]) if grid_of(result).cyclic else zoom(x, np.abs(reference), _VISIBLE)
-    finish(ax, xlim=view, xlabel=label("x", result["x"]), ylabel=label("signal", result["signal"]))
-    legend_above(ax)
-    return figure
+_NOISE_MARGIN = 10.0  # above and below, so that white noise looks flat
+_HERTZ = {"s": "Hz", "ms": "kHz", "us": "MHz", "µs": "MHz", "ns": "GHz"}
 
 
 def power(result: xr.Dataset, ax: Axes) -> None:
@@ -55,50 +33,60 @@ def power(result: xr.Dataset, ax: Axes) -> None:
     omega, (measured, fitted, noise) = half["omega"].values, half.to_dataarray().values
     end = omega[-1] if grid_of(result).cyclic else zoom(omega, fitted - noise, _VISIBLE_POWER)[1]
     seen = omega <= end
-    omega, floor = omega[seen], _POWER_RANGE * measured.max()
+    omega, floor, colour = omega[seen], _POWER_RANGE * measured.max(), COLOURS[result.attrs["method"]]
     ax.plot(omega, np.maximum(measured[seen], floor), ".", color=DATA, ms=5, label="measured")
-    ax.plot(omega, np.maximum(fitted[seen], floor), color=COLOURS[result.attrs["method"]], label="fitted")
+    ax.plot(omega, np.maximum(fitted[seen], floor), color=colour, label="fitted")
     if noise.max() > floor:
         ax.plot(omega, np.maximum(noise[seen], floor), ":", color=TRUTH, lw=1, label="noise")
     finish(ax, xlim=(0, end), xlabel=label("angular frequency ω", result["omega"]), ylabel="mean power")
     ax.set_yscale("log" if measured.max() > 30 * measured[seen].min() else "linear")
+    ax.set_title("Power of the observations")
     ax.legend(**LEGEND)
 
 
-def law(result: xr.Dataset, ax: Axes) -> None:
-    """The density of the scale, or a single line where the copies are taken to be undilated."""
-    scale, density, colour = (
-        result["scale"].values,
-        result["scale_density"].values,
-        COLOURS[result.attrs["method"]],
+def noise(result: xr.Dataset, ax: Axes) -> None:
+    """The one-sided spectral density up to Nyquist, against ordinary frequency, as instruments state it."""
+    grid, half = grid_of(result), result.isel(omega=result["omega"].values > 0)
+    frequency = half["omega"].values / (2 * np.pi)
+    measured, density = (2 * half[name].values / grid.window for name in ("measured_power", "noise_power"))
+    ax.set_title("Noise spectrum")
+    if density.max() <= _POWER_RANGE * measured.max():
+        leave_blank(ax, "no noise")
+        return
+    density = np.maximum(density, _POWER_RANGE * density.max())
+    ax.plot(frequency, measured, color=DATA, lw=0.8, label="observations")
+    ax.plot(frequency, density, color=TRUTH, lw=1.2, label="noise")
+    hertz = _HERTZ.get(grid.x_units, f"1/{grid.x_units}" if grid.x_units else "")
+    per = f"/{hertz}" if grid.x_units in _HERTZ else f"·{grid.x_units}"
+    finish(
+        ax,
+        yscale="log",
+        xlim=(0, frequency[-1]),
+        ylim=(density.min() / _NOISE_MARGIN, density.max() * _NOISE_MARGIN),
+        xlabel=plain(f"frequency ({hertz or 'cycles per unit of x'})"),
+        ylabel=plain("power density" + (f" ({grid.units}²{per})" if grid.units and hertz else "")),
     )
-    if result["eta"] > 0:
-        ax.plot(scale, density, color=colour)
-        ax.fill_between(scale, density, color=colour, alpha=BAND_OPACITY, lw=0)
-        low, high = zoom(scale, density, _VISIBLE_POWER)
-        ax.set(xlim=(min(low, 0.9), max(high, 1.1)), ylim=(0, None))
+    ax.legend(loc="upper right", **LEGEND)
+
+
+def law(result: xr.Dataset, ax: Axes) -> None:
+    """Each shape's density of the scale, or a single line where its copies are taken to be undilated."""
+    ax.set_title("Dilation law")
+    if not has_signal(result):
+        leave_blank(ax, "no pulses")
+        return
+    scale, views = result["scale"].values, [(0.9, 1.1)]
+    for shape, colour in zip(shapes_of(result), colours_of(result), strict=True):
+        if shape["eta"] > 0:
+            density = shape["scale_density"].values
+            ax.plot(scale, density, color=colour)
+            ax.fill_between(scale, density, color=colour, alpha=BAND_OPACITY, lw=0)
+            views.append(zoom(scale, density, _VISIBLE_POWER))
+        else:
+            ax.axvline(1, ymax=0.85, color=colour)
+    if views[1:]:
+        ax.set(xlim=(np.min(views), np.max(views)), ylim=(0, None))
     else:
-        ax.vlines(1, 0, 0.85, color=colour)
         ax.text(1, 0.88, "no dilation", ha="center", fontsize="small")
         ax.set(xlim=(0.5, 1.5), ylim=(0, 1), yticks=[])
     finish(ax, xlabel="scale s", ylabel="probability density")
-
-
-def _draw_estimate(ax: Axes, result: xr.Dataset, reference: np.ndarray, zorder: float) -> None:
-    method, values = result.attrs["method"], result["signal"].values
-    shift = best_shift(values, reference, whole=grid_of(result).cyclic)
-    x, curve = _curve(result, shifted(values, shift))
-    name = f"{method}, error {float(result['signal_error']):#.2g}" if "signal_error" in result else method
-    (line,) = ax.plot(x, curve, color=COLOURS[method], lw=1.8, label=name, zorder=zorder)
-    if "signal_std" in result and np.isfinite(std := result["signal_std"].values).all():
-        reach = BAND_STDS * np.interp(x, result["x"].values, np.roll(std, round(shift)))
-        ax.fill_between(x, curve - reach, curve + reach, color=line.get_color(), alpha=BAND_OPACITY, lw=0)
-
-
-def _curve(result: xr.Dataset, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The band-limited curve through the samples. A cyclic vector has nothing between its entries."""
-    grid = grid_of(result)
-    factor = 1 if grid.cyclic else max(1, _SMOOTH_POINTS // grid.points)
-    fine = np.column_stack([shifted(values, -step / factor) for step in range(factor)]).ravel()
-    fine = fine[: len(fine) - factor + 1]
-    return grid.start + np.arange(len(fine)) * grid.spacing / factor, fine

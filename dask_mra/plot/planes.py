@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..datasets.attributes import grid_of
+from ..datasets.estimates import shapes_of
 from ..model.scores import signal_bispectrum
 from .style import PANEL, checked, label, new_figure, zoom
 
@@ -16,10 +17,17 @@ _BULK = 0.98
 
 
 def bispectra(result: xr.Dataset) -> Figure:
-    """|B| on one colour scale: the true one where known, the observations' mean, and the recovered one."""
-    planes = magnitudes(checked(result, "bispectrum", "recover"))
-    figure = new_figure(PANEL[1] * len(planes) + 1, PANEL[1] + 0.2)
-    draw_planes(result, planes, list(figure.subplots(1, len(planes))))
+    """|B| on one colour scale: the true one where known, the observations' mean, and the recovered one.
+
+    Each shape has a row.
+    """
+    shapes = shapes_of(checked(result, "bispectrum", "recover"))
+    planes = [magnitudes(shape) for shape in shapes]
+    figure = new_figure(PANEL[1] * len(planes[0]) + 1, (PANEL[1] + 0.2) * len(shapes))
+    for k, axes in enumerate(figure.subplots(len(shapes), len(planes[0]), squeeze=False)):
+        draw_planes(shapes[k], planes[k], list(axes))
+        if len(shapes) > 1:
+            axes[-1].set_title(f"{axes[-1].get_title()}, shape {k}")
     return figure
 
 
@@ -38,6 +46,8 @@ def magnitudes(result: xr.Dataset) -> dict[str, np.ndarray]:
 
 def draw_planes(result: xr.Dataset, planes: dict[str, np.ndarray], axes: Sequence[Axes]) -> None:
     omega, reference = result["omega1"].values, planes.get("True bispectrum", planes["Recovered bispectrum"])
+    if result["baseline"] != 0:  # the rows' level was left out, and with it all that involves ω = 0
+        reference = reference * ((omega != 0) & (omega[:, None] != 0) & (omega != omega[:, None]))
     # Dilation spreads the mean over higher frequencies, which the zoom's margin leaves room for.
     low, high = zoom(omega, reference.max(axis=0), _VISIBLE)
     # The mean's own peak is noise or a baseline as often as not, so only its bulk may stretch the scale.

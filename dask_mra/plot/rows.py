@@ -5,7 +5,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..base.errors import InputError, check_count
+from ..datasets.pilots import read_runs
 from ..sources.protocol import Source
+from .sample import as_recorded
 from .style import axes_or_new, finish, plain
 
 
@@ -14,14 +16,18 @@ def observations(source: Source, count: int = 4, *, ax: Axes | None = None) -> F
     if not isinstance(source, Source):
         raise InputError(f"cannot plot a {type(source).__name__}; give a Simulation, or Observations(data)")
     count, grid = min(check_count("count", count), source.samples), source.grid
-    rows = np.concatenate([np.empty((0, grid.points)), *source.part(0, count)()])
-    if not len(rows):
+    block = read_runs(source, [(0, count)])
+    if not len(numbers := np.flatnonzero(block.lengths)):
         raise InputError(f"the first {count} observations are all invalid; raise count")
-    rows -= np.median(rows, axis=1, keepdims=True)
-    offsets = -np.arange(len(rows)) * (np.ptp(rows) or 1.0)
     figure, ax = axes_or_new(ax)
-    ax.plot(grid.x, rows.T + offsets, color="0.25", lw=0.7)
-    ax.set_yticks(offsets, [str(number) for number in range(len(rows))])
-    xlabel = plain(f"x ({grid.x_units})" if grid.x_units else "x")
-    finish(ax, xlim=grid.x[[0, -1]], xlabel=xlabel, ylabel="observation")
+    draw_stack(ax, grid.x, as_recorded(block[numbers]), numbers, "0.25")
+    ax.set(xlabel=plain(f"x ({grid.x_units})" if grid.x_units else "x"), ylabel="observation")
     return figure
+
+
+def draw_stack(ax: Axes, x: np.ndarray, rows: np.ndarray, numbers: np.ndarray, colour: str) -> None:
+    """Rows one below the other, each beside its number."""
+    offsets = -np.arange(len(rows)) * (np.nanmax(rows) - np.nanmin(rows) or 1.0)
+    ax.plot(x, rows.T + offsets, color=colour, lw=0.7)
+    ax.set_yticks(offsets, [str(number) for number in numbers])
+    finish(ax, xlim=x[[0, -1]])

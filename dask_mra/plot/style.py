@@ -1,6 +1,7 @@
 """What all figures share: colours, axes, labels and the zoom."""
 
 import io
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -19,11 +20,14 @@ COLOURS = {
     "aps-no-unbias": "#E69F00",
     "fm-no-unbias": "#56B4E9",
 }
-TRUTH, DATA = "black", "0.55"
+TRUTH, DATA, WARNING = "black", "0.55", "#A02C00"
+SHAPE_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 BAND_OPACITY = 0.22
 PANEL = (4.6, 3.2)  # inches
 LEGEND: dict[str, Any] = {"frameon": False, "fontsize": "small"}
 _LEGEND_ROW = 0.11  # of the height that the curves take
+_LINE_HEIGHT, _LETTERS_PER_INCH = 0.19, 12.5  # of a line of warnings
+_PAD = 0.08  # inches around each panel of a page
 _MARGIN = 0.2  # of a zoomed view's contents, on either side
 
 
@@ -40,6 +44,33 @@ def new_figure(width: float, height: float) -> Figure:
     return ShownFigure(figsize=(width, height), layout="constrained")
 
 
+def new_page(result: xr.Dataset, width: float, height: float) -> Figure:
+    """A figure with so much room below the result's warnings."""
+    letters = int(_LETTERS_PER_INCH * width)
+    lines = [
+        line
+        for diagnostic in result.attrs["warnings"].splitlines()
+        for line in textwrap.wrap(f"Warning: {diagnostic}", letters, subsequent_indent="    ")
+    ]
+    figure = new_figure(width, height + _LINE_HEIGHT * len(lines))
+    figure.set_layout_engine("constrained", w_pad=_PAD, h_pad=_PAD)
+    if lines:
+        figure.suptitle(plain("\n".join(lines)), x=0.01, ha="left", color=WARNING, fontsize="medium")
+    return figure
+
+
+def colours_of(result: xr.Dataset) -> list[str]:
+    """One for each shape. A lone shape has its method's."""
+    if (count := result.sizes.get("component", 1)) == 1:
+        return [COLOURS[result.attrs["method"]]]
+    return [SHAPE_COLOURS[k % len(SHAPE_COLOURS)] for k in range(count)]
+
+
+def leave_blank(ax: Axes, reason: str) -> None:
+    ax.text(0.5, 0.5, reason, ha="center", color=DATA, transform=ax.transAxes)
+    ax.set_axis_off()
+
+
 def axes_or_new(ax: Axes | None) -> tuple[Figure, Axes]:
     """The caller's axes with their figure, or a new figure of one panel."""
     if ax is None:
@@ -54,11 +85,11 @@ def finish(ax: Axes, **settings: Any) -> None:
     ax.spines[["top", "right"]].set_visible(False)
 
 
-def legend_above(ax: Axes) -> None:
-    """A legend of two columns, in room made for it over the curves."""
-    (low, high), rows = ax.get_ylim(), (len(ax.get_legend_handles_labels()[0]) + 1) // 2
+def legend_above(ax: Axes, columns: int = 2) -> None:
+    """A legend in room made for it over the curves."""
+    (low, high), rows = ax.get_ylim(), -(-len(ax.get_legend_handles_labels()[0]) // columns)
     ax.set_ylim(low, high + _LEGEND_ROW * rows * (high - low))
-    ax.legend(loc="upper center", ncols=2, borderaxespad=0, **LEGEND)
+    ax.legend(loc="upper center", ncols=columns, borderaxespad=0, **LEGEND)
 
 
 def label(name: str, values: xr.DataArray) -> str:

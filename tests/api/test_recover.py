@@ -75,11 +75,11 @@ def test_a_result_is_labelled_and_consistent():
     assert result.signal_error == pytest.approx(mra.relative_error(result.signal, result.true_signal))
 
 
-def test_totals_give_the_same_signal_without_error_bars_and_the_truth_is_not_read():
+def test_totals_give_the_same_signal_with_error_bars_and_the_truth_is_not_read():
     sums = sums_of("chirp", eta=0.12)
     result, blind = mra.recover(sums), mra.recover(mra.total(sums.drop_vars("true_signal")))
     np.testing.assert_allclose(blind.signal, result.signal, atol=1e-6)
-    assert np.isnan([blind.estimated_error, blind.misfit, *blind.signal_std]).all()
+    assert np.isfinite([blind.estimated_error, blind.misfit, *blind.signal_std]).all()
     assert "signal_error" not in blind
 
 
@@ -218,6 +218,20 @@ def test_too_low_a_band_limit_is_called_out():
 def test_nonsense_is_refused(options, message):
     with pytest.raises(mra.InputError, match=message):
         mra.recover(sums_of("chirp", eta=0.12), **options)
+
+
+@pytest.mark.parametrize("shapes", [0, -1, 1.5, True, "two"])
+def test_shapes_must_be_a_count_or_auto(shapes):
+    with pytest.raises(mra.InputError, match='at least 1, or "auto"'):
+        mra.recover(simulation(), shapes=shapes)
+
+
+def test_auto_is_the_fit_from_sums_and_the_likelihood_from_a_source():
+    source = mra.Simulation("twin", 512, sigma=0.2, eta=0.15, points=64, spacing=1 / 8)
+    fit, best = mra.recover(sums=mra.accumulate(source)), mra.recover(source)
+    assert (fit.attrs["method"], best.attrs["method"]) == ("fit", "likelihood")
+    assert best.signal_error < 0.05
+    xr.testing.assert_identical(mra.recover(source, "fit"), fit)
 
 
 def test_a_stored_result_reads_back_whole(tmp_path):

@@ -93,7 +93,8 @@ def test_extreme_units_are_labelled_and_fill_the_view(source, unit):
     ids=["noiseless", "cyclic", "long", "pure noise"],
 )
 def test_unusual_results_have_a_report(source, method, words):
-    assert words in drawn(mra.plot.report(recovered(source(), method)))
+    result = recovered(rows := source(), method)
+    assert words in drawn(mra.plot.report(result, rows if rows.grid.points < 1000 else None))
 
 
 def test_observations_are_stacked_to_one_scale(source):
@@ -106,6 +107,8 @@ def test_observations_are_stacked_to_one_scale(source):
 def test_wrong_arguments_are_explained(source, fit):
     for call, words in [
         (lambda: mra.plot.report(mra.accumulate(source)), "give the Dataset that recover returns"),
+        (lambda: mra.plot.report(fit, source.rows(0, 2)), r"Observations\(data\)"),
+        (lambda: mra.plot.report(fit, mra.Simulation("twin", 8)), "give the source from which"),
         (lambda: mra.plot.errors(fit), "give what sweep returns"),
         (lambda: mra.plot.observations(source.rows(0, 2)), r"Observations\(data\)"),
         (lambda: mra.plot.signal(fit, ax=Figure()), "give one matplotlib Axes"),

@@ -1,0 +1,68 @@
+"""A sample of a source's rows, with what a result makes of each."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from threadpoolctl import threadpool_limits
+
+from ..datasets.alignments import aligner_of
+from ..datasets.attributes import settings_of
+from ..datasets.estimates import check_pair
+from ..datasets.events import has_signal
+from ..datasets.pilots import pilot_runs, read_pilot, read_runs
+from ..estimators.likelihood.table import ROW
+from ..model.blocks import Block
+from ..sources.protocol import Source
+
+EMPTY, SET_ASIDE = -1, -2  # groups of rows, beside the shapes' numbers
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The valid rows of the likelihood's pilot, which are all those of a small source.
+
+    `recorded` are less their medians, and NaN where nothing was recorded. Without a signal there is
+    no `aligned`, and `table` holds only the screen's verdict.
+    """
+
+    numbers: np.ndarray
+    recorded: np.ndarray
+    table: np.ndarray
+    aligned: np.ndarray | None
+    is_whole: bool
+
+    @classmethod
+    def of(cls, source: Source, result: xr.Dataset) -> "Sample":
+        check_pair(source, result)
+        runs, pilot = pilot_runs(source), read_pilot(source, settings_of(result)["recovery"])
+        block, numbers = read_runs(source, runs), np.concatenate([np.arange(*run) for run in runs])
+        valid, is_whole = block.lengths > 0, len(numbers) == source.samples
+        block = block[valid]
+        if has_signal(result):
+            with threadpool_limits(1):
+                aligner, frames = aligner_of(result, pilot)
+                table, aligned = aligner.table(block), aligner.aligned(block, frames)
+        else:
+            table, aligned = np.zeros(len(block), ROW), None
+            table["outlier"] = block.wild
+        return cls(numbers[valid], as_recorded(block), table, aligned, is_whole)
+
+    @property
+    def groups(self) -> np.ndarray:
+        """For each row, the number of its shape, or `EMPTY` or `SET_ASIDE`."""
+        shapes = np.where(self.table["probability"] > 0.5, self.table["component"], EMPTY)
+        return np.where(self.table["outlier"], SET_ASIDE, shapes)
+
+    def mean_shift(self, shape: int) -> float:
+        """In points."""
+        shifts = self.table["shift"][self.groups == shape]
+        return float(shifts.mean()) if len(shifts) else np.nan
+
+
+def as_recorded(block: Block) -> np.ndarray:
+    """Valid rows less their medians, each back in its own columns and NaN elsewhere."""
+    rows = np.full(block.values.shape, np.nan)
+    for row, values, lead, length in zip(rows, block.values, block.leads, block.lengths, strict=True):
+        row[lead : lead + length] = values[:length] - np.median(values[:length])
+    return rows
