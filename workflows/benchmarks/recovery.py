@@ -29,6 +29,8 @@ def run(scratch: Path, quick: bool) -> Iterator[Figure]:
     )
     yield Figure("recovery's peak memory", max(peaks), "MB", most=1000)
 
+    yield Figure("recovery by fit, two shapes / one", two_over_one(2**14 if quick else 2**18), most=4)
+
     time, peak = in_new_process(partial(long_window, 1024 if quick else 4096))
     yield Figure("2^14 observations of a long window, summed and recovered", time, "s", most=60)
     yield Figure("their peak memory", peak, "MB", most=2000)
@@ -41,6 +43,12 @@ def in_new_process(work: Callable[[], tuple[float, float]]) -> tuple[float, floa
 
 def recover_store(store: Path) -> tuple[float, float]:
     return best_seconds(lambda: mra.recover(store), rounds=2)[0], peak_megabytes()
+
+
+def two_over_one(samples: int) -> float:
+    one, two = (mra.accumulate(mra.Simulation(signals, samples)) for signals in ("twin", ["twin", "chirp"]))
+    alone, mixed = best_seconds(lambda: mra.recover(one), lambda: mra.recover(two, shapes=2), rounds=2)
+    return mixed / alone
 
 
 def long_window(points: int) -> tuple[float, float]:

@@ -14,11 +14,15 @@ from .search import Search
 from .selection import clearly_better
 from .solver import Fit, best
 from .starts import matched, random_pulse, slice_of
-from .uncertainty import GOOD_MISFIT, REJECTED_MISFIT, misfit_of
+from .uncertainty import REJECTED_MISFIT, misfit_of
 
-_SCOUTING_STEPS, _OPEN_STEPS = 10, 6
-_RANDOM_STARTS = 2
-_ROUNDS = 3
+_SCOUTING_STEPS, _OPEN_STEPS = 12, 8
+_RANDOM_STARTS, _FRESH_STARTS = 2, 4
+_ROUNDS, _LAST_ROUNDS = 2, 6  # where more shapes may follow, their search mends this one's faults
+_RARE = 0.1
+_SETTLED_MISFIT = (
+    1.25  # a wrong mixture has so many unknowns that it can come close to the right one's misfit
+)
 _VISIBLE = 0.25  # the relative distance, at the best height and width, from which two shapes are two
 _VANISHED = 1e-6  # the prior shrinks a shape to nothing where the data do not hold it up
 _WIDTHS = np.geomspace(0.5, 2, 29)
@@ -37,26 +41,47 @@ def grown(search: Search, fit: Fit, most: int | None) -> Fit:
         return richer if richer and misfit_of(richer) < REJECTED_MISFIT else fit
     while len(fit.model.shapes) < most:
         search.effort.shapes = max(search.effort.shapes, len(fit.model.shapes) + 1)
-        if (richer := _with_another(search, fit, rng, 1 if search.quick else _ROUNDS)) is None:
+        rounds = 1 if search.quick else _LAST_ROUNDS if len(fit.model.shapes) + 1 == most else _ROUNDS
+        if (richer := _with_another(search, fit, rng, rounds)) is None:
             break
         fit = richer
     return fit
 
 
 def _with_another(search: Search, fit: Fit, rng: np.random.Generator, rounds: int) -> Fit | None:
-    """Add a shape; then, while much is unexplained, merge two and split or add another in their place."""
+    """Add a shape; then, while much is unexplained, merge two or drop one, and add another."""
     sketch, model = search.sketch, fit.model
     kept = set(model.loose) & {Term.SKEW, Term.SLOPE, Term.CURVATURE}
     base = model.with_terms(*kept, *([] if search.target.moments.cyclic else [Term.OFFSET]))
     ends: list[Fit] = []
+    if Term.HEIGHTS not in model.loose and _settled(fit):
+        rounds = 1  # there is little left for another shape to explain
     for _ in range(rounds):
-        starts = _starts(sketch, base if sketch is search else base.on(sketch.target), rng)
-        ends.append(search.refined(sketch.finalists(list(starts), _SCOUTING_STEPS, _OPEN_STEPS)[0]))
-        if misfit_of(best(*ends)) < GOOD_MISFIT or search.effort.left < 0:
+        base = base if sketch is search else base.on(sketch.target)
+        starts = [*_starts(sketch, base, rng), *(_afresh(sketch, base, rng) if ends else [])]
+        ends.append(search.refined(sketch.finalists(starts, _SCOUTING_STEPS, _OPEN_STEPS)[0]))
+        if _settled(best(*ends)) or search.effort.left < 0:
             break
-        base = _merged(best(*ends).model)
+        base = _merged(best(*ends).model) if len(ends) == 1 else _without_one(best(*ends).model, len(ends))
     richer = search.with_terms(best(*ends))
-    return richer if _distinct(richer.model) and clearly_better(richer, fit) else None
+    # Heights are taken as fixed unless the moments reject that, so a shape need only do as well as they do.
+    instead = Term.HEIGHTS in set(model.loose) - set(richer.model.loose) and richer.score < fit.score
+    return richer if _distinct(richer.model) and (instead or clearly_better(richer, fit)) else None
+
+
+def _settled(fit: Fit) -> bool:
+    """A false minimum often holds a rare, tall shape that patches up the others."""
+    return fit.model.proportions.min() > _RARE and misfit_of(fit) < _SETTLED_MISFIT
+
+
+def _afresh(search: Search, model: Model, rng: np.random.Generator) -> Iterator[Model]:
+    """Models with one shape more, all of them drawn at random."""
+    target, count = search.target, len(model.shapes) + 1
+    for _ in range(_FRESH_STARTS):
+        shapes = [
+            matched(target, search.shape(random_pulse(target, rng)), target.values) for _ in range(count)
+        ]
+        yield _mixed(model, shapes, [1 / count] * count)
 
 
 def _starts(search: Search, model: Model, rng: np.random.Generator) -> Iterator[Model]:
@@ -83,6 +108,14 @@ def _starts(search: Search, model: Model, rng: np.random.Generator) -> Iterator[
 def _mixed(model: Model, shapes: list[Shape], shares: list[float]) -> Model:
     logits = np.log(shares)
     return replace(model, shapes=tuple(shapes), logits=logits - logits.mean())
+
+
+def _without_one(model: Model, turn: int) -> Model:
+    """Each shape in turn makes room for a new one."""
+    k, shares = turn % len(model.shapes), model.proportions
+    return _mixed(
+        model, [*model.shapes[:k], *model.shapes[k + 1 :]], list(np.delete(shares, k) / (1 - shares[k]))
+    )
 
 
 def _merged(model: Model) -> Model:
