@@ -10,7 +10,7 @@ from ...model.scores import relative_error
 from ..moments.model import Model, Term
 from ..moments.preparation import Prepared
 from .forecast import lacks_its_bispectrum, likely_coloured
-from .mixture import grown
+from .mixture import grown, with_stray_shape
 from .search import Outcome, Search
 from .selection import clearly_better
 from .solver import Fit, best
@@ -80,8 +80,11 @@ def _from_free(search: Search, free: Callable[[], Outcome]) -> Found | None:
 def _explained(search: Search, most: int | None) -> Outcome:
     if not search.prepared.occupied:
         return search.first
-    fit = grown(search, search.plain, most)
-    return search.with_law(Outcome(fit, search.first.ambiguous and len(fit.model.shapes) == 1))
+    fit = grown(search, search.plain, most or 1)
+    outcome = search.with_law(Outcome(fit, search.first.ambiguous and len(fit.model.shapes) == 1))
+    if most is None and (second := with_stray_shape(search, outcome.fit)):
+        return search.with_law(Outcome(second))
+    return outcome
 
 
 def _misleads(released: Fit, white: Fit) -> bool:

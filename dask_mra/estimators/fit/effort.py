@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ..moments.model import Model
 
-_WORK_PER_SHAPE = 1.5e9  # about a second and a half of one core
+_WORK_PER_SHAPE = 1.5e9  # one to one and a half seconds of one core
 _OVERHEAD = 4e6  # of a step, whatever its size
 _LEAST_STEPS = 3
 
@@ -17,10 +17,16 @@ class Effort:
     advance: Callable[[int], None]
     shapes: int = 1
     spent: float = 0.0
+    extended: bool = False
 
     @property
     def left(self) -> float:
-        return _WORK_PER_SHAPE * self.shapes**2 - self.spent
+        return _WORK_PER_SHAPE * (self.shapes**2 + self.extended) - self.spent
+
+    def extend(self) -> bool:
+        """Allow one shape's work more, unless that has been done before."""
+        fresh, self.extended = not self.extended, True
+        return fresh
 
     def steps(self, model: Model, wanted: int) -> int:
         """No one solution gets more than half of what is left."""

@@ -29,16 +29,17 @@ _WIDTHS = np.geomspace(0.5, 2, 29)
 _NEW_SHARE, _SPLIT = 0.3, 0.5  # of the rows for a new shape; of a shape's size, by which its halves differ
 
 
-def grown(search: Search, fit: Fit, most: int | None) -> Fit:
-    """The fit with as many shapes, up to `most`, as clearly help and visibly differ.
+def with_stray_shape(search: Search, fit: Fit) -> Fit | None:
+    """Where no second shape was asked for, one is tried only on a poor fit, and must explain the rest."""
+    if search.quick or misfit_of(fit) < REJECTED_MISFIT or not search.effort.extend():
+        return None
+    richer = _with_another(search, search.plain, np.random.default_rng(0), rounds=1)
+    return richer if richer and misfit_of(richer) < REJECTED_MISFIT else None
 
-    Where none was asked for, a second is tried only on a poor fit, and kept only if it explains the rest.
-    """
+
+def grown(search: Search, fit: Fit, most: int) -> Fit:
+    """The fit with as many shapes, up to `most`, as clearly help and visibly differ."""
     rng = np.random.default_rng(0)
-    if most is None:
-        worthwhile = not search.quick and search.effort.left > 0 and misfit_of(fit) > REJECTED_MISFIT
-        richer = _with_another(search, fit, rng, rounds=1) if worthwhile else None
-        return richer if richer and misfit_of(richer) < REJECTED_MISFIT else fit
     while len(fit.model.shapes) < most:
         search.effort.shapes = max(search.effort.shapes, len(fit.model.shapes) + 1)
         rounds = 1 if search.quick else _LAST_ROUNDS if len(fit.model.shapes) + 1 == most else _ROUNDS

@@ -27,7 +27,7 @@ _MIDDLING_ETA = 0.17
 _RANDOM_STARTS = 2
 _START_ROUNDS = 15  # of phase synchronisation; the fit does the rest
 _SCOUTING_STEPS, _STEPS, _ENRICHING_STEPS = 5, 60, 25
-_OPEN_STEPS = 3
+_OPEN_STEPS, _LAW_STEPS = 3, 12
 _FINALISTS = 2
 _DISTINCT, _CLOSE_SCORE = 0.2, 6.0  # a signal this different, and this near in score, is a rival
 _TELLING_CHANGE = 0.03  # a wrong law that changes the signal by less is not worth a warning
@@ -58,9 +58,9 @@ class Search:
     def target(self) -> Target:
         return self.prepared.target
 
-    def solve(self, model: Model, steps: int = _STEPS, open_steps: int = 0) -> Fit:
+    def solve(self, model: Model, steps: int = _STEPS, open_steps: int = 0, least: int = 0) -> Fit:
         """A model that explains the moments is worth finishing, whatever the effort."""
-        allowed = self.effort.steps(model, steps)
+        allowed = max(self.effort.steps(model, steps), least)
         fit = solve(model, allowed, self.effort.spend, open_steps)
         if allowed < steps >= _ENRICHING_STEPS and not fit.converged and misfit_of(fit) < GOOD_MISFIT:
             return solve(fit.model, steps - allowed, self.effort.spend)
@@ -184,7 +184,7 @@ class Search:
         for shape in model.shapes:
             stretch = Free(max(shape.law.eta, _LEAST_SPREAD), 3 * self.target.node_count // 2)
             shapes.append(Shape(_at_mean_scale(shape, self.target), stretch, stretch.start))
-        free = self.solve(replace(model, shapes=tuple(shapes)), _ENRICHING_STEPS)
+        free = self.solve(replace(model, shapes=tuple(shapes)), _ENRICHING_STEPS, least=_LAW_STEPS)
         if self.law == "learn":
             loose = [term for term in (Term.HEIGHTS, Term.EXPONENT) if term in self._terms]
             return self.solve(free.model.with_terms(*free.model.loose, *loose))
