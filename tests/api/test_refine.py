@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import dask_mra as mra
-from dask_mra.api import refine
+from dask_mra.api.likelihood import Passes
 from dask_mra.sweeps.bound import known_alignment_error
 
 pytestmark = pytest.mark.filterwarnings("error::dask_mra.ResultWarning", "error::RuntimeWarning")
@@ -39,7 +39,7 @@ def test_a_cluster_gives_the_same_result(source, fitted, improved, client):
 
 
 def test_an_interrupted_run_goes_on_from_its_last_pass(source, fitted, improved, tmp_path, monkeypatch):
-    checkpoint, passes, plain = tmp_path / "passes.json", [], refine.reduce_parts
+    checkpoint, passes, plain = tmp_path / "passes.json", [], Passes.total
 
     def counted(*arguments):
         passes.append(1)
@@ -47,7 +47,7 @@ def test_an_interrupted_run_goes_on_from_its_last_pass(source, fitted, improved,
             raise KeyboardInterrupt
         return plain(*arguments)
 
-    monkeypatch.setattr(refine, "reduce_parts", counted)
+    monkeypatch.setattr(Passes, "total", counted)
     with pytest.raises(KeyboardInterrupt):
         mra.refine(source, fitted, checkpoint)
     xr.testing.assert_identical(mra.refine(source, fitted, checkpoint), improved)

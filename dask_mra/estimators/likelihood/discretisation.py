@@ -16,30 +16,35 @@ from .posterior import TemplateBank, Templates, Window
 _REACH_MARGIN = 1.35  # room for the signal to grow
 _LEAST_SIZE, _MAX_SIZE = 16, 384  # of a lattice; a step costs the cube of its size
 _MAX_REACH = 320  # working points either side of a signal's centre; a pass costs the square
-_STEP = 1.7  # posterior standard deviations between nodes; sums then equal integrals to 0.2 %
+_STEP = 1.6  # posterior standard deviations between nodes; sums then equal integrals to 0.2 %
 _MAX_NODES, _MAX_OFFSETS = 48, 12
 _MARGIN = 8.0  # places whose log posterior lies this far below the best are dropped
 _BLUNT = 8.0  # the coarse templates are spaced as the fine ones would be at this signal-to-noise energy
 _COARSE_LOSS = 1.2  # what a copy can lose half-way between nodes, in log posterior, at coarseness 1
-# Scores are squared per batch of rows: at least so many batches, and as many as rows of this size allow.
-_LEAST_BATCHES, _BATCHES, _BATCH, _MAX_BATCH = 64, 512, 16, 64
+# Scores are squared per batch of rows. Many give a steady spread, and each costs its templates' size.
+_LEAST_BATCHES, _BATCH_VALUES, _MAX_BATCH = 64, 2**21, 64
 
 
 @dataclass(frozen=True)
 class Resolution:
-    """Copies lie no closer than the signal-to-noise `energy` calls for; they then differ by 1.7/√energy.
+    """Copies lie no closer than the signal-to-noise `energy` calls for; they then differ by 1.6/√energy.
 
     A signal may have the share `tail` of its energy outside its reach or its band, and `band_margin`
-    gives that band room to grow.
+    gives that band room to grow. The scores' spread comes from about so many `batches` of rows.
     """
 
     energy: float
     tail: float
     band_margin: float
+    batches: int = 512
 
 
 # For comparing starts; for the result, which it blurs by under 0.1 %; and for each row's own figures.
-ROUGH, FINE, FINEST = Resolution(40, 1e-3, 1.3), Resolution(300, 1e-4, 1.5), Resolution(np.inf, 1e-4, 1.5)
+ROUGH, FINE, FINEST = (
+    Resolution(40, 1e-3, 1.3, _LEAST_BATCHES),
+    Resolution(300, 1e-4, 1.5),
+    Resolution(np.inf, 1e-4, 1.5),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,8 +99,10 @@ class Discretisation:
                 parameters.lengths, self.precisions, zip(*templates, strict=True), strict=True
             )
         )
-        batch = max(min(self.samples // _LEAST_BATCHES, _BATCH), min(self.samples // _BATCHES, _MAX_BATCH), 1)
-        batch = 2 ** int(math.log2(batch))
+        batches = min(
+            _BATCH_VALUES // sum(each[0].copies.size for each in templates), self.resolution.batches
+        )
+        batch = 2 ** int(math.log2(np.clip(self.samples // max(batches, _LEAST_BATCHES), 1, _MAX_BATCH)))
         return TemplateBank(unit, self.points, windows, parameters.empty, parameters.fence, batch)
 
 
@@ -277,7 +284,7 @@ class ShapeGrid:
         count = int(
             np.clip(math.ceil(self.grids.spacing * self._density(self.slope, coarseness)), 1, _MAX_OFFSETS)
         )
-        return (np.arange(count) - count // 2) / count
+        return (np.arange(count) - (count - 1) / 2) / count
 
     def _turns(self, offsets: np.ndarray) -> np.ndarray:
         return np.exp(-2j * np.pi * offsets[:, None] * np.fft.rfftfreq(self.width))

@@ -9,7 +9,7 @@ from ...model.laws import PAPER_ETA, family_law
 from .discretisation import FINE, ShapeGrid
 from .parameters import Component, Parameters
 from .pilot import Evaluation, Pilot, capped, least_floor
-from .starts import peak_averages, plain_average
+from .starts import peak_averages, plain_average, single_row
 from .updates import loosened, loosened_shape
 
 MAX_SHAPES = 6
@@ -117,7 +117,9 @@ def _best(candidates: list[Evaluation]) -> Evaluation:
 
 def _best_start(pilot: Pilot, start: Parameters) -> Evaluation:
     if pilot.cyclic:
-        return pilot.optimise(start, _SCOUTING_STEPS)
+        own = replace(start, components=(single_row(pilot.rows, 0, start.components[0].law),))
+        starts = [start, own if pilot.given.noise else replace(own, noise=pilot.noise_alone)]
+        return _best([pilot.optimise(each, _SCOUTING_STEPS) for each in starts])
     law = family_law("triangular", 0.15) if pilot.given.free_law else start.components[0].law
     rows, noise = pilot.residuals(pilot.rows.pulses, ~pilot.block.wild), pilot.noise_alone
     own = [*plain_average(rows, law), *peak_averages(rows, rows.values, noise, law, 0.5)]
@@ -143,7 +145,18 @@ def _with_shapes(found: Evaluation, shapes: int | str | None) -> Evaluation:
         if not _adds_a_shape(larger, found, least):
             break
         found = larger
-    return found
+    return _without_ghosts(found)
+
+
+def _without_ghosts(found: Evaluation) -> Evaluation:
+    """Beside a clear shape, one that no row could show stands for the empty rows."""
+    model, energies = found.parameters, [shape.energy for shape in found.point.grids.shapes]
+    kept = [each for each, energy in zip(model.components, energies, strict=True) if energy > _FAINT / 3]
+    if model.cyclic or max(energies) < _FAINT or len(kept) == len(energies):
+        return found
+    return found.pilot.optimise(
+        model.with_components(kept, 1 - sum(each.proportion for each in kept)), _SCOUTING_STEPS
+    )
 
 
 def _adds_a_shape(larger: Evaluation, smaller: Evaluation, least: float) -> bool:
@@ -154,7 +167,11 @@ def _enlarged(found: Evaluation, split: bool) -> Iterator[Parameters]:
     """The model with a shape from the rows that it explains worst, or with its commonest shape split."""
     pilot, parameters = found.pilot, found.successor
     commonest, occupied = max(parameters.components, key=lambda each: each.proportion), 1 - parameters.empty
-    if not pilot.cyclic:
+    if pilot.cyclic:
+        worst = int(np.argsort(found.deviance)[round(len(pilot) * (1 - _NEW_SHARE / 2)) - 1])
+        new = replace(single_row(pilot.rows, worst, commonest.law), proportion=_NEW_SHARE)
+        yield parameters.with_components([*parameters.components, new], 0.0)
+    else:
         rows = pilot.residuals(pilot.rows.pulses, ~pilot.block.wild)
         rest = replace(rows, values=rows.values - found.full_pulses[~pilot.block.wild]).steady(
             parameters.noise

@@ -18,7 +18,7 @@ _CLEAR = 3.0  # times the noise's energy, below which a start's own is taken for
 def plain_average(rows: Residuals, law: Law) -> Iterator[Component]:
     """The mean row, if the pulses are aligned well enough to show in it."""
     values = rows.values[:, : rows.lengths.min()]
-    mean, error = _mean_and_error(values)
+    mean, error = _mean_and_error(values, np.ones(len(values)))
     if mean.var() > _CLEAR * error.var():
         points, level = rows.values.shape[1], np.median(mean)
         centre = round(np.average(np.arange(len(mean)), weights=(mean - level) ** 2))
@@ -51,10 +51,20 @@ def peak_averages(
         places, peaks = np.argmax(sign * response, axis=1), np.max(sign * response, axis=1)
         chosen = np.argsort(-peaks)[: max(round(share * len(peaks)), min(8, len(peaks)))]
         where = np.clip(places[chosen, None] + np.arange(-half, half), 0, rows.lengths[chosen, None] - 1)
-        mean, error = _mean_and_error(rows.values[chosen[:, None], where])
+        # Rows count by how far they stand out, so that a few tall pulses are not lost among empty rows.
+        weights = (
+            peaks[chosen] - np.median(peaks) + 0.5 * (np.median(peaks) - np.quantile(peaks, 0.1)) + 1e-30
+        )
+        mean, error = _mean_and_error(rows.values[chosen[:, None], where], np.abs(weights))
         shifts = gaussian_filter1d(np.bincount(places[chosen], minlength=points) + 0.0, points / 32)
         shifts += 0.2 * shifts.mean()
         yield Component(_denoised(mean - np.median(mean), error), law, shifts / shifts.sum())
+
+
+def single_row(rows: Residuals, index: int, law: Law) -> Component:
+    """Of a cyclic vector nothing is assumed, and any row is a noisy copy of one."""
+    points = rows.values.shape[1]
+    return Component(rows.values[index] + rows.levels[index], law, np.full(points, 1 / points))
 
 
 def _kurtosis(values: np.ndarray) -> float:
@@ -62,10 +72,11 @@ def _kurtosis(values: np.ndarray) -> float:
     return float(np.mean(squares**2) / (np.mean(squares) ** 2 + 1e-300))
 
 
-def _mean_and_error(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The mean row, and a draw of its error."""
-    mean, signs = values.mean(axis=0, dtype=float), np.random.default_rng(0).choice([-1, 1], len(values))
-    return mean, signs @ (values - mean) / len(values)
+def _mean_and_error(values: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The weighted mean row, and a draw of its error."""
+    shares, signs = weights / weights.sum(dtype=float), np.random.default_rng(0).choice([-1, 1], len(values))
+    mean = shares @ values
+    return mean, signs * shares @ (values - mean)
 
 
 def _denoised(signal: np.ndarray, error: np.ndarray) -> np.ndarray:
