@@ -20,7 +20,11 @@ def random_pulse(rng: np.random.Generator) -> Callable[[np.ndarray], np.ndarray]
     """A sum of one to four Gabor atoms."""
     count = rng.integers(1, 5)
     heights, centres = rng.uniform(0.3, 1, count), rng.uniform(-0.8, 0.8, count)
-    widths, omegas, phases = rng.uniform(0.15, 0.5, count), rng.uniform(0, 10, count), rng.uniform(0, 7, count)
+    widths, omegas, phases = (
+        rng.uniform(0.15, 0.5, count),
+        rng.uniform(0, 10, count),
+        rng.uniform(0, 7, count),
+    )
 
     def atoms(x: np.ndarray) -> np.ndarray:
         u = x[:, None] - centres
@@ -49,7 +53,9 @@ def main() -> None:
     args = parser.parse_args()
     warnings.simplefilter("ignore", mra.ResultWarning)
     right, warned = np.array([case(seed) for seed in range(args.first, args.first + args.cases)]).T
-    print(f"Every shape within {TOLERANCE}: {right.sum()} of {len(right)}. Wrong and unwarned: {np.sum(~right & ~warned)}.")
+    print(
+        f"Every shape within {TOLERANCE}: {right.sum()} of {len(right)}. Wrong and unwarned: {np.sum(~right & ~warned)}."
+    )
 
 
 if __name__ == "__main__":

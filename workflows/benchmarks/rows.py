@@ -23,7 +23,10 @@ def run(scratch: Path, quick: bool) -> Iterator[Figure]:
     inputs = {"synaptic currents": (currents(rng, 600), 3), "every fault at once": (troubled(rng, count), 10)}
     if path := os.environ.get("DASK_MRA_ROWS"):
         inputs |= {f"real {name}": (rows, 3) for name, rows in np.load(path).items() if rows.ndim == 2}
-    one, two = (mra.Simulation(signals, count, sigma=0.6, eta=0.2, points=256).rows() for signals in ("twin", ["twin", "chirp"]))
+    one, two = (
+        mra.Simulation(signals, count, sigma=0.6, eta=0.2, points=256).rows()
+        for signals in ("twin", ["twin", "chirp"])
+    )
     yardstick, single, double, *times = best_seconds(
         lambda: mra.accumulate(mra.Observations(held)),
         partial(recover, one),
@@ -60,7 +63,9 @@ def troubled(rng: np.random.Generator, count: int) -> np.ndarray:
     source, x = mra.Simulation("twin", count, sigma=0, eta=0.2, points=256), np.linspace(-1, 1, 256)
     rows = source.rows() * rng.lognormal(0, 0.3, (count, 1)) * (rng.random((count, 1)) < 0.7)
     phase = 43 * x + rng.uniform(0, 7, (count, 1))
-    rows += 0.6 * filtered(rng, count) + 0.3 * np.sin(phase) + 0.1 * np.sin(2 * phase) + 0.1 * np.sin(3 * phase)
+    rows += (
+        0.6 * filtered(rng, count) + 0.3 * np.sin(phase) + 0.1 * np.sin(2 * phase) + 0.1 * np.sin(3 * phase)
+    )
     rows += rng.normal(0, 0.4, (count, 1)) * x + rng.normal(0, 0.3, (count, 1)) * x**2
     rows[::50] += 8 * np.exp(-64 * (x - rng.uniform(-0.7, 0.7, (len(rows[::50]), 1))) ** 2)
     rows[7 :: count // 3, 100] = 200
