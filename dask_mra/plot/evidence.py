@@ -73,8 +73,9 @@ def heights(ax: Axes, result: xr.Dataset, sample: Sample) -> None:
         ax.scatter(across[mine], sample.table["height"][mine], size, colour, alpha=0.45, lw=0)
         if dilated and mine.any():
             scales = np.linspace(across[mine].min(), across[mine].max())
-            trend = scales ** float(shape["height_exponent"])
-            ax.plot(scales, trend, color=TRUTH, lw=1, dashes=(3, 2), label=None if k else "model")
+            ax.plot(
+                scales, _trend(shape, scales), color=TRUTH, lw=1, dashes=(3, 2), label=None if k else "model"
+            )
     low, high = np.quantile([*pulses["height"], 1], [1 - _BULK, _BULK])
     margin = _MARGIN * (high - low) or _MARGIN
     finish(ax, ylim=(low - margin, high + margin), ylabel="height, relative to the signal")
@@ -102,6 +103,13 @@ def set_aside(ax: Axes, result: xr.Dataset, sample: Sample) -> None:
     ax.set(
         xlabel=label("x", result["x"]) + remark, ylabel="row" if len(aside) else "rows that fit least well"
     )
+
+
+def _trend(shape: xr.Dataset, scales: np.ndarray) -> np.ndarray:
+    """The mean height at each scale, over that of all pulses."""
+    exponent, density = float(shape["height_exponent"]), shape["scale_density"].values
+    mean = np.average(shape["scale"].values ** exponent, weights=density) if exponent else 1.0
+    return scales**exponent / mean
 
 
 def _draw_aligned(

@@ -25,6 +25,10 @@ def recoveries(sweep: xr.Dataset, *, ax: Axes | None = None) -> Figure:
     def draw(cell: xr.Dataset, ax: Axes) -> None:
         cell = cell.sel(samples=cell["samples"].max()).isel(repeat=0)
         found = cell.drop_vars("signal")[["recovered_signal", "true_signal", "signal_error"]]
+        if "component" in found.dims:
+            found = found.dropna("component", subset=["true_signal"])
+        if found.sizes.get("component", 1) > 1:  # the error is the worst shape's, and no label for the rest
+            found = found.drop_vars("signal_error")
         results = [
             found.sel({"method": method}).rename(recovered_signal="signal").assign_attrs(method=method)
             for method in cell["method"].values[cell["signal_error"].notnull().values].tolist()

@@ -40,13 +40,15 @@ def draw_signals(ax: Axes, results: Sequence[xr.Dataset], frames: Sequence[Frame
         shapes = shapes_of(result)
         dashes = _DASHES[number % len(_DASHES) if len(shapes) > 1 else 0]
         for k, (shape, colour) in enumerate(zip(shapes, colours_of(result), strict=True)):
+            if shape["signal"].isnull().any():  # in a sweep, a shape that was not found
+                continue
             frame = _most_alike(frames, shape["signal"].values) if number else frames[k]
             style = {"color": colour, "ls": dashes, "zorder": 2 - number / len(results)}
             name = _name(shape, k if len(shapes) > 1 else None, with_method=len(results) > 1)
             _draw_estimate(ax, shape, frame, label=name, **style)
     if "true_signal" in results[0]:
         for k, frame in enumerate(frames):
-            name = None if k else "truth"
+            name = "" if k else "truth"
             ax.plot(*frame.curve(frame.reference), color=TRUTH, lw=1, dashes=(3, 2), label=name, zorder=3)
     x, values = results[0]["x"], results[0]["signal"]
     finish(ax, xlim=view_of(frames), xlabel=label("x", x), ylabel=label("signal", values))
@@ -55,7 +57,7 @@ def draw_signals(ax: Axes, results: Sequence[xr.Dataset], frames: Sequence[Frame
 def view_of(frames: Sequence[Frame]) -> tuple[float, float]:
     """The stretch of x that shows all the shapes."""
     views = [
-        frame.x[[0, -1]] if frame.cyclic else zoom(*frame.points(np.abs(frame.reference)), _VISIBLE)
+        (frame.x[0], frame.x[-1]) if frame.cyclic else zoom(*frame.points(np.abs(frame.reference)), _VISIBLE)
         for frame in frames
     ]
     return float(np.min(views)), float(np.max(views))
@@ -67,7 +69,8 @@ def _most_alike(frames: Sequence[Frame], values: np.ndarray) -> Frame:
 
 def _name(shape: xr.Dataset, number: int | None, with_method: bool) -> str:
     words = [shape.attrs["method"]] if number is None or with_method else []
-    words += [] if number is None else [f"shape {number} ({float(shape['proportion']):.0%})"]
+    share = f" ({float(shape['proportion']):.0%})" if "proportion" in shape else ""
+    words += [] if number is None else [f"shape {number}{share}"]
     words += [f"error {float(shape['signal_error']):#.2g}"] if "signal_error" in shape else []
     return ", ".join(words)
 

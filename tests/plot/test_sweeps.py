@@ -107,3 +107,12 @@ def test_wrong_arguments_are_explained(sweep):
         mra.plot.errors(sweep, "error")
     with pytest.raises(mra.InputError, match="no repeat to plot"):
         mra.plot.errors(sweep.mean("repeat"))
+
+
+def test_a_mixture_shows_the_shapes_that_were_found(sweep):
+    both = sweep.sel(ONE)
+    signs = xr.DataArray([1, -1, np.nan], dims="component")
+    found = (signs * both["recovered_signal"]).where((both["method"] == "fit") | (signs == 1))
+    both = both.assign(true_signal=signs * both["true_signal"], recovered_signal=found)
+    (ax,) = mra.plot.recoveries(both.sel({"method": ["fit", "aps"]})).axes
+    assert legend(ax) == ["fit, shape 0", "fit, shape 1", "aps, shape 0", "truth"]
