@@ -45,10 +45,7 @@ def print_result(result: "xr.Dataset", written: list[str], diagnostics: list[str
         return
     width = max(len(_shown(value)) for value in scalars.values())
     print_table(
-        {
-            name: f"{_shown(value):<{width}}  {result[name].attrs.get('long_name', '')}"
-            for name, value in scalars.items()
-        }
+        {name: f"{_shown(value):<{width}}  {_meaning(result[name].attrs)}" for name, value in scalars.items()}
     )
     print(f"Wrote {', '.join(written)}")
 
@@ -75,6 +72,10 @@ def print_table(rows: Mapping[str, Any]) -> None:
 
 def print_json(fields: dict[str, Any]) -> None:
     print(json.dumps(_finite(fields), allow_nan=False))
+
+
+def _meaning(attrs: Mapping[Any, str]) -> str:
+    return attrs.get("long_name", "") + (f" ({attrs['units']})" if "units" in attrs else "")
 
 
 def _shown(value: Any) -> str:

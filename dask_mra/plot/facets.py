@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -9,6 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..base.errors import InputError
+from ..datasets.attributes import grid_of
+from ..model.scores import relative_error
 from .signals import signal
 from .style import PANEL, axes_or_new, checked, count_label, new_figure, plain
 
@@ -19,16 +22,13 @@ _DIMS = (*_FACETS, "method", "samples", "repeat")
 def recoveries(sweep: xr.Dataset, *, ax: Axes | None = None) -> Figure:
     """Each method's signal over the truth, from a sweep's first repeat at its largest M.
 
-    Select from the sweep to draw less. With `ax`, it must hold one signal, σ and kind of parameters.
+    Each shape of a mixture counts as a signal. Select from the sweep to draw less.
+    With `ax`, it must hold one signal, σ and kind of parameters.
     """
 
     def draw(cell: xr.Dataset, ax: Axes) -> None:
-        cell = cell.sel(samples=cell["samples"].max()).isel(repeat=0)
+        cell = cell.isel(samples=0, repeat=0)
         found = cell.drop_vars("signal")[["recovered_signal", "true_signal", "signal_error"]]
-        if "component" in found.dims:
-            found = found.dropna("component", subset=["true_signal"])
-        if found.sizes.get("component", 1) > 1:  # the error is the worst shape's, and no label for the rest
-            found = found.drop_vars("signal_error")
         results = [
             found.sel({"method": method}).rename(recovered_signal="signal").assign_attrs(method=method)
             for method in cell["method"].values[cell["signal_error"].notnull().values].tolist()
@@ -37,7 +37,23 @@ def recoveries(sweep: xr.Dataset, *, ax: Axes | None = None) -> Figure:
             signal(*results, ax=ax)
         ax.set_title(f"{ax.get_title()}, M = {count_label(int(cell['samples']))}")
 
-    return draw_facets(checked(sweep, "recovered_signal", "sweep"), draw, ax)
+    sweep = _with_all_dims(checked(sweep, "recovered_signal", "sweep"))
+    last = sweep.isel(samples=[int(np.argmax(sweep["samples"].values))], repeat=[0])
+    return draw_facets(_a_signal_a_shape(last) if "component" in last.dims else last, draw, ax)
+
+
+def _a_signal_a_shape(sweep: xr.Dataset) -> xr.Dataset:
+    """Each shape of a mixture as a signal of its own, with its own error, or NaN where it was not found."""
+    sweep = sweep[["recovered_signal", "true_signal"]].compute(scheduler="synchronous")
+    score, signals = partial(relative_error, cyclic=grid_of(sweep).cyclic), []
+    for place, name in enumerate(sweep["signal"].values):
+        shapes = sweep.isel(signal=[place]).dropna("component", subset=["true_signal"])
+        for number in range(count := shapes.sizes["component"]):
+            shape = shapes.isel(component=number, drop=True)
+            pair = shape["recovered_signal"], shape["true_signal"]
+            shape["signal_error"] = xr.apply_ufunc(score, *pair, input_core_dims=[["x"]] * 2, vectorize=True)
+            signals.append(shape.assign_coords(signal=[f"{name}, shape {number}" if count > 1 else name]))
+    return xr.concat(signals, "signal")
 
 
 def draw_facets(sweep: xr.Dataset, draw: Callable[[xr.Dataset, Axes], None], ax: Axes | None) -> Figure:

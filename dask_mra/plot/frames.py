@@ -9,7 +9,7 @@ from ..datasets.attributes import grid_of
 from ..estimators.shared.estimate import unrolled_positions
 from ..model.scores import best_shift, shifted
 
-_SMOOTH_POINTS = 2048  # a curve through this many points shows no corners when zoomed
+_SMOOTH_POINTS, _LEAST_FACTOR = 2048, 8  # in all and to a sample, so that a zoomed curve shows no corners
 
 Curve = tuple[np.ndarray, np.ndarray]
 
@@ -48,7 +48,7 @@ class Frame:
     def curve(self, values: np.ndarray, shift: float = 0.0) -> Curve:
         """The band-limited curve through the samples. A cyclic vector has nothing between its entries."""
         values = shifted(values, shift)[self.order]
-        factor = 1 if self.cyclic else max(1, _SMOOTH_POINTS // len(values))
+        factor = 1 if self.cyclic else max(_LEAST_FACTOR, _SMOOTH_POINTS // len(values))
         x = np.linspace(self.x[0], self.x[-1], factor * (len(values) - 1) + 1)
         # A pulse that fills its row ends higher or lower than it starts, and that step would ring.
         level = values - np.linspace(values[0], values[-1], len(values))

@@ -40,8 +40,6 @@ def draw_signals(ax: Axes, results: Sequence[xr.Dataset], frames: Sequence[Frame
         shapes = shapes_of(result)
         dashes = _DASHES[number % len(_DASHES) if len(shapes) > 1 else 0]
         for k, (shape, colour) in enumerate(zip(shapes, colours_of(result), strict=True)):
-            if shape["signal"].isnull().any():  # in a sweep, a shape that was not found
-                continue
             frame = _most_alike(frames, shape["signal"].values) if number else frames[k]
             style = {"color": colour, "ls": dashes, "zorder": 2 - number / len(results)}
             name = _name(shape, k if len(shapes) > 1 else None, with_method=len(results) > 1)
@@ -69,8 +67,7 @@ def _most_alike(frames: Sequence[Frame], values: np.ndarray) -> Frame:
 
 def _name(shape: xr.Dataset, number: int | None, with_method: bool) -> str:
     words = [shape.attrs["method"]] if number is None or with_method else []
-    share = f" ({float(shape['proportion']):.0%})" if "proportion" in shape else ""
-    words += [] if number is None else [f"shape {number}{share}"]
+    words += [] if number is None else [f"shape {number} ({float(shape['proportion']):.0%})"]
     words += [f"error {float(shape['signal_error']):#.2g}"] if "signal_error" in shape else []
     return ", ".join(words)
 

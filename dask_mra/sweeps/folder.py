@@ -91,28 +91,11 @@ def _figure_data(errors: xr.Dataset) -> dict[str, xr.Dataset]:
     """For each figure that has something to show, the little that a worker needs to draw it."""
     curves = errors.drop_dims("x")
     data = dict.fromkeys(_FIGURES[:2], curves) | {
-        "recovered_signal.png": _a_panel_a_shape(errors.isel(samples=[-1], repeat=[0]))
+        "recovered_signal.png": errors.isel(samples=[-1], repeat=[0])
     }
     if "learned" in errors["parameters"] and curves["eta_error"].sel(parameters="learned").notnull().any():
         data["eta_error.png"] = curves.sel(parameters=["learned"])
     return data
-
-
-def _a_panel_a_shape(errors: xr.Dataset) -> xr.Dataset:
-    """Each shape of a mixture as a signal of its own, with no error where it was not found."""
-    if "component" not in errors.dims:
-        return errors
-    panels = []
-    for place, name in enumerate(errors["signal"].values):
-        shapes = errors[["recovered_signal", "true_signal", "signal_error"]].isel(signal=[place])
-        count = int(shapes["true_signal"].notnull().all("x").sum())
-        for number in range(count):
-            shape = shapes.isel(component=number).assign_coords(
-                signal=[f"{name} [{number}]" if count > 1 else name]
-            )
-            found = shape["recovered_signal"].notnull().all("x")
-            panels.append(shape.assign(signal_error=shape["signal_error"].where(found)))
-    return xr.concat(panels, "signal")
 
 
 def _draw(location: str, figure_data: tuple[str, xr.Dataset]) -> None:

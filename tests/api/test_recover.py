@@ -191,11 +191,11 @@ def test_a_wrong_eta_or_law_is_called_wrong(told, better):
     assert f"prefer a {better} law with eta = 0.28" in doubts_of(sums_of("chirp", eta=0.289), **told)
 
 
-def test_mixed_shapes_reject_the_model():
+def test_mixed_shapes_are_called_mixed():
     rows = np.vstack([simulation("twin", 2**12).rows(), -simulation("twin", 2**11, eta=0.1).rows() * 0.9])
     rows[::3] += simulation("f2", len(rows[::3]), sigma=0).rows()
     sums = mra.accumulate(mra.Observations(np.random.default_rng(0).permutation(rows)))
-    assert "misses the moments by" in doubts_of(sums)
+    assert 'separate them with shapes="auto"' in doubts_of(sums)
 
 
 def test_too_low_a_band_limit_is_called_out():

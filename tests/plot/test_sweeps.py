@@ -109,10 +109,11 @@ def test_wrong_arguments_are_explained(sweep):
         mra.plot.errors(sweep.mean("repeat"))
 
 
-def test_a_mixture_shows_the_shapes_that_were_found(sweep):
-    both = sweep.sel(ONE)
-    signs = xr.DataArray([1, -1, np.nan], dims="component")
-    found = (signs * both["recovered_signal"]).where((both["method"] == "fit") | (signs == 1))
-    both = both.assign(true_signal=signs * both["true_signal"], recovered_signal=found)
-    (ax,) = mra.plot.recoveries(both.sel({"method": ["fit", "aps"]})).axes
-    assert legend(ax) == ["fit, shape 0", "fit, shape 1", "aps, shape 0", "truth"]
+def test_each_shape_of_a_mixture_has_a_panel_and_an_error_of_its_own(sweep):
+    both = sweep.sel(ONE | {"method": ["fit", "aps"]})
+    truth = xr.DataArray([1, -1, np.nan], dims="component") * both["true_signal"]
+    excess = xr.DataArray([[0.1, 0.3], [0.2, np.nan], [np.nan] * 2], dims=("component", "method"))
+    found = ((1 + excess) * truth).broadcast_like(both["signal_error"])
+    first, second = mra.plot.recoveries(both.assign(true_signal=truth, recovered_signal=found)).axes
+    assert legend(first) == ["fit, error 0.10", "aps, error 0.30", "truth"]
+    assert legend(second) == ["fit, error 0.20", "truth"] and second.get_title().startswith("f1, shape 1")
