@@ -46,7 +46,9 @@ def find_noise(moments: Moments, known: float | Moments | None, *, paper: bool) 
     if known is not None:
         return Noise(known, white, 0.0)
     if moments.cyclic:
-        level = estimate_noise(moments)
+        level, least = estimate_noise(moments), float(moments.power[1:].min())
+        if not paper and level > least * (1 + 2 * _CLEAR / np.sqrt(moments.samples)):
+            return Noise(least, white, least)  # the rows' sums vary by more than noise, as in a mixture
         return Noise(level, white, level * np.sqrt(2 / moments.samples))
     return Noise(
         estimate_noise(moments) if paper else noise_floor(moments.power, moments.samples), white, np.inf

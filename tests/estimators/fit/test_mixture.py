@@ -42,3 +42,10 @@ def test_cyclic_vectors_with_different_sums_on_a_large_offset_under_unknown_nois
     for estimate, vector in zip(found, vectors, strict=True):
         assert relative_error(estimate.signal - 100, vector, cyclic=True) < 0.04
     assert found[0].noise[1] == pytest.approx(24 * 0.49, rel=0.03)
+
+
+def test_cyclic_sums_that_differ_by_far_more_than_the_noise_are_not_taken_for_noise(fit, rng):
+    vectors = rng.standard_normal((2, 16)) + np.array([[1], [-1]])
+    rows = np.array([np.roll(vectors[int(i % 3 == 0)], rng.integers(16)) for i in range(4000)])
+    found = fit(rows + 0.2 * rng.standard_normal(rows.shape), cyclic=True, shapes=2)
+    assert all(relative_error(e.signal, v, cyclic=True) < 0.05 for e, v in zip(found, vectors, strict=True))
