@@ -20,6 +20,7 @@ _FAINT_LAG, _FAINT_SQUARE = 2e-3, 1e-6  # of the peak of the third moment, and o
 # Room for the tails that hide in the noise: a soft window needs some, and the more the fainter the peak.
 _TAILS, _HIDDEN_TAILS = 1.15, 10.0
 _STEADY = 0.5  # of the lowest frequency's power; with less, drift rules there
+_LEAST_GAIN = 1e-3  # a band that is all drift must still have a variance
 _LEAST_BAND = 8
 
 
@@ -37,7 +38,7 @@ def bispectral_support(moments: Moments, drift: np.ndarray) -> tuple[np.ndarray,
         top >> halvings for halvings in range(top.bit_length()) if top >> halvings >= min(_LEAST_BAND, top)
     ]
     clearest = max((_lag_profile(level, total, np.ones(band + 1)) for band in bands), key=np.max)
-    clarity, steady = float(clearest.max()), np.clip(1 - drift / total, 0, 1)
+    clarity, steady = float(clearest.max()), np.clip(1 - drift / total, _LEAST_GAIN, 1)
     if steady[1] < _STEADY:
         steady[0] = 0
         clarity = max(float(_lag_profile(level, total, steady[: band + 1] ** 2).max()) for band in bands)
