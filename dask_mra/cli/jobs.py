@@ -73,7 +73,10 @@ class Job:
 
     def _cost(self, source: Source) -> int:
         """In values to be summed."""
-        rereads = self.request.method in ("auto", "likelihood") or self.alignments
+        tabulated = self.alignments or (
+            isinstance(source, mra.Observations) and source.samples <= LONGEST_TABLE
+        )
+        rereads = tabulated or self.request.method in ("auto", "likelihood")
         return source.samples * source.grid.points * (_PASS_COST if rereads else 1)
 
     def _finish(
@@ -115,7 +118,12 @@ class Job:
 def _as_summed(source: Source, sums: str) -> Source:
     """The rows as their store reads them, which differs for one that an earlier version began."""
     store = find_store(files.locate(sums))
-    return source.resuming(store.source) if store and isinstance(source, mra.Observations) else source
+    if not (store and isinstance(source, mra.Observations)):
+        return source
+    resumed = source.resuming(store.source)
+    # Format 1 knows no keep_all, which the likelihood must still heed.
+    alike = (resumed.samples, resumed.grid) == (source.samples, source.grid)
+    return source if alike and source.settings["keep_all"] else resumed
 
 
 def _rebuilt(stores: list[Store]) -> Source:
