@@ -10,6 +10,7 @@ from ..estimators.shared.estimate import unrolled_positions
 from ..model.scores import best_shift, shifted
 
 _SMOOTH_POINTS, _LEAST_FACTOR = 2048, 8  # in all and to a sample, so that a zoomed curve shows no corners
+_FLAT = 0.05  # of the peak
 
 Curve = tuple[np.ndarray, np.ndarray]
 
@@ -31,6 +32,11 @@ class Frame:
             return cls(shape["true_signal"].values, np.arange(grid.points), grid.x, grid.cyclic)
         own = float(shape.get("mean_shift", np.nan))
         positions = unrolled_positions(signal, own / grid.spacing)
+        if np.isfinite(own):  # what lies flat beyond one end of the row was rolled there from the other
+            inside = (positions + round(own / grid.spacing) + grid.points // 2) % grid.points
+            inside -= round(own / grid.spacing) + grid.points // 2
+            if (np.abs(signal[inside != positions]) <= _FLAT * np.abs(signal).max()).all():
+                positions = inside
         middle = grid.x[grid.points // 2] + (own if np.isfinite(own) else np.nan_to_num(mean_shift))
         return cls(signal, np.argsort(positions), middle + np.sort(positions) * grid.spacing, grid.cyclic)
 

@@ -76,11 +76,11 @@ def test_the_other_figures_show_every_shape(result):
     assert len(panel(mra.plot.report(result), "Dilation law").lines) == 2
 
 
-def test_a_pulse_that_fills_its_row_is_rolled_back(result):
-    ramp, shape = np.linspace(1, 2, 64), result.isel(component=0)
-    shape = shape.assign(signal=("x", np.roll(ramp, -11)), mean_shift=11.0)
+@pytest.mark.parametrize("ramp", [np.linspace(1, 2, 64), np.maximum(X, 0)], ids=["filled", "one end flat"])
+def test_a_pulse_that_reaches_its_rows_end_is_rolled_back(result, ramp):
+    shape = result.isel(component=0).assign(signal=("x", np.roll(ramp, -11)), mean_shift=11.0)
     x, curve = Frame.of(shape).curve(shape["signal"].values)
-    np.testing.assert_allclose(curve, np.interp(x, X, ramp), atol=1e-9)
+    np.testing.assert_allclose(np.interp(X, x, curve), ramp, atol=1e-9)
     assert (x[0], x[-1]) == (X[0], X[-1])
 
 
