@@ -91,11 +91,14 @@ def _revived(train: bytes) -> Posterior:
 
 
 class Chain:
-    """Runs over the points of one span. The same span, train and seed give the same draws."""
+    """Runs over the points of one span. The same span, train and seed give the same draws.
 
-    def __init__(self, posterior: Posterior, span: Span, seed: int) -> None:
+    Points that are `wild` count as missing.
+    """
+
+    def __init__(self, posterior: Posterior, span: Span, seed: int, wild: np.ndarray | bool = False) -> None:
         self.posterior, values = posterior, span.read()
-        self.missing = np.isnan(values)
+        self.missing = np.isnan(values) | wild
         self.values = bridged(values, self.missing)
         self._rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(span.sweep, span.start)))
         # The drift filter took the pulses' mean away with the baseline.

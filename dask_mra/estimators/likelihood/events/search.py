@@ -10,10 +10,10 @@ from scipy.signal import fftconvolve
 from ....model.laws import Law
 from ..noise import MAX_ORDER
 from .ascent import CLEAR, Expect, Point, ascend, averaged
-from .chain import Posterior
+from .chain import Chain, Posterior
 from .spans import Spans
 from .starts import peak_starts
-from .statistics import burnt_in, tapered_lags
+from .statistics import tapered_lags
 from .templates import Copies
 from .train import Shape, Train
 
@@ -24,6 +24,7 @@ _SCOUTING, _PASSES, _BUDGET = 4, (6, 30), 2**24  # passes: for a start; at one s
 _VISIBLE = 0.5  # the agreement from which scores can be trusted
 _SAME_START = 0.25  # starts that differ by less lead to the same place
 DISTINCT = 0.35  # shapes that differ by less, at the best shift, stretch and height, are one
+_ONE_POINT = 0.8  # of the energy
 _STRETCHES = np.geomspace(0.5, 2, 29)
 
 
@@ -77,11 +78,13 @@ class Search:
         best = self._scouted(tuple(known), self.silence.train) if known else None
         for start in self._starts(self._joined):
             point = self._scouted((start,), self.silence.train)
-            if self._beats(point, self.silence) and (best is None or self._beats(point, best)):
+            if self._beats(point, self.silence) and (
+                best is None or not _holds_pulses(best) or self._beats(point, best)
+            ):
                 best = point
         if (best is None or best.events < _ENOUGH_EVENTS) and (wider := self._widened()):
             return wider.first(known)
-        return self, best if best and best.train.shapes else None
+        return self, best if best and _holds_pulses(best) else None
 
     def settled(self, point: Point) -> Point:
         return self._ascend(point.train, self._pilot)
@@ -93,8 +96,8 @@ class Search:
         """
         posterior, residuals = Posterior(point.train), []
         for span in self.spans.some(self._pilot):
-            chain = burnt_in(posterior, span, 0)
-            residuals.append(chain.residual(chain.advance(1))[span.core])
+            chain = Chain(posterior, span, 0)  # sets nothing aside: an artefact may be another shape
+            residuals.append(chain.residual(chain.advance(2))[span.core])
         shapes = point.train.shapes
         starts = self._starts(np.concatenate(residuals))
         scouts = [self._scouted((*shapes, start), point.train) for start in starts]
@@ -140,7 +143,9 @@ class Search:
     def _beats(self, point: Point, rival: Point) -> bool:
         """By more than a shape's free values could gain by chance, with Schwarz's charge for each."""
         charge = self.spans.pulse / 4 * np.log(self._points)
-        return bool(point.agreement > _VISIBLE and point.score > rival.score + charge)
+        return bool(
+            point.agreement > _VISIBLE and _holds_pulses(point) and point.score > rival.score + charge
+        )
 
     def _adds_a_shape(self, point: Point, before: Point, least: float) -> bool:
         shapes = point.train.shapes
@@ -150,6 +155,12 @@ class Search:
             and self._beats(point, before)
             and all(difference(a, b) > DISTINCT for i, a in enumerate(shapes) for b in shapes[:i])
         )
+
+
+def _holds_pulses(point: Point) -> bool:
+    """A shape of one point is the tail of the noise's distribution."""
+    powers = [shape.signal**2 for shape in point.train.shapes]
+    return bool(powers) and all(power.max() < _ONE_POINT * power.sum() for power in powers)
 
 
 def _least_share(train: Train) -> float:

@@ -10,22 +10,28 @@ from .train import Shape
 
 START_LAW, START_SPREAD = family_law("triangular", 0.15), 0.25
 _FEW = 8  # peaks that make a start
-_LEAST_PEAK = 3.0  # deviations
+_LEAST_PEAK, _CLEAR_PEAK = 3.0, 5.0  # deviations: that noise seldom reaches, and all but never
+_TIERS = 3
 
 
 def peak_starts(values: np.ndarray, guide: np.ndarray, pulse: int) -> list[Shape]:
-    """A shape for each sign, from the `values` around the peaks of a `guide`: the data, or a residual."""
+    """Shapes of either sign, from the `values` around the peaks of a `guide`: the data, or a residual."""
     widths = 2.0 ** np.arange(-1, np.log2(pulse / 8))
     bands = [_band(guide, width) for width in widths]
     starts = []
     for sign in (1, -1):
-        # The band in which the most peaks stand out by the most.
-        found = [_peaks(sign * band, pulse) for band in bands]
-        peaks, _ = max(found, key=lambda each: each[1])
-        if len(peaks):
-            starts.append(
-                Shape(_typical(values, peaks, pulse), len(peaks) / len(values), START_LAW, START_SPREAD)
-            )
+        band = max(bands, key=lambda band: _standing(_peaks(sign * band, pulse)[1]))
+        peaks, heights = _peaks(sign * band, pulse)
+        # The highest may be artefacts, or one shape of several, so those below them make a start too.
+        for _ in range(_TIERS):
+            if len(peaks):
+                high = heights > min(
+                    max(_typical_peak(heights) / 2, _LEAST_PEAK + 1), 0.99 * _typical_peak(heights)
+                )
+                signal = _typical(values, peaks[high], pulse)
+                starts.append(Shape(signal, high.sum() / len(values), START_LAW, START_SPREAD))
+                lower = ~high & (heights > _CLEAR_PEAK)
+                peaks, heights = (each[lower & (lower.sum() > high.sum())] for each in (peaks, heights))
     return starts
 
 
@@ -38,13 +44,20 @@ def _band(values: np.ndarray, width: float) -> np.ndarray:
     return np.interp(np.arange(len(values)), step * np.arange(len(band)) + (step - 1) / 2, band)
 
 
-def _peaks(band: np.ndarray, pulse: int) -> tuple[np.ndarray, float]:
-    """The peaks above half the height of the highest, leaving a few artefacts out of account."""
+def _peaks(band: np.ndarray, pulse: int) -> tuple[np.ndarray, np.ndarray]:
     peaks = pulse + find_peaks(band[pulse:-pulse], _LEAST_PEAK, distance=pulse // 2)[0]
-    if not len(peaks):
-        return peaks, 0.0
-    top = np.sort(band[peaks])[-min(max(_FEW, len(peaks) // 20), (len(peaks) + 1) // 2)]
-    return peaks[band[peaks] > max(top / 2, min(top, _LEAST_PEAK + 1))], float(top)
+    return peaks, band[peaks]
+
+
+def _standing(heights: np.ndarray) -> float:
+    """How many peaks stand out, and by how much; by logarithms, so that a few huge ones do not decide."""
+    return float(np.sum(np.log(heights / _LEAST_PEAK) ** 2))
+
+
+def _typical_peak(heights: np.ndarray) -> float:
+    """A height among the highest, but not that of a few strays."""
+    rank = min(max(_FEW, len(heights) // 20), (len(heights) + 1) // 2)
+    return float(np.sort(heights)[-rank]) if rank else 0.0
 
 
 def _typical(values: np.ndarray, peaks: np.ndarray, pulse: int) -> np.ndarray:

@@ -9,11 +9,12 @@ import numpy as np
 import scipy.fft
 
 from ....base.jit import kernel
-from .chain import Chain, Events, Posterior
+from .burn_in import burnt_in
+from .chain import Events, Posterior
 from .spans import Span
+from .train import Train
 
-_BURN_IN, _DRAWS, _THINNING = 2, 2, 2  # sweeps
-_CROWDED = 14  # more sweeps where every block holds an event: overlaps take long to come apart
+_DRAWS, _THINNING = 2, 2  # sweeps
 _WILD = 3.0  # an event whose residual has this many times the expected variance counts for less
 
 
@@ -48,16 +49,8 @@ def expect(posterior: Posterior, seed: int, spans: Sequence[Span]) -> Statistics
     return reduce(add, (_expect_span(posterior, seed, span) for span in spans))
 
 
-def burnt_in(posterior: Posterior, span: Span, seed: int) -> Chain:
-    chain = Chain(posterior, span, seed)
-    chain.level(chain.advance(1))
-    crowding = min(posterior.bank.rate * posterior.bank.size, 1)
-    chain.level(chain.advance(_BURN_IN + round(_CROWDED * crowding)))
-    return chain
-
-
 def _expect_span(posterior: Posterior, seed: int, span: Span) -> Statistics:
-    chain, core, train = burnt_in(posterior, span, seed), span.core, posterior.train
+    (chain, excess), core, train = burnt_in(posterior, span, seed), span.core, posterior.train
     draws = [chain.advance(_THINNING) for _ in range(_DRAWS)]
     residuals = [chain.white_residual(events) for events in draws]
     owned = [events[(events.time >= core.start) & (events.time < core.stop)] for events in draws]
@@ -68,9 +61,14 @@ def _expect_span(posterior: Posterior, seed: int, span: Span) -> Statistics:
         points=points,
         lags=tapered_lags(chain.residual(draws[-1])[core], len(train.autocovariance)),
         agreement=np.array([first @ last, (first @ first + last @ last) / 2]),
-        occam=np.array(chain.occam(core) - posterior.rate.sum() * points),
+        occam=np.array(chain.occam(core) - posterior.rate.sum() * points + _wild_score(excess[core], train)),
         **{name: np.mean([each[name] for each in sums], axis=0) for name in sums[0]},
     )
+
+
+def _wild_score(excess: np.ndarray, train: Train) -> float:
+    """Wild points count as noise of their own variance, so that setting them aside has a price."""
+    return float(np.sum(np.log(train.whitener[0]) - np.log(excess[excess > 0]) / 2))
 
 
 def tapered_lags(residual: np.ndarray, lags: int) -> np.ndarray:

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import find_peaks
 
+from .burn_in import burnt_in
 from .chain import Posterior
 from .spans import Span
-from .statistics import burnt_in
 
 _DRAWS, _SETTLING = 40, 4  # sweeps; a probability near a half is then good to about 0.1
 _ROUNDS = 4  # events that can lie within the resolution of one another
@@ -66,7 +66,7 @@ def joined(listings: Iterable[Listing], resolution: int) -> np.ndarray:
 
 
 def _span_events(posterior: Posterior, least: float, span: Span) -> Listing:
-    chain = burnt_in(posterior, span, 0)
+    chain, _ = burnt_in(posterior, span, 0)
     chain.level(chain.advance(_SETTLING))
     draws, scales = [], []
     for _ in range(_DRAWS):

@@ -20,6 +20,7 @@ _LEAST_STRUCTURE = 0.5  # of a Poisson train's power; the scales blur the gaps b
 _SPREADS = (0.03, 1.0)  # of the heights
 _MOST_HASTE, _LONGEST_STRIDE = 6.0, 0.15  # of Newton's step over EM's, and what it may add in log spread
 _MOST_LEAK, _CLEAR_GAIN = 0.1, 15.0  # of a dead time that is believed, and its log likelihood ratio
+_PLAIN_ENERGY = 100.0  # over the noise's; inflating the noise any further would lose events, and feed itself
 _STRAY = 0.03  # of the mass at a law's ends spills outward, so that the law can widen
 
 
@@ -68,7 +69,9 @@ def maximised(templates: Templates, found: Statistics, shapes: list[Evidence], *
         return Train((), autocovariance)
     # The misfit was measured through the old whitener, so the residual's own variance through it is the unit.
     variance = train.whitener @ toeplitz(autocovariance[: len(train.whitener)]) @ train.whitener
-    inflation = max(float(found.misfit[0] / found.misfit[1] / variance), 1.0)
+    measured = found.misfit[0] / found.misfit[1] / variance
+    energy = max(each.energy(shape.signal) for each, shape in zip(shapes, kept, strict=True)) / variance
+    inflation = max(float(min(measured, energy / _PLAIN_ENERGY)), 1.0)
     return Train(kept, autocovariance, inflation, *_dead_time(found, templates.resolution))
 
 
@@ -83,9 +86,7 @@ def _shape(found: Evidence, learn_law: bool) -> Shape:
     for floor in np.geomspace(1e-2, _PRIOR_FLOOR, _PRIOR_STEPS):
         signal = solve_normal(found.curvature + envelope_precision(signal, floor), pull)
     height, square = found.heights[1:].sum(axis=1) / found.events
-    spread = _height_spread(
-        old.height_spread, square / height**2 - 1, found.energy(old.signal)
-    )
+    spread = _height_spread(old.height_spread, square / height**2 - 1, found.energy(old.signal))
     law, stretch = _law(found) if learn_law else (old.law, 1.0)
     restretched = replace(found.copies, scales=np.array([stretch]), offsets=np.zeros(1))
     signal = restretched.of(signal, np.arange(len(signal)) - old.peak)[0]
@@ -96,7 +97,9 @@ def _height_spread(spread: float, drawn: float, energy: float) -> float:
     """From the variance of the `drawn` heights, which mostly repeats the prior's unless events are strong."""
     told = spread**2 * energy / (1 + spread**2 * energy)
     step = np.log(max(drawn, 1e-6) / spread**2) / 2
-    hastened = step + np.clip(step * (1 / max(told**2, 1 / _MOST_HASTE) - 1), -_LONGEST_STRIDE, _LONGEST_STRIDE)
+    hastened = step + np.clip(
+        step * (1 / max(told**2, 1 / _MOST_HASTE) - 1), -_LONGEST_STRIDE, _LONGEST_STRIDE
+    )
     return float(np.clip(spread * np.exp(hastened), *_SPREADS))
 
 
