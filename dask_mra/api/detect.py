@@ -10,8 +10,8 @@ from threadpoolctl import threadpool_limits
 
 from ..base.errors import InputError, ResultWarning, check_size
 from ..datasets.events import check_recording, events_dataset, has_signal, train_of
-from ..estimators.likelihood.events.chain import Posterior
-from ..estimators.likelihood.events.table import Listing, joined, tabulate
+from ..estimators.likelihood.events.posterior import Posterior
+from ..estimators.likelihood.events.table import Listing, count_missing, joined, tabulate
 from ..parallel.mapreduce import MapReduce
 from ..parallel.progress import track
 from ..sources.recording import Recording
@@ -43,16 +43,20 @@ def detect(
     -------
     A dataset along `event`, in order of time: the `time` of the pulse's largest excursion from the start
     of its `sweep`, its `height` and `scale` relative to `result.signal`, its `probability`, and its shape,
-    `component`. The attribute "missing_points" counts the points in gaps. No signal gives no events.
+    `component`. The attribute "missing_points" counts the points in gaps and artefacts.
+    No signal gives no events.
     """
     check_recording(recording, result)
     check_probability(min_probability)
     if train_of(result) is None and has_signal(result):
         result = refined_recording(recording, result, None, client, progress)
+    spans = recording.spans
+    bundles = spans.bundles(np.arange(len(spans)), _TASK_POINTS)
     if (train := train_of(result)) is None:
         warnings.warn("the result holds no signal, so there are no events", ResultWarning, stacklevel=2)
-        return events_dataset(joined([], 0), recording, 0)
-    posterior, spans, listings = Posterior(train), recording.spans, dict[int, list[Listing]]()
+        missing = MapReduce(count_missing, spans.some, "gaps", client).total(bundles)
+        return events_dataset(joined([], 0), recording, missing * recording.binning)
+    posterior, listings = Posterior(train), dict[int, list[Listing]]()
 
     def keep(bundle: np.ndarray, found: list[Listing]) -> None:
         listings[bundle[0]] = found
@@ -60,7 +64,7 @@ def detect(
 
     work = MapReduce(partial(tabulate, posterior, min_probability), spans.some, "events", client)
     with threadpool_limits(1), track("Detecting", sum(recording.lengths), progress, unit="points") as advance:
-        work.each(spans.bundles(np.arange(len(spans)), _TASK_POINTS), keep)
+        work.each(bundles, keep)
         ordered = [listing for first in sorted(listings) for listing in listings[first]]
         table = joined(ordered, posterior.resolution)
     return events_dataset(table, recording, sum(each.missing for each in ordered) * recording.binning)

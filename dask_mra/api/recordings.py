@@ -18,8 +18,8 @@ from ..datasets.events import has_signal, shapes_in, train_settings
 from ..datasets.results import with_estimates
 from ..datasets.sums import totals_dataset
 from ..datasets.variables import RESULT, label
-from ..estimators.likelihood.events.chain import Posterior
 from ..estimators.likelihood.events.estimator import is_too_long, train_estimates
+from ..estimators.likelihood.events.posterior import Posterior
 from ..estimators.likelihood.events.search import AFFORDABLE
 from ..estimators.likelihood.events.statistics import Statistics, expect
 from ..estimators.moments.windows import Folding, Windows

@@ -11,7 +11,7 @@ from scipy.signal import resample
 from ..datasets.estimates import shapes_of
 from ..datasets.events import check_recording, events_dataset, train_of
 from ..datasets.variables import BAND_STDS
-from ..estimators.likelihood.events.chain import Posterior
+from ..estimators.likelihood.events.posterior import Posterior
 from ..estimators.likelihood.events.table import joined, tabulate
 from ..model.drift import remove_drift
 from ..sources.recording import Recording

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ....model.scores import centre_of_energy
-from .chain import Posterior
+from .posterior import Posterior
 from .statistics import Statistics
 from .train import Shape, Train
 from .update import Evidence, evidence, maximised

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
-from .chain import Chain, Posterior
+from .chain import Chain
+from .posterior import Posterior
 from .spans import Span
 
 _SWEEPS = 2

@@ -1,9 +1,6 @@
 """Draws of a stretch's events from their posterior."""
 
-import pickle
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
 
 import numpy as np
 import scipy.fft
@@ -13,17 +10,14 @@ from scipy.signal import oaconvolve
 
 from ....base.jit import kernel
 from ....model.drift import remove_drift
-from ..heights import height_normals
 from . import moves
-from .blocks import NONE, Bank, State
+from .blocks import NONE, State
+from .posterior import BLOCK_RANGE, Posterior
 from .spans import Span
-from .templates import Templates
 
-_BLOCK_RESOLUTIONS, _BLOCK_RANGE = 3, (16, 128)  # a block holds both of two events that could pass for one
 _TRIES = 6  # to split or merge, in each block that holds an event
 _PURSUITS = 8  # rounds of placing the best matches first; sweeps add what is left
 _SEGMENTS = 8  # transformed at a time, within the cache
-_QUIET_RATIO = 1e-3  # a block in which no copy has a likelihood ratio above this stays empty
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,55 +35,6 @@ class Events:
         return Events(self.time[chosen], self.copy[chosen], self.height[chosen])
 
 
-class Posterior(Templates):
-    """A train, ready for chains. Only the train travels to the workers."""
-
-    def __reduce__(self) -> tuple[Callable[[bytes], "Posterior"], tuple[bytes]]:
-        return _revived, (pickle.dumps(self.train),)
-
-    @cached_property
-    def bank(self) -> Bank:
-        size = int(np.clip(_BLOCK_RESOLUTIONS * self.resolution, *_BLOCK_RANGE))
-        normals = _equally_many(
-            [np.array(height_normals(shape.height_spread)) for shape in self.train.shapes]
-        )
-        shares, means, variances = normals[self.component].transpose(1, 2, 0).copy()
-        energy = np.sum(self.white[:, self.felt] ** 2, axis=1)
-        shift, gain = means / variances, 0.5 / (energy + 1 / variances)
-        base = np.log(shares) - np.log1p(variances * energy) / 2 - means * shift / 2
-        quiet = (np.sqrt(np.maximum(np.log(_QUIET_RATIO / len(base)) - base, 0) / gain) - shift).min(axis=0)
-        terms = (shift, gain, base + np.log(self.rate), quiet)
-        shift, gain, base, quiet = (np.tile(each, size).astype(np.float32).ravel() for each in terms)
-        return Bank(
-            len(energy),
-            size,
-            self.overlaps.shape[1] // 2,
-            self.overlaps.reshape(len(energy), -1),
-            shift,
-            gain,
-            base,
-            quiet,
-            float(self.rate.sum()),
-            (shares * self.rate).astype(np.float32).ravel(),
-            means.ravel(),
-            variances.ravel(),
-            max(self.train.dead_time, size) if self.train.dead_time else 0,
-            float(np.log(self.train.leak)),
-        )
-
-    @cached_property
-    def spectra(self) -> np.ndarray:
-        """For correlating by overlapping transforms."""
-        white = self.white[:, self.felt].astype(np.float32)
-        return scipy.fft.rfft(white, 4 << white.shape[1].bit_length()).conj()
-
-
-@lru_cache(maxsize=1)
-def _revived(train: bytes) -> Posterior:
-    """A worker builds the tables once for all the tasks of a pass."""
-    return Posterior(pickle.loads(train))
-
-
 class Chain:
     """Runs over the points of one span. The same span, train and seed give the same draws.
 
@@ -99,11 +44,11 @@ class Chain:
     def __init__(self, posterior: Posterior, span: Span, seed: int, wild: np.ndarray | bool = False) -> None:
         self.posterior, values = posterior, span.read()
         self.missing = np.isnan(values) | wild
-        self.values = bridged(values, self.missing)
+        self.values = _bridged(values, self.missing)
         self._rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(span.sweep, span.start)))
         # The drift filter took the pulses' mean away with the baseline.
         self._white = self._whitened(self.values + posterior.rate @ posterior.plain.sum(axis=1))
-        self._pad, size = _BLOCK_RANGE[1], len(values) + 2 * _BLOCK_RANGE[1]
+        self._pad, size = BLOCK_RANGE[1], len(values) + 2 * BLOCK_RANGE[1]
         empty = np.full(size, NONE), np.zeros(size), np.pad(~self.missing, self._pad)
         room = map(np.zeros_like, (posterior.bank.quiet, posterior.bank.quiet, posterior.bank.base))
         self._state = State(self._correlations().ravel(), *empty, np.zeros(size, np.int32), *room)
@@ -142,7 +87,7 @@ class Chain:
         return residual * ~self.missing
 
     def scales(self, events: Events) -> np.ndarray:
-        """The scales of the latest events between the grid's nodes, by a parabola through their neighbours."""
+        """The latest events' scales between the grid's nodes, by a parabola through their neighbours."""
         posterior, copies = self.posterior, len(self.posterior.rate)
         component, at_once = posterior.component[events.copy], posterior.overlaps[:, posterior.bank.reach]
         stride, step = (np.array([(len(each.offsets), each.step) for each in posterior.copies])[component]).T
@@ -159,7 +104,7 @@ class Chain:
         return moves.occam(self.posterior.bank, self._state, self._pad + core.start, self._pad + core.stop)
 
     def drawn(self, events: Events, templates: np.ndarray) -> np.ndarray:
-        return superposed(
+        return _superposed(
             templates, events.time + self.posterior.x[0], events.copy, events.height, len(self.values)
         )
 
@@ -197,15 +142,7 @@ class Chain:
         return correlations
 
 
-def _equally_many(mixtures: list[np.ndarray]) -> np.ndarray:
-    """The shares, means and variances of several mixtures, where the shorter ones split their last normal."""
-    most = max(each.shape[1] for each in mixtures)
-    for each in mixtures:
-        each[0, -1] /= most - each.shape[1] + 1
-    return np.array([np.pad(each, ((0, 0), (0, most - each.shape[1])), "edge") for each in mixtures])
-
-
-def bridged(values: np.ndarray, missing: np.ndarray) -> np.ndarray:
+def _bridged(values: np.ndarray, missing: np.ndarray) -> np.ndarray:
     """The values with straight lines across the gaps, whose edges would otherwise look like pulses."""
     if missing.all() or not missing.any():
         return np.nan_to_num(values)
@@ -213,7 +150,7 @@ def bridged(values: np.ndarray, missing: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def superposed(
+def _superposed(
     templates: np.ndarray, starts: np.ndarray, copy: np.ndarray, height: np.ndarray, points: int
 ) -> np.ndarray:
     total = np.zeros(points)

@@ -10,7 +10,8 @@ from scipy.signal import fftconvolve
 from ....model.laws import Law
 from ..noise import MAX_ORDER
 from .ascent import CLEAR, Expect, Point, ascend, averaged
-from .chain import Chain, Posterior
+from .chain import Chain
+from .posterior import Posterior
 from .spans import Spans
 from .starts import peak_starts
 from .statistics import tapered_lags

@@ -10,7 +10,8 @@ import scipy.fft
 
 from ....base.jit import kernel
 from .burn_in import burnt_in
-from .chain import Events, Posterior
+from .chain import Events
+from .posterior import Posterior
 from .spans import Span
 from .train import Train
 

@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.signal import find_peaks
 
 from .burn_in import burnt_in
-from .chain import Posterior
+from .posterior import Posterior
 from .spans import Span
 
 _DRAWS, _SETTLING = 40, 4  # sweeps; a probability near a half is then good to about 0.1
@@ -40,6 +40,10 @@ class Listing:
 def tabulate(posterior: Posterior, least: float, spans: Sequence[Span]) -> list[Listing]:
     """Each span's events of at least some probability."""
     return [_span_events(posterior, least, span) for span in spans]
+
+
+def count_missing(spans: Sequence[Span]) -> int:
+    return sum(int(np.isnan(span.read()[span.core]).sum()) for span in spans)
 
 
 def joined(listings: Iterable[Listing], resolution: int) -> np.ndarray:

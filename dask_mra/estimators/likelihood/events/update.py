@@ -20,7 +20,7 @@ _LEAST_STRUCTURE = 0.5  # of a Poisson train's power; the scales blur the gaps b
 _SPREADS = (0.03, 1.0)  # of the heights
 _MOST_HASTE, _LONGEST_STRIDE = 6.0, 0.15  # of Newton's step over EM's, and what it may add in log spread
 _MOST_LEAK, _CLEAR_GAIN = 0.1, 15.0  # of a dead time that is believed, and its log likelihood ratio
-_PLAIN_ENERGY = 100.0  # over the noise's; inflating the noise any further would lose events, and feed itself
+_PLAIN_ENERGY = 25.0  # over the noise's; inflating the noise any further would lose events, and feed itself
 _STRAY = 0.03  # of the mass at a law's ends spills outward, so that the law can widen
 
 

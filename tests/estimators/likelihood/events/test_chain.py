@@ -4,7 +4,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from dask_mra.estimators.likelihood.events.chain import Chain, Posterior
+from dask_mra.estimators.likelihood.events.chain import Chain
+from dask_mra.estimators.likelihood.events.posterior import Posterior
 from dask_mra.estimators.likelihood.events.spans import Span
 from dask_mra.estimators.likelihood.events.table import LINE, Listing, joined
 from dask_mra.estimators.likelihood.events.train import Shape, Train

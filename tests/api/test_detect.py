@@ -1,0 +1,138 @@
+import numpy as np
+import pytest
+import xarray as xr
+
+import dask_mra as mra
+
+X = np.arange(-24, 24)
+PULSE = np.exp(-(X**2) / 6) - 0.4 * np.exp(-((X - 5) ** 2) / 20)
+OTHER = -np.exp(-(X**2) / 12)
+
+
+def trace(times, points, noise, pulse=PULSE, seed=0):
+    impulses = np.bincount(times, minlength=points)
+    return np.convolve(impulses, pulse)[24:][:points] + noise * np.random.default_rng(seed).standard_normal(
+        points
+    )
+
+
+def distances(times, others):
+    return np.abs(np.asarray(times)[:, None] - np.asarray(others)).min(axis=1)
+
+
+@pytest.fixture(scope="module")
+def faint():
+    recording = mra.SimulatedRecording(
+        length=2**17, pulse_length=4.0, spacing=0.125, noise_std=0.55, rate=0.08
+    )
+    result = mra.recover(recording)
+    return recording, result, mra.detect(recording, result, min_probability=0.1)
+
+
+def test_the_pulse_and_its_laws_are_learned(faint):
+    recording, result, _ = faint
+    assert result.attrs["warnings"] == ""
+    assert result.signal_error < 0.1
+    assert result.rate == pytest.approx(len(recording.events()["time"]) / 2**14, rel=0.1)
+    assert [result.eta, result.height_spread, result.noise_std] == pytest.approx([0.2, 0.3, 0.55], abs=0.06)
+
+
+def test_probabilities_are_calibrated(faint):
+    recording, _, events = faint
+    real = distances(events.time, recording.events()["time"]) <= 0.4
+    for low, high in [(0.1, 0.5), (0.5, 0.9), (0.9, 1.1)]:
+        chosen = ((events.probability >= low) & (events.probability < high)).values
+        assert chosen.sum() > 50
+        assert real[chosen].mean() == pytest.approx(float(events.probability[chosen].mean()), abs=0.1)
+
+
+def test_events_do_not_depend_on_the_workers_or_on_saving_the_result(faint, client, tmp_path):
+    recording, result, events = faint
+    mra.save(result, tmp_path / "result.zarr")
+    stored = xr.open_zarr(tmp_path / "result.zarr").compute(scheduler="synchronous")
+    xr.testing.assert_identical(mra.detect(recording, stored, min_probability=0.1, client=client), events)
+
+
+def test_the_sums_alone_give_the_shape():
+    recording = mra.SimulatedRecording(length=2**22, height_spread=0, rate=0.2)
+    result = mra.recover(mra.accumulate(recording))
+    assert result.attrs["method"] == "fit"
+    assert result.signal_error < 0.1
+    assert result.rate == pytest.approx(0.2, rel=0.2)
+
+
+def test_regular_pulses_are_found_once_through_hum_drift_gaps_and_edges():
+    times = 40 + np.cumsum(np.random.default_rng(1).integers(70, 90, 800))
+    times += 20_000 - times[np.abs(times - 20_000).argmin()]  # on the edge between two spans
+    times = times[(times > 30) & (times < 39_970) & ((times < 4970) | (times > 6030))]
+    x = np.arange(40_000)
+    values = 1e-12 * (trace(times, 40_000, 0.1) + 0.3 * np.sin(0.3 * x) + 3 * np.sin(x / 2000))
+    values[5000:6000] = np.nan
+    recording = mra.Recording([values, values[:10_000]], pulse_length=32e-3, spacing=1e-3)
+    with pytest.warns(mra.ResultWarning, match="gaps"):
+        events = mra.detect(recording, mra.recover(recording))
+    assert events.time.values * 1e3 == pytest.approx([*times, *times[times < 10_000]], abs=1.5)
+    assert events.sweep.sum() == np.sum(times < 10_000)
+    assert events.attrs["missing_points"] == 2000
+
+
+def test_two_shapes_are_told_apart_and_warned_of():
+    rng = np.random.default_rng(2)
+    common, rare = rng.integers(30, 29_970, 200), rng.integers(30, 29_970, 80)
+    recording = mra.Recording(trace(common, 30_000, 0.1) + trace(rare, 30_000, 0, OTHER), pulse_length=32)
+    result = mra.recover(recording, shapes="auto")
+    events = mra.detect(recording, result)
+    assert result.proportion.values == pytest.approx([200 / 280, 80 / 280], abs=0.03)
+    apart = rare[distances(rare, common) > 8]  # closer pulses of opposite signs all but cancel
+    assert np.mean(distances(apart, events.time[events.component == 1]) < 2) > 0.95
+    with pytest.warns(mra.ResultWarning, match="another shape"):
+        mra.recover(recording)
+
+
+def test_artefacts_are_set_aside():
+    times = np.arange(100, 29_900, 149) + np.random.default_rng(5).integers(-60, 60, 200)
+    values, starts = trace(times, 30_000, 0.15), [4000, 15_000, 22_000]
+    for start, height in zip(starts, [60, -40, 80], strict=True):
+        values[start : start + 120] += height * np.exp(-np.arange(120) / 15)
+    recording = mra.Recording(values, pulse_length=32)
+    events = mra.detect(recording, mra.recover(recording))
+    assert distances(times[distances(times, starts) > 300], events.time).max() < 2
+    assert np.mean(distances(events.time, times) < 2) > 0.97
+    assert events.attrs["missing_points"] > 0
+
+
+def test_noise_alone_gives_no_signal_and_no_events():
+    recording = mra.Recording(
+        np.convolve(np.random.default_rng(3).standard_normal(30_000), [1, 2, 1]), pulse_length=32
+    )
+    with pytest.warns(mra.ResultWarning, match="no signal"):
+        result = mra.recover(recording)
+    with pytest.warns(mra.ResultWarning, match="no events"):
+        assert mra.detect(recording, result).sizes["event"] == 0
+
+
+def test_a_pulse_that_is_too_long_is_warned_of():
+    values = trace(np.random.default_rng(4).integers(30, 29_970, 100), 30_000, 0.05, np.exp(-(X**2) / 100))
+    with pytest.warns(mra.ResultWarning) as caught:
+        mra.recover(mra.Recording(values, pulse_length=14))
+    assert any("longer than pulse_length" in str(each.message) for each in caught)
+
+
+def test_what_does_not_belong_together_is_refused(faint, small):
+    recording, result, _ = faint
+    with pytest.raises(mra.InputError, match="Recording"):
+        mra.detect(small(), result)
+    with pytest.raises(mra.InputError, match="same pulse_length"):
+        mra.detect(mra.SimulatedRecording(), result)
+    with pytest.raises(mra.InputError, match="0 to 1"):
+        mra.detect(recording, result, min_probability=80)
+    with pytest.raises(mra.InputError, match="needs rows"):
+        mra.recover(recording, "aps")
+
+
+def test_the_report_draws_the_events_over_the_trace(faint):
+    recording, result, events = faint
+    trace_axes = mra.plot.events(result, recording, events).axes[0]
+    recorded, fitted = (line.get_ydata() for line in trace_axes.lines[:2])
+    assert np.std(recorded - fitted) == pytest.approx(0.55, rel=0.1)
+    assert np.std(recorded) > 1.05 * np.std(recorded - fitted)
