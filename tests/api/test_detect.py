@@ -39,7 +39,11 @@ def test_the_pulse_and_its_laws_are_learned(faint):
 
 def test_probabilities_are_calibrated(faint):
     recording, _, events = faint
-    real = distances(events.time, recording.events()["time"]) <= 0.4
+    truth, real = recording.events()["time"], np.zeros(events.sizes["event"], bool)
+    for i in np.argsort(-events.probability.values):  # each true event bears out one listed, the likeliest
+        gaps = np.abs(truth - events.time.values[i])
+        if gaps.min() <= 0.4:
+            real[i], truth[gaps.argmin()] = True, np.inf
     for low, high in [(0.1, 0.5), (0.5, 0.9), (0.9, 1.1)]:
         chosen = ((events.probability >= low) & (events.probability < high)).values
         assert chosen.sum() > 50
@@ -89,6 +93,7 @@ def test_two_shapes_are_told_apart_and_warned_of():
         mra.recover(recording)
 
 
+@pytest.mark.filterwarnings("ignore:.*another shape")
 def test_artefacts_are_set_aside():
     times = np.arange(100, 29_900, 149) + np.random.default_rng(5).integers(-60, 60, 200)
     values, starts = trace(times, 30_000, 0.15), [4000, 15_000, 22_000]

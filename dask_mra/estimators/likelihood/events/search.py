@@ -25,6 +25,7 @@ _SCOUTING, _PASSES, _BUDGET = 4, (6, 30), 2**24  # passes: for a start; at one s
 _VISIBLE = 0.5  # the agreement from which scores can be trusted
 _SAME_START = 0.25  # starts that differ by less lead to the same place
 DISTINCT = 0.35  # shapes that differ by less, at the best shift, stretch and height, are one
+_CALM_PULSES, _LOUD = 16, 10.0  # a stretch's pulse lengths, and the variance over the median that is loud
 _ONE_POINT = 0.8  # of the energy
 _STRETCHES = np.geomspace(0.5, 2, 29)
 
@@ -64,6 +65,18 @@ class Search:
         )
         return Point(train, [], 0.0, self._points * train.noise_score)
 
+    @cached_property
+    def _calm(self) -> Train | None:
+        """The noise without the loudest stretches, if a few would drown the pulses."""
+        size = min(_CALM_PULSES * self.spans.pulse, len(self._joined))
+        stretches = self._joined[: len(self._joined) // size * size].reshape(-1, size)
+        variances = stretches.var(axis=1)
+        calm = stretches[variances <= _LOUD * np.median(variances)]
+        if len(calm) == len(stretches) or not calm.any():
+            return None
+        lags = len(self.silence.train.autocovariance)
+        return Train((), np.mean([tapered_lags(each, lags) for each in calm], axis=0) / size)
+
     def _widened(self) -> "Search | None":
         """The search in a longer pilot, if there is one and it can be afforded."""
         if len(self._pilot) == len(self.spans) or self.size >= AFFORDABLE:
@@ -79,6 +92,8 @@ class Search:
         best = self._scouted(tuple(known), self.silence.train) if known else None
         for start in self._starts(self._joined):
             point = self._scouted((start,), self.silence.train)
+            if point.agreement <= _VISIBLE and self._calm:
+                point = self._scouted((start,), self._calm)
             if self._beats(point, self.silence) and (
                 best is None or not _holds_pulses(best) or self._beats(point, best)
             ):
