@@ -53,9 +53,8 @@ def main() -> None:
     args = parser.parse_args()
     warnings.simplefilter("ignore", mra.ResultWarning)
     right, warned = np.array([case(seed) for seed in range(args.first, args.first + args.cases)]).T
-    print(
-        f"Every shape within {TOLERANCE}: {right.sum()} of {len(right)}. Wrong and unwarned: {np.sum(~right & ~warned)}."
-    )
+    print(f"Every shape within {TOLERANCE}: {right.sum()} of {len(right)}")
+    print(f"Wrong without a warning: {np.sum(~right & ~warned)}")
 
 
 if __name__ == "__main__":

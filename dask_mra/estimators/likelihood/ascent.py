@@ -68,7 +68,9 @@ class ShapeIterate:
         that the scores are measured against is only a floor.
         """
         batches = min(self.batches, self.found.moments[0].sum() + 1e-9)
-        least = max(len(self.signal) / batches / 2, self.grid.energy / _CLEAN, least)
+        least = max(
+            (len(self.signal) / batches) ** 2 / 2, self.grid.energy / _CLEAN, (1 - self._believed) / 2, least
+        )
         if least >= 1:
             return self.complete
         directions, shares = self._information
@@ -112,14 +114,17 @@ class ShapeIterate:
         modes = self._without_gauges(solve_normal(self.curvature() + prior, sources))
         gauges = self._gauges[:, 1:]
         information = np.einsum("ig,ij,jg->g", gauges, self.complete, gauges)
-        believed = self.grid.grids.parameters.noise.believed_share(self.grid.grids.spacing)
-        return np.hstack([modes, gauges * np.sqrt(believed / information)])
+        return np.hstack([modes, gauges * np.sqrt(self._believed / information)])
 
     def widest_variation(self, points: int) -> np.ndarray:
         """The way in which the rows differ most from the signal, on a window of `points`."""
         change = self._without_gauges(solve_normal(self.complete, self._information[0][:, -1]))
         change *= 0.3 * np.linalg.norm(self.signal) / (np.linalg.norm(change) + 1e-300)
         return self.grid.lattice.render(change, points)
+
+    @cached_property
+    def _believed(self) -> float:
+        return self.grid.grids.parameters.noise.believed_share(self.grid.grids.spacing)
 
     @cached_property
     def _gauges(self) -> np.ndarray:
@@ -173,13 +178,15 @@ def ascend(
 ) -> Iterator[Iterate]:
     """The start, then each accepted point, with the grids and the priors held fixed."""
     yield point
+    shares = [LEAST_SHARE, SAFE_SHARE, 1]
     for _ in range(_ROUND_STEPS):
         if point.promise(priors) < small_gain:
             return
-        for least in (LEAST_SHARE, SAFE_SHARE / 2, 1):
+        for least in tuple(shares):
             trial = Iterate.at(point.grids, run, point.stepped(priors, least))
             if trial.objective(priors) >= point.objective(priors):
                 break
+            shares.pop(0)
         else:
             return  # not even EM gains: what is left is rounding
         point = trial

@@ -1,7 +1,7 @@
 """The grids of a pass, which follow the signals' sizes and the noise level."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +13,6 @@ from .metric import CyclicPrecision, PatchPrecision, Precision
 from .parameters import Component, Parameters
 from .posterior import TemplateBank, Templates, Window
 
-_REACH_MARGIN = 1.35  # room for the signal to grow
 _LEAST_SIZE, _MAX_SIZE = 16, 384  # of a lattice; a step costs the cube of its size
 _MAX_REACH = 320  # working points either side of a signal's centre; a pass costs the square
 _STEP = 1.6  # posterior standard deviations between nodes; sums then equal integrals to 0.2 %
@@ -22,21 +21,22 @@ _MARGIN = 8.0  # places whose log posterior lies this far below the best are dro
 _BLUNT = 8.0  # the coarse templates are spaced as the fine ones would be at this signal-to-noise energy
 _COARSE_LOSS = 1.2  # what a copy can lose half-way between nodes, in log posterior, at coarseness 1
 # Scores are squared per batch of rows. Many give a steady spread, and each costs its templates' size.
-_LEAST_BATCHES, _BATCH_VALUES, _MAX_BATCH = 64, 2**21, 64
+_LEAST_BATCHES, _BATCH_VALUES, _MAX_BATCH = 64, 2**22, 64
 
 
 @dataclass(frozen=True)
 class Resolution:
     """Copies lie no closer than the signal-to-noise `energy` calls for; they then differ by 1.6/√energy.
 
-    A signal may have the share `tail` of its energy outside its reach or its band, and `band_margin`
-    gives that band room to grow. The scores' spread comes from about so many `batches` of rows.
+    A signal may have the share `tail` of its energy outside its reach or its band, and the margins
+    give both room to grow. The scores' spread comes from about so many `batches` of rows.
     """
 
     energy: float
     tail: float
     band_margin: float
     batches: int = 512
+    reach_margin: float = 1.35
 
 
 # For comparing starts; for the result, which it blurs by under 0.1 %; and for each row's own figures.
@@ -45,6 +45,8 @@ ROUGH, FINE, FINEST = (
     Resolution(300, 1e-4, 1.5),
     Resolution(np.inf, 1e-4, 1.5),
 )
+# For the first passes over all rows, which may show tails that the pilot could not.
+OPEN = replace(FINE, reach_margin=2.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,7 +128,7 @@ class ShapeGrid:
         low, high = np.searchsorted(np.cumsum(component.shifts), [0.03, 0.97])
         seen = min(1.15 * max(high, points - low) + 2, _MAX_REACH * self.grids.spacing)
         reach = min(
-            _REACH_MARGIN
+            self.grids.resolution.reach_margin
             * extent(np.bincount(np.abs(component.x), component.signal**2), self.grids.resolution.tail),
             seen,
         )
@@ -213,26 +215,37 @@ class ShapeGrid:
             Templates(
                 np.ascontiguousarray(copies.T, np.float32),
                 (energy := precision.energy(copies)).astype(np.float32),
-                self._terms(energy, self.nodes[1], normals),
+                self._terms(energy, self.nodes[1], normals, places),
                 np.ascontiguousarray(coarse[:, near], np.float32),
-                self._terms(precision.energy(coarse), coarse_weights, broad)[0].swapaxes(1, 2).copy(),
+                self._terms(precision.energy(coarse), coarse_weights, broad, places)[0].swapaxes(1, 2).copy(),
                 _MARGIN + _COARSE_LOSS * coarseness**2,
                 self.nodes[0],
                 self._turns(self.offsets).conj().astype(np.complex64),
                 self.lift.astype(np.float32),
                 np.einsum("qi,qij->qj", self.lift @ signal, self._weighted_lift),
             )
-            for precision in self.precisions
+            for precision, places in zip(self.precisions, self._recorded_places, strict=True)
         ]
 
-    def _terms(self, energy: np.ndarray, node_weights: np.ndarray, normals: tuple) -> np.ndarray:
+    def _terms(
+        self, energy: np.ndarray, node_weights: np.ndarray, normals: tuple, places: np.ndarray
+    ) -> np.ndarray:
         """[normal, 3, place, copy]: the log of prior times likelihood ratio, as a quadratic."""
         offsets = energy.shape[1] // len(node_weights)
-        prior = np.outer(self.place_weights, np.repeat(node_weights / offsets, offsets))
+        prior = np.outer(places, np.repeat(node_weights / offsets, offsets))
         prior = np.log(np.maximum(prior * self.component.proportion, 1e-20))
         terms = np.array([log_ratio_terms(energy, *each) for each in zip(*normals[1:], strict=True)])
         terms[:, 0] += prior + np.log(normals[0])[:, None, None]
         return terms.astype(np.float32)
+
+    @property
+    def _recorded_places(self) -> list[np.ndarray]:
+        """For each length, the places' weights within it. A pulse past a row's end would pass for none."""
+        inside = (
+            self.place_weights * (np.arange(len(self.place_weights)) < q.length)
+            for q in self.grids.precisions
+        )
+        return [each / each.sum() for each in inside]
 
     def _coarse(self, signal: np.ndarray, coarseness: float) -> tuple[np.ndarray, np.ndarray]:
         scales, weights = self._nodes(coarseness)

@@ -95,7 +95,7 @@ def _estimate(optimum: Optimum, k: int, shown: list[int]) -> Estimate:
     return Estimate(
         signal * component.mean_height,
         component.law,
-        parameters.noise.at(2 * np.pi * np.fft.rfftfreq(len(x))) * len(x),
+        parameters.noise.power(len(x)),
         power * occupancy,
         signal_std=np.linalg.norm(modes, axis=1) * component.mean_height * scale**component.height_exponent,
         converged=optimum.converged,

@@ -1,6 +1,6 @@
 """The noise's precision Q on a row, and on a pulse at any place in it, cut by the ends or not.
 
-Q = WᵀW − RᵀR. W whitens the stationary noise, and R takes out what drift can explain.
+Q = WᵀW − RᵀR. W whitens the stationary noise, and R takes out what drift and hum can explain.
 """
 
 from dataclasses import dataclass
@@ -29,13 +29,18 @@ class Precision:
         return self.noise.whitener(self.spacing, min(MAX_ORDER, self.length // 2))
 
     @cached_property
+    def _effects(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.noise.effects(self.points, self.spacing)
+
+    @property
     def trends(self) -> np.ndarray:
-        return trend_basis(self.points)[np.array(self.noise.drift) > 0, : self.length]
+        """The curves of drift and hum."""
+        return self._effects[0][:, : self.length]
 
     @cached_property
     def trend_root(self) -> np.ndarray:
         """The Cholesky factor of the posterior precision of a row's drift."""
-        prior = np.diag([1 / variance for variance in self.noise.drift if variance > 0])
+        prior = np.diag(1 / self._effects[1])
         gram = self.stationary(self.trends).astype(float) @ self.trends.T
         return np.linalg.cholesky((gram + gram.T) / 2 + prior)
 
@@ -47,7 +52,7 @@ class Precision:
     @cached_property
     def log_determinant(self) -> float:
         """That of the covariance, but for a constant for each free trend."""
-        steps, drift = np.log(np.diag(self.whitener)), [v for v in self.noise.drift if 0 < v < np.inf]
+        steps, drift = np.log(np.diag(self.whitener)), [v for v in self._effects[1] if v < np.inf]
         whitening = steps.sum() + steps[-1] * (self.length - len(steps))
         return float(2 * np.log(np.diag(self.trend_root)).sum() + np.log(drift).sum() - 2 * whitening)
 

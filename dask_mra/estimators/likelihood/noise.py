@@ -1,16 +1,19 @@
-"""Stationary noise of any colour, as an autoregression, and slow drift within a row."""
+"""Stationary noise of any colour, as an autoregression, with each row's own drift and hum."""
 
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.fft
 from numpy.polynomial.legendre import legvander
 from scipy.linalg import cholesky, solve_triangular, toeplitz
 
 from . import kernel
 
 _PATIENCE = 12  # orders without a gain after which no higher one is tried
-MAX_ORDER = 48  # enough for a filter's slope, a red floor and a few lines of hum together
+MAX_ORDER = 48  # enough for a filter's slope and a red floor, with room for broad peaks
 TRENDS = 4  # offset, slope, curvature and the cubic
+_MAX_LINES, _LEAST_LINE = 8, 1.3  # a line this many times its ground leaves no trace in a template
+_GROUND, _PER_BIN = 3, 8  # bins below which a line passes for drift; and points per bin in their search
 _OMEGA = np.linspace(0, np.pi, 2**12 + 1)  # resolves the sharpest line that such an order gives
 _NEGLIGIBLE = 1e-4  # share of the variance that the orders left out may predict
 _RANGE = 1e-8  # of the spectrum's peak, below which the covariance would be singular in rounding
@@ -21,12 +24,30 @@ class Noise:
     """`density` is the spectrum from 0 to Nyquist, whose mean is the variance per point.
 
     `drift` holds the variances of each row's own Legendre coefficients; an infinite one is free.
+    `lines` are those of hum, each an angular frequency with the variance of its cosine's amplitude.
     `floor` is the least density that the weights believe, since real pulses differ from any model.
     """
 
     density: np.ndarray
     drift: tuple[float, ...] = (0.0,) * TRENDS
     floor: float = 0.0
+    lines: tuple[tuple[float, float], ...] = ()
+
+    def effects(self, points: int, spacing: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
+        """The curves that each row has in an amount of its own, one per row, and those amounts' variances."""
+        curves, variances = list(trend_basis(points)), list(self.drift)
+        for omega, variance in self.lines:
+            if omega * spacing < np.pi:
+                phase = omega * spacing * np.arange(points)
+                curves, variances = [*curves, np.cos(phase), np.sin(phase)], [*variances, variance, variance]
+        present = np.array(variances) > 0
+        return np.array(curves)[present], np.array(variances)[present]
+
+    def power(self, points: int) -> np.ndarray:
+        """E |ŷ|² from 0 to Nyquist, without the rows' free offsets."""
+        curves, variances = self.effects(points)
+        own = np.where(np.isfinite(variances), variances, 0) @ np.abs(np.fft.rfft(curves)) ** 2
+        return self.at(2 * np.pi * np.fft.rfftfreq(points)) * points + own
 
     def at(self, omega: np.ndarray) -> np.ndarray:
         return np.interp(omega, np.linspace(0, np.pi, len(self.density)), self.density)
@@ -53,6 +74,35 @@ class Noise:
 def trend_basis(points: int) -> np.ndarray:
     """The Legendre polynomials of `drift` across a row, one per row."""
     return legvander((2 * np.arange(points) + 1) / points - 1, TRENDS - 1).T
+
+
+def hum_lines(rows: np.ndarray) -> tuple[tuple[float, float], ...]:
+    """The peaks of the rows' mean periodogram that are as narrow as a row allows, and clear of their ground.
+
+    An autoregression forgets a line's phase beyond its order, and a template would make up for that.
+    """
+    count, points = rows.shape
+    if points < 4 * _GROUND:
+        return ()
+    taper = np.hanning(points + 2)[1:-1].astype(np.float32)
+    lags = scipy.fft.irfft(
+        np.mean(np.abs(scipy.fft.rfft(rows * taper, 2 * points)) ** 2, axis=0, dtype=float)
+    )
+    power = np.fft.hfft(lags[:points], _PER_BIN * points)[: _PER_BIN * points // 2]
+    lines, reach = [], 2 * _PER_BIN  # of the taper's main lobe
+    for k in np.flatnonzero((power[1:-1] > power[:-2]) & (power[1:-1] >= power[2:])) + 1:
+        if _GROUND * _PER_BIN <= k < len(power) - reach:
+            ground = max(power[k - reach], power[k + reach], 0)
+            if power[k] > ground * (_LEAST_LINE + 6 / np.sqrt(count) + 12 / count):
+                vertex = k + (power[k + 1] - power[k - 1]) / (
+                    4 * power[k] - 2 * power[k + 1] - 2 * power[k - 1]
+                )
+                lines.append(
+                    (2 * np.pi * vertex / (_PER_BIN * points), 2 * (power[k] - ground) / taper.sum() ** 2)
+                )
+    return tuple(
+        (float(omega), float(v)) for omega, v in sorted(lines, key=lambda line: -line[1])[:_MAX_LINES]
+    )
 
 
 def burg_density(rows: np.ndarray, weights: np.ndarray, max_order: int = MAX_ORDER) -> np.ndarray:

@@ -189,7 +189,7 @@ class Evaluation:
         noise, baseline = rest.noise(before, np.random.default_rng(1))
         if before.floor / _STEADY_FLOOR < noise.floor < before.floor * _STEADY_FLOOR:
             noise = replace(noise, floor=before.floor)
-        return replace(noise, density=before.density) if self.pilot.given.noise else noise, baseline
+        return replace(noise, density=before.density, lines=()) if self.pilot.given.noise else noise, baseline
 
     def counts(self) -> Counts | None:
         """The photon counts that the residuals show, if they do."""
@@ -244,16 +244,20 @@ def _has_settled(before: Evaluation, after: Evaluation) -> bool:
     )
     for old, grid, count in shapes:
         new, chance = grid.component, 0.4 / np.sqrt(count + 1)
-        laws = (
-            old.law.eta - new.law.eta,
-            old.height_spread - new.height_spread,
-            old.proportion - new.proportion,
-        )
-        if np.abs(laws).max() > max(_SETTLED, chance) / 2:
+        if not laws_agree(old, new, count):
             return False
         if signal_change(old, new) > max(_SETTLED, chance * np.sqrt(grid.lattice.size / (grid.energy + 1))):
             return False
     return True
+
+
+def laws_agree(old: Component, new: Component, rows: float) -> bool:
+    changes = (
+        old.law.eta - new.law.eta,
+        (old.height_spread - new.height_spread) / 2,
+        old.proportion - new.proportion,
+    )
+    return bool(np.abs(changes).max() < max(_SETTLED, 0.4 / np.sqrt(rows + 1)) / 2)
 
 
 def signal_change(before: Component, after: Component) -> float:

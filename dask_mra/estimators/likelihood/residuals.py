@@ -11,7 +11,7 @@ from scipy.ndimage import uniform_filter1d
 
 from . import kernel
 from .metric import CyclicPrecision, Precision
-from .noise import TRENDS, Noise, burg_density, trend_basis
+from .noise import TRENDS, Noise, burg_density, hum_lines
 from .posterior import Posterior, TemplateBank
 
 _CLEAR = 4.0  # standard errors by which drift, or an excess under the pulses, must stand out
@@ -59,10 +59,11 @@ class Residuals:
     def noise(self, before: Noise, rng: np.random.Generator) -> tuple[Noise, float]:
         """The noise with the floor that the pulses' own variety calls for, and the mean baseline."""
         drift, baseline = self._drift(before)
-        steady = self.steady(replace(before, drift=drift), rng)
+        lines = hum_lines(self.values[:, : self.lengths.min()])
+        steady = self.steady(replace(before, drift=drift, lines=lines), rng)
         recorded = np.arange(steady.shape[1]) < self.lengths[:, None]
         weights, excess = _quiet(steady, self.pulses, recorded)
-        return Noise(burg_density(steady, weights), drift, excess / _VARIETY_MODES), baseline
+        return Noise(burg_density(steady, weights), drift, excess / _VARIETY_MODES, lines), baseline
 
     def steady(self, noise: Noise, rng: np.random.Generator | None = None) -> np.ndarray:
         """The residuals less their drift: a draw of it, or without `rng` the likeliest."""
@@ -72,9 +73,7 @@ class Residuals:
                 scores = steady[rows, : precision.length] @ precision.drift.T
                 scores += rng.standard_normal(scores.shape, np.float32) if rng else 0
                 drift = solve_triangular(precision.trend_root.T, scores.T).T.astype(np.float32)
-                steady[rows] -= drift @ trend_basis(steady.shape[1])[np.array(noise.drift) > 0].astype(
-                    np.float32
-                )
+                steady[rows] -= drift @ noise.effects(steady.shape[1])[0].astype(np.float32)
         return steady
 
     def _drift(self, noise: Noise) -> tuple[tuple[float, ...], float]:
@@ -82,8 +81,10 @@ class Residuals:
         fits, chance = np.empty((2, len(self.values), TRENDS))
         for rows, precision in self._by_length(replace(noise, drift=(np.inf,) * TRENDS)):
             scores = self.values[rows, : precision.length] @ precision.drift.T
-            fits[rows] = solve_triangular(precision.trend_root.T, scores.T).T
-            chance[rows] = np.diag(cho_solve((precision.trend_root, True), np.eye(TRENDS)))
+            fits[rows] = solve_triangular(precision.trend_root.T, scores.T).T[:, :TRENDS]
+            chance[rows] = np.diag(cho_solve((precision.trend_root, True), np.eye(len(precision.trends))))[
+                :TRENDS
+            ]
         fits[:, 0] += self.levels
         count, ratio = len(fits), np.mean(fits**2 / chance, axis=0)
         clear = ratio > 1.05 + _CLEAR * np.sqrt(2 / count)

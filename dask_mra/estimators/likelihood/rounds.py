@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .ascent import LEAST_SHARE, SAFE_SHARE, SMALL_GAIN, Iterate, Pass, ascend
-from .discretisation import Discretisation
+from .discretisation import FINE, OPEN, Discretisation
 from .parameters import Given, Parameters
-from .pilot import signal_change
+from .pilot import laws_agree, signal_change
 from .updates import renewed
 
 MAX_ROUNDS = 12
@@ -36,7 +36,7 @@ def maximise(parameters: Parameters, samples: int, run: Pass, given: Given, roun
     """The maximum of the penalised likelihood, with the noise held."""
     last = None
     for _ in range(rounds):
-        point = Iterate.at(Discretisation(parameters, samples), run)
+        point = Iterate.at(Discretisation(parameters, samples, FINE if last else OPEN), run)
         priors = [shape.prior() for shape in point.shapes]
         *_, point = ascend(point, priors, run)
         # No pass checks this last step, so only a small one may be Newton's.
@@ -53,7 +53,10 @@ def maximise(parameters: Parameters, samples: int, run: Pass, given: Given, roun
 
 
 def _has_settled(optimum: Optimum, last: Optimum | None) -> bool:
-    changes = map(signal_change, optimum.point.grids.parameters.components, optimum.parameters.components)
+    before, after = optimum.point.grids.parameters.components, optimum.parameters.components
+    if not all(map(laws_agree, before, after, optimum.point.found.counts)):
+        return False
+    changes = map(signal_change, before, after)
     if all(
         change < max(_SETTLED * error, _STILL) for change, error in zip(changes, optimum.errors, strict=True)
     ):

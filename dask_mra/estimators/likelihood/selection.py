@@ -20,7 +20,7 @@ _SCOUTING_STEPS, _STEPS = 3, 16
 _CLEAR_GAIN, _CLEAR_RATE = 15.0, 0.005
 _SLIGHT_GAIN, _SLIGHT_RATE = 3.0, 0.001
 _NEW_SHARE = 0.1  # of the rows, with which a new shape starts
-_VISIBLE = 0.3  # distance between shapes below which they are one, whatever the likelihood
+_VISIBLE = 0.25  # distance between shapes below which they are one, whatever the likelihood
 _UNASKED = 0.6  # the same where the user has not asked for shapes, and expects the average of like pulses
 _FLAT_KURTOSIS = 2.8  # that of a uniform law is 1.8, and a normal one's is 3
 LEAST_ROWS = 8  # fewer rows of a kind are outliers, and no shape
@@ -64,10 +64,13 @@ def holds_signal(found: Evaluation) -> bool:
     pilot, rows = found.pilot, found.trusted
     alone = replace(pilot.noise_alone, floor=found.parameters.noise.floor)
     gain = np.sum((found.log_likelihood - pilot.noise_log_likelihood(alone))[rows])
-    if not _threshold(pilot) < gain < len(pilot):
-        return bool(gain > _threshold(pilot))
-    added = pilot.evaluate(replace(found.parameters, noise=alone), rows)
-    return bool(np.sum((found.log_ratio + added.log_ratio)[rows]) / 2 - found.unknowns > _threshold(pilot))
+    if gain > _threshold(pilot) + len(pilot):
+        return True
+    added = (
+        pilot.evaluate(replace(found.parameters, noise=alone), rows).log_ratio[rows].sum() - found.unknowns
+    )
+    mean = (found.log_ratio[rows].sum() - found.unknowns + added) / 2
+    return bool(max(added, min(gain, mean)) > _threshold(pilot))
 
 
 def shape_distance(one: Component, other: Component) -> float:

@@ -18,7 +18,8 @@ _START_SPREAD, _START_ETA, _START_EMPTY = 0.2, 0.1, 0.05  # from which EM can mo
 _LEAST_SPREAD, _LEAST_ETA, _LEAST_SHARE = 0.01, 0.002, 1e-5
 _SHIFT_BLUR = 1 / 128  # of the window
 _LAW_CELLS = 96
-_LONGEST = 4.0  # times EM's update; the laws move together, and longer ones would overshoot
+# Times EM's update. The laws move together, and with few rows a long update would follow chance.
+_LONGEST, _LONGEST_OF_SPREADS, _ROWS_PER_LENGTH = 4.0, 24.0, 500
 
 
 def loosened(parameters: Parameters, given: Given) -> Parameters:
@@ -82,11 +83,12 @@ def _shifts(mass: np.ndarray, points: int) -> np.ndarray:
     return (1 - _STRAY) * smooth / smooth.sum() + _STRAY / points
 
 
-def _spread(before: float, variance: float, seen: float) -> float:
+def _spread(before: float, variance: float, seen: float, rows: float) -> float:
     """A law's spread, from the posteriors' `variance`, of which their means show the part `seen`."""
     reliability = np.clip(seen / max(variance, 1e-18), 0, 1)
     growth = np.log(max(variance, 1e-18)) - 2 * np.log(before)
-    extra = np.clip(growth * (1 / max(reliability**2, 1 / _LONGEST) - 1), -0.7, 0.7)
+    longest = np.clip(rows / _ROWS_PER_LENGTH, _LONGEST, _LONGEST_OF_SPREADS)
+    extra = np.clip(growth * (1 / max(reliability**2, 1 / longest) - 1), -0.7, 0.7)
     return float(np.sqrt(max(variance, 0) * np.exp(extra)))
 
 
@@ -110,7 +112,7 @@ def _with_heights(component: Component, shape: ShapeIterate) -> Component:
         signal=component.signal * (typical / scales**slope)[0],
         height_exponent=component.height_exponent + slope,
         height_spread=float(
-            np.clip(_spread(component.height_spread, variance, seen), _LEAST_SPREAD, MAX_SPREAD)
+            np.clip(_spread(component.height_spread, variance, seen, mass.sum()), _LEAST_SPREAD, MAX_SPREAD)
         ),
     )
 
@@ -122,7 +124,10 @@ def _with_law(component: Component, shape: ShapeIterate) -> tuple[Component, flo
     variance = float(np.average((scales / mean - 1) ** 2, weights=mass))
     # The nodes' own variance stands for the law's, so that their coarseness does not pass for a change.
     variance *= law.eta**2 / max(float(np.cov(scales, aweights=shape.grid.nodes[1], bias=True)), 1e-18)
-    eta = max(_spread(law.eta, variance, shape.found.mean_squares[0] / mass.sum() / mean**2 - 1), _LEAST_ETA)
+    eta = max(
+        _spread(law.eta, variance, shape.found.mean_squares[0] / mass.sum() / mean**2 - 1, mass.sum()),
+        _LEAST_ETA,
+    )
     if law.name in MAX_ETA:
         return replace(component, law=family_law(law.name, min(eta, MAX_ETA[law.name]))), 1.0
     return replace(component, law=smoothed_law(scales / mean, mass / mass.sum(), mass.sum(), eta)), mean
@@ -131,7 +136,7 @@ def _with_law(component: Component, shape: ShapeIterate) -> tuple[Component, flo
 def smoothed_law(scales: np.ndarray, shares: np.ndarray, samples: float, eta: float) -> Law:
     """A kernel estimate from weighted scales, with some mass on either side, of mean 1 and spread `eta`."""
     low, high = np.interp([1e-3, 1 - 1e-3], np.cumsum(shares) - shares / 2, scales)
-    edges = np.linspace(low - eta / 2, high + eta / 2, _LAW_CELLS + 1)
+    edges = np.linspace(low - eta / 2, high + eta, _LAW_CELLS + 1)
     centres = (edges[1:] + edges[:-1]) / 2
     widths = np.maximum(0.5 * eta * samples**-0.2, np.maximum(np.gradient(scales), edges[1] - edges[0]) / 2)
     masses = np.exp(-0.5 * ((centres[:, None] - scales) / widths) ** 2) @ (shares / widths)
