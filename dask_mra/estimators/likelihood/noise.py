@@ -108,20 +108,22 @@ def hum_lines(rows: np.ndarray) -> tuple[tuple[float, float], ...]:
 def burg_density(rows: np.ndarray, weights: np.ndarray, max_order: int = MAX_ORDER) -> np.ndarray:
     """The spectrum by Burg's method, from the stretches of `rows` in which all `weights` are high.
 
-    Schwarz's criterion chooses the order, so the noise is white unless the data say otherwise.
+    Each reflection coefficient must pass Schwarz's criterion, so the noise is white unless the data say
+    otherwise. That matters: where the spectrum comes out too low by chance, a template grows ripples.
     """
     forward, backward, weights = (np.array(each, np.float32, order="C") for each in (rows, rows, weights))
     points = float(weights.sum(dtype=float))
     variance = float(np.sum(weights * forward**2, dtype=float)) / points
-    taps, reflection, gain, best = np.ones(1), 0.0, 0.0, (0.0, np.ones(1), variance)
+    taps, reflection, last = np.ones(1), 0.0, 0
     for order in range(min(max_order, rows.shape[1] // 4)):
         cross, squares, count = kernel.burg_stage(forward, backward, weights, order, reflection)
-        if not squares > 0 or len(taps) > len(best[1]) + _PATIENCE:
+        if not squares > 0 or order > last + _PATIENCE:
             break
         reflection = float(np.clip(-2 * cross / squares, -0.99999, 0.99999))
+        if -count * np.log1p(-(reflection**2)) > np.log(max(points, 2)):
+            last = order
+        else:
+            reflection = 0.0
         taps = np.append(taps, 0) + reflection * np.append(0, taps[::-1])
         variance *= 1 - reflection**2
-        gain -= count * np.log1p(-(reflection**2)) + np.log(max(points, 2))
-        if gain > best[0]:
-            best = gain, taps, variance
-    return (best[2] + 1e-30) / np.abs(np.fft.rfft(best[1], 2 * len(_OMEGA) - 2)) ** 2
+    return (variance + 1e-30) / np.abs(np.fft.rfft(taps, 2 * len(_OMEGA) - 2)) ** 2
