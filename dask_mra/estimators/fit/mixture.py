@@ -95,7 +95,7 @@ def _starts(search: Search, model: Model, rng: np.random.Generator) -> Iterator[
             signal = signal - signal.mean()
         new = matched(target, search.shape(signal), residual)
         level = model.shapes[0].signal.mean() * target.moments.cyclic
-        size = np.linalg.norm(model.shapes[0].signal - level) / np.linalg.norm(new.signal)
+        size = np.linalg.norm(model.shapes[0].signal - level) / (np.linalg.norm(new.signal) or 1.0)
         new = replace(new, signal=new.signal * size + level)
         yield _mixed(model, [*model.shapes, new], [*shares * (1 - _NEW_SHARE), _NEW_SHARE])
     for k, shape in enumerate(model.shapes):

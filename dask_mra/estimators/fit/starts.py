@@ -39,7 +39,7 @@ def matched(target: Target, shape: Shape, entries: np.ndarray) -> Shape:
     """The shape with the sign that suits the bispectrum among `entries`, and a bispectrum as large."""
     rows = target.order == 3
     own, wanted = (Copies(target, shape).entries / target.errors)[rows], (entries / target.errors)[rows]
-    size = np.sqrt(max(wanted @ wanted - len(wanted), np.sqrt(len(wanted))) / max(own @ own, 1e-300))
+    size = np.sqrt(max(wanted @ wanted - len(wanted), np.sqrt(len(wanted))) / max(own @ own, 1e-200))
     return Shape(shape.signal * np.cbrt(np.copysign(size, own @ wanted)), shape.stretch, shape.theta)
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..shared.diagnostics import LARGE_ERROR, Diagnostic, Kind
-from ..shared.estimate import Estimate, dilated_power
+from ..shared.estimate import Estimate, dilated_power, is_rolled
 from .counts import Counts
 from .framing import frame, parameters_of
 from .parameters import Parameters
@@ -50,8 +50,14 @@ def likelihood_estimates(
     if counts := chosen.counts():
         even = chosen.pilot.with_rows(values=counts.root(pilot.block.values))
         chosen = select(even, replace(chosen.parameters, noise=even.noise_alone), shapes)
+    noise = chosen.parameters.noise
+    unseen = samples > len(pilot) and not pilot.given.noise
     optimum = maximise(
-        replace(chosen.parameters, fence=chosen.fence),
+        replace(
+            chosen.parameters,
+            fence=chosen.fence,
+            noise=noise.widened(pilot.block.values.size) if unseen else noise,
+        ),
         samples,
         lambda grids, signals: run(replace(grids.bank(signals, pilot.unit), counts=counts)),
         pilot.given,
@@ -63,8 +69,10 @@ def likelihood_estimates(
     common = {
         "diagnostics": tuple(_check(optimum, order, shapes)) if signal else (Kind.NO_SIGNAL(),),
         "baseline": baseline,
+        "noise": noise.power(chosen.parameters.points),
     } | ({} if signal else dict.fromkeys(("occupancy", "mean_shift", "shift_spread"), np.nan))
     estimates = [replace(_estimate(optimum, k, order[:shown]), **common) for k in order]  # type: ignore[arg-type]
+    estimates = [_after_leads(each, float(pilot.block.leads.mean())) for each in estimates]
     estimates = [_in_counts(each, counts, pilot.unit) for each in estimates] if counts else estimates
     outliers = round(float(found.wild + found.counts[order[shown:]].sum()))
     return Outcome(estimates[:shown], estimates[shown:], int(found.rows) - outliers, outliers)
@@ -106,6 +114,13 @@ def _estimate(optimum: Optimum, k: int, shown: list[int]) -> Estimate:
         mean_shift=mean_shift,
         shift_spread=spread,
     )
+
+
+def _after_leads(estimate: Estimate, lead: float) -> Estimate:
+    """Rows were moved left by their leading padding. A rolled signal stays in the frame of its seam."""
+    if is_rolled(estimate.signal, estimate.mean_shift):
+        return estimate
+    return replace(estimate, mean_shift=estimate.mean_shift + lead)
 
 
 def _in_counts(estimate: Estimate, counts: Counts, unit: float) -> Estimate:

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...model.scores import centre_of_energy
-from ..shared.estimate import Estimate, fills_window, unrolled_positions
+from ..shared.estimate import Estimate, fills_window, is_rolled, unrolled_positions
 from .noise import TRENDS, Noise
 from .parameters import Component, Parameters
 from .pilot import Pilot
@@ -37,7 +37,7 @@ def _component(estimate: Estimate, cyclic: bool) -> Component:
     if cyclic:
         return Component(signal, estimate.law, shifts, proportion=estimate.proportion)
     if np.isfinite(estimate.mean_shift):
-        if fills_window(signal):  # continued at either end's own level
+        if is_rolled(signal, estimate.mean_shift):  # continued at either end's own level
             x = unrolled_positions(signal, estimate.mean_shift)
             signal = np.interp(np.arange(-points, points), np.sort(x), signal[np.argsort(x)])
         distance = np.arange(points) - points // 2 - estimate.mean_shift

@@ -1,6 +1,6 @@
 """Stationary noise of any colour, as an autoregression, with each row's own drift and hum."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.fft
@@ -32,6 +32,20 @@ class Noise:
     drift: tuple[float, ...] = (0.0,) * TRENDS
     floor: float = 0.0
     lines: tuple[tuple[float, float], ...] = ()
+
+    @property
+    def is_learned(self) -> bool:
+        """Whether the density is one from `burg_density`."""
+        return len(self.density) == len(_OMEGA)
+
+    def widened(self, points: int) -> "Noise":
+        """Raised by two standard errors of a density that was learned from so many points.
+
+        On more rows than those, a template would grow ripples wherever the density is too low by chance.
+        """
+        return replace(
+            self, density=self.density * (1 + 2 * np.sqrt(2 * (len(self.whitener()) - 1) / points))
+        )
 
     def effects(self, points: int, spacing: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
         """The curves that each row has in an amount of its own, one per row, and those amounts' variances."""

@@ -75,9 +75,7 @@ class Pilot:
         )
         if self.cyclic:
             return Noise(np.full(2, rows.values.var(dtype=float) + rows.levels.var()))
-        for _ in range(2):
-            noise = rows.noise(noise, np.random.default_rng(0))[0]
-        return noise
+        return rows.noise(noise, np.random.default_rng(0))[0]
 
     def residuals(self, pulses: np.ndarray, kept: np.ndarray) -> Residuals:
         rows, kept = self.rows, kept if kept.any() else ~kept

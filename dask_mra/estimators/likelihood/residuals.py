@@ -58,6 +58,9 @@ class Residuals:
 
     def noise(self, before: Noise, rng: np.random.Generator) -> tuple[Noise, float]:
         """The noise with the floor that the pulses' own variety calls for, and the mean baseline."""
+        if not before.is_learned:  # another stage's spectrum holds drift and hum, and would keep them
+            before = Noise(burg_density(self.values[:, :1], np.ones((len(self.values), 1))), before.drift)
+            before = self.noise(before, rng)[0]
         drift, baseline = self._drift(before)
         lines = hum_lines(self.values[:, : self.lengths.min()])
         steady = self.steady(replace(before, drift=drift, lines=lines), rng)

@@ -38,11 +38,16 @@ def maximise(parameters: Parameters, samples: int, run: Pass, given: Given, roun
     for _ in range(rounds):
         point = Iterate.at(Discretisation(parameters, samples, FINE if last else OPEN), run)
         priors = [shape.prior() for shape in point.shapes]
-        *_, point = ascend(point, priors, run)
+        # A step that gains less moves the signals by under a third of their error.
+        small_gain = max(SMALL_GAIN, max(map(len, point.signals)) * _SETTLED**2 / 2)
+        *_, point = ascend(point, priors, run, small_gain)
         # No pass checks this last step, so only a small one may be Newton's.
-        close = point.promise(priors) < SMALL_GAIN
+        close = point.promise(priors) < small_gain
         parameters = renewed(
-            point, point.stepped(priors, LEAST_SHARE if close else SAFE_SHARE), given, recentre=False
+            point,
+            point.stepped(priors, LEAST_SHARE if point.promise(priors) < SMALL_GAIN else SAFE_SHARE),
+            given,
+            recentre=False,
         )
         modes = [shape.error_modes(prior) for shape, prior in zip(point.shapes, priors, strict=True)]
         optimum = Optimum(parameters, point, modes, True)

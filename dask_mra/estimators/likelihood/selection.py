@@ -120,8 +120,8 @@ def _best(candidates: list[Evaluation]) -> Evaluation:
 
 def _best_start(pilot: Pilot, start: Parameters) -> Evaluation:
     if pilot.cyclic:
-        own = replace(start, components=(single_row(pilot.rows, 0, start.components[0].law),))
-        starts = [start, own if pilot.given.noise else replace(own, noise=pilot.noise_alone)]
+        row = replace(start, components=(single_row(pilot.rows, 0, start.components[0].law),))
+        starts = [start, row if pilot.given.noise else replace(row, noise=pilot.noise_alone)]
         return _best([pilot.optimise(each, _SCOUTING_STEPS) for each in starts])
     law = family_law("triangular", 0.15) if pilot.given.free_law else start.components[0].law
     rows, noise = pilot.residuals(pilot.rows.pulses, ~pilot.block.wild), pilot.noise_alone

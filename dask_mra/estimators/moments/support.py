@@ -83,7 +83,7 @@ def _lag_profile(moments: Moments, total: np.ndarray, gain: np.ndarray) -> np.nd
     near /= near[0]
     u, v, w = near[:, None], near, near[(np.arange(len(k))[:, None] + np.arange(len(k))) % len(k)]
     variance = on_plane(power * gain**2).sum() / moments.samples * (1 + u**2 + v**2 + w**2 + 2 * u * v * w)
-    return (third / np.sqrt(variance)).max(axis=1)[: band + 1]
+    return (third / np.sqrt(np.maximum(variance, 1e-300))).max(axis=1)[: band + 1]
 
 
 def _rough_power(moments: Moments, total: np.ndarray, lag: int) -> np.ndarray:

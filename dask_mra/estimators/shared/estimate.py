@@ -68,8 +68,16 @@ def fills_window(signal: np.ndarray) -> bool:
     return bool(signal[outer] @ signal[outer] > 1e-4 * (signal @ signal))
 
 
+def is_rolled(signal: np.ndarray, mean_shift: float) -> bool:
+    """Whether a centred signal is a row's worth of a longer pulse: it fills its window, or jumps at a seam."""
+    if not np.isfinite(mean_shift):
+        return False
+    steps = np.abs(np.diff(np.roll(signal, round(mean_shift))[[-2, -1, 0, 1]]))
+    return fills_window(signal) or bool(steps[1] > 2 * (steps[0] + steps[2]) + 1e-3 * np.abs(signal).max())
+
+
 def unrolled_positions(signal: np.ndarray, mean_shift: float) -> np.ndarray:
     """Where each point of a centred signal lies within the pulse. Only one that fills its row was rolled."""
     points = len(signal)
-    roll = round(mean_shift) if np.isfinite(mean_shift) and fills_window(signal) else 0
+    roll = round(mean_shift) if is_rolled(signal, mean_shift) else 0
     return (np.arange(points) + roll) % points - roll - points // 2
