@@ -1,52 +1,21 @@
 """The grids of a pass, which follow the signals' sizes and the noise level."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import scipy.fft
 
 from ..shared.lattice import Lattice
-from .heights import height_normals, log_ratio_terms
 from .metric import CyclicPrecision, PatchPrecision, Precision
 from .parameters import Component, Parameters
-from .posterior import TemplateBank, Templates, Window
+from .resolution import FINE, Resolution
 
 _LEAST_SIZE, _MAX_SIZE = 16, 384  # of a lattice; a step costs the cube of its size
 _MAX_REACH = 320  # working points either side of a signal's centre; a pass costs the square
 _STEP = 1.6  # posterior standard deviations between nodes; sums then equal integrals to 0.2 %
 _MAX_NODES, _MAX_OFFSETS = 48, 12
-_MARGIN = 8.0  # places whose log posterior lies this far below the best are dropped
-_BLUNT = 8.0  # the coarse templates are spaced as the fine ones would be at this signal-to-noise energy
-_COARSE_LOSS = 1.2  # what a copy can lose half-way between nodes, in log posterior, at coarseness 1
-# Scores are squared per batch of rows. Many give a steady spread, and each costs its templates' size.
-_LEAST_BATCHES, _BATCH_VALUES, _MAX_BATCH = 64, 2**22, 64
-
-
-@dataclass(frozen=True)
-class Resolution:
-    """Copies lie no closer than the signal-to-noise `energy` calls for; they then differ by 1.6/√energy.
-
-    A signal may have the share `tail` of its energy outside its reach or its band, and the margins
-    give both room to grow. The scores' spread comes from about so many `batches` of rows.
-    """
-
-    energy: float
-    tail: float
-    band_margin: float
-    batches: int = 512
-    reach_margin: float = 1.35
-
-
-# For comparing starts; for the result, which it blurs by under 0.1 %; and for each row's own figures.
-ROUGH, FINE, FINEST = (
-    Resolution(40, 1e-3, 1.3, _LEAST_BATCHES),
-    Resolution(300, 1e-4, 1.5),
-    Resolution(np.inf, 1e-4, 1.5),
-)
-# For the first passes over all rows, which may show tails that the pilot could not.
-OPEN = replace(FINE, reach_margin=2.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,23 +58,6 @@ class Discretisation:
     @cached_property
     def shapes(self) -> list["ShapeGrid"]:
         return [ShapeGrid(self, component) for component in self.parameters.components]
-
-    def bank(self, signals: list[np.ndarray], unit: float) -> TemplateBank:
-        """The pass that weighs observations in `unit` against `signals`, each given on its lattice."""
-        parameters = self.parameters
-        templates = [shape.templates(signal) for shape, signal in zip(self.shapes, signals, strict=True)]
-        believed = parameters.noise.believed_share(self.spacing)
-        windows = tuple(
-            Window(length, precision, believed * precision.length, each)
-            for length, precision, each in zip(
-                parameters.lengths, self.precisions, zip(*templates, strict=True), strict=True
-            )
-        )
-        batches = min(
-            _BATCH_VALUES // sum(each[0].copies.size for each in templates), self.resolution.batches
-        )
-        batch = 2 ** int(math.log2(np.clip(self.samples // max(batches, _LEAST_BATCHES), 1, _MAX_BATCH)))
-        return TemplateBank(unit, self.points, windows, parameters.empty, parameters.fence, batch)
 
 
 @dataclass(frozen=True, eq=False)
@@ -191,68 +143,24 @@ class ShapeGrid:
         """[node·offsets + offset, point in the patch]."""
         return self._moved(self.lift @ signal, self.offsets)
 
+    def coarse_copies(self, signal: np.ndarray, coarseness: float) -> tuple[np.ndarray, np.ndarray]:
+        """Copies that lie `coarseness` times as far apart as the posterior asks, and the nodes' weights."""
+        scales, weights = self._nodes(coarseness)
+        return self._moved(self._lift(scales) @ signal, self._offsets(coarseness)), weights
+
     def unshifted(self, patches: np.ndarray) -> np.ndarray:
         """The transpose of `copies`."""
         spectra = np.fft.rfft(patches).reshape(len(self.lift), len(self.offsets), -1)
-        by_node = np.fft.irfft(np.sum(spectra * self._turns(self.offsets).conj(), axis=1), self.width)
+        by_node = np.fft.irfft(np.sum(spectra * self.turns(self.offsets).conj(), axis=1), self.width)
         return by_node.ravel() @ self.lift.reshape(by_node.size, -1)
 
     def hessian(self, squares: np.ndarray) -> np.ndarray:
         """Σ_q squares_q·G_q, with fᵀG_q·f the energy of the copy at node q: EM's own curvature."""
-        weighted = squares[:, None, None] * self._weighted_lift
+        weighted = squares[:, None, None] * self.weighted_lift
         return self.lift.reshape(-1, self.lattice.size).T @ weighted.reshape(-1, self.lattice.size)
 
-    def templates(self, signal: np.ndarray) -> list[Templates]:
-        """For each length of row."""
-        component, copies = self.component, self.copies(signal)
-        coarseness = math.sqrt(max(self._mean_energy / _BLUNT, 1))
-        coarse, coarse_weights = self._coarse(signal, coarseness)
-        distance = np.abs(np.arange(self.width) - self.width // 2)
-        near = distance <= extent(np.bincount(distance, np.sum(coarse**2, axis=0)), 0.1 / (self.energy + 1))
-        coarse *= near
-        normals, broad = height_normals(component.height_spread), ([1], [1], [component.height_spread**2])
-        return [
-            Templates(
-                np.ascontiguousarray(copies.T, np.float32),
-                (energy := precision.energy(copies)).astype(np.float32),
-                self._terms(energy, self.nodes[1], normals, places),
-                np.ascontiguousarray(coarse[:, near], np.float32),
-                self._terms(precision.energy(coarse), coarse_weights, broad, places)[0].swapaxes(1, 2).copy(),
-                _MARGIN + _COARSE_LOSS * coarseness**2,
-                self.nodes[0],
-                self._turns(self.offsets).conj().astype(np.complex64),
-                self.lift.astype(np.float32),
-                np.einsum("qi,qij->qj", self.lift @ signal, self._weighted_lift),
-            )
-            for precision, places in zip(self.precisions, self._recorded_places, strict=True)
-        ]
-
-    def _terms(
-        self, energy: np.ndarray, node_weights: np.ndarray, normals: tuple, places: np.ndarray
-    ) -> np.ndarray:
-        """[normal, 3, place, copy]: the log of prior times likelihood ratio, as a quadratic."""
-        offsets = energy.shape[1] // len(node_weights)
-        prior = np.outer(places, np.repeat(node_weights / offsets, offsets))
-        prior = np.log(np.maximum(prior * self.component.proportion, 1e-20))
-        terms = np.array([log_ratio_terms(energy, *each) for each in zip(*normals[1:], strict=True)])
-        terms[:, 0] += prior + np.log(normals[0])[:, None, None]
-        return terms.astype(np.float32)
-
-    @property
-    def _recorded_places(self) -> list[np.ndarray]:
-        """For each length, the places' weights within it. A pulse past a row's end would pass for none."""
-        inside = (
-            self.place_weights * (np.arange(len(self.place_weights)) < q.length)
-            for q in self.grids.precisions
-        )
-        return [each / each.sum() for each in inside]
-
-    def _coarse(self, signal: np.ndarray, coarseness: float) -> tuple[np.ndarray, np.ndarray]:
-        scales, weights = self._nodes(coarseness)
-        return self._moved(self._lift(scales) @ signal, self._offsets(coarseness)), weights
-
     @cached_property
-    def _weighted_lift(self) -> np.ndarray:
+    def weighted_lift(self) -> np.ndarray:
         return self.metric @ self.lift
 
     @cached_property
@@ -272,12 +180,12 @@ class ShapeGrid:
         return math.sqrt(max(patch @ self.metric @ patch, 0))
 
     @property
-    def _mean_energy(self) -> float:
+    def mean_energy(self) -> float:
         return self.energy * (1 + self.component.height_spread**2)
 
     @property
     def _least_coarseness(self) -> float:
-        return math.sqrt(max(self._mean_energy / self.grids.resolution.energy, 1))
+        return math.sqrt(max(self.mean_energy / self.grids.resolution.energy, 1))
 
     def _density(self, change: np.ndarray, coarseness: float) -> float:
         """Nodes per unit of a parameter that put them `coarseness`·`_STEP` posterior deviations apart."""
@@ -299,11 +207,11 @@ class ShapeGrid:
         )
         return (np.arange(count) - (count - 1) / 2) / count
 
-    def _turns(self, offsets: np.ndarray) -> np.ndarray:
+    def turns(self, offsets: np.ndarray) -> np.ndarray:
         return np.exp(-2j * np.pi * offsets[:, None] * np.fft.rfftfreq(self.width))
 
     def _moved(self, patches: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-        moved = np.fft.irfft(np.fft.rfft(patches)[:, None] * self._turns(offsets), self.width)
+        moved = np.fft.irfft(np.fft.rfft(patches)[:, None] * self.turns(offsets), self.width)
         return moved.reshape(-1, self.width)
 
     def _lift(self, scales: np.ndarray) -> np.ndarray:

@@ -7,14 +7,17 @@ import numpy as np
 
 from ..shared.diagnostics import LARGE_ERROR, Diagnostic, Kind
 from ..shared.estimate import Estimate, dilated_power, is_rolled
+from .comparison import holds_signal
 from .counts import Counts
 from .framing import frame, parameters_of
 from .parameters import Parameters
 from .pilot import Evaluation, Pilot
 from .posterior import TemplateBank
 from .rounds import MAX_ROUNDS, Optimum, maximise
-from .selection import LEAST_ROWS, holds_signal, select
+from .selection import select
+from .shapes import LEAST_ROWS
 from .statistics import Statistics
+from .templates import template_bank
 from .updates import at_average_scale
 
 _TELLING_SHARE = 0.1  # of the pulses; another shape beyond it deserves a warning, and twice as many wild rows
@@ -59,7 +62,7 @@ def likelihood_estimates(
             noise=noise.widened(pilot.block.values.size) if unseen else noise,
         ),
         samples,
-        lambda grids, signals: run(replace(grids.bank(signals, pilot.unit), counts=counts)),
+        lambda grids, signals: run(replace(template_bank(grids, signals, pilot.unit), counts=counts)),
         pilot.given,
         MAX_ROUNDS if signal else 1,
     )

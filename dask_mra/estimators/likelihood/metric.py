@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import circulant, convolution_matrix, solve_triangular
 
 from . import kernel
-from .noise import MAX_ORDER, Noise, trend_basis
+from .noise import MAX_ORDER, Noise
 
 
 @dataclass(frozen=True, eq=False)

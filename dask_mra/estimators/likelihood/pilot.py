@@ -6,24 +6,25 @@ from functools import cached_property
 import numpy as np
 
 from ...model.blocks import Block
-from ...model.scores import relative_error
 from . import kernel
 from .ascent import SAFE_SHARE, Iterate
+from .convergence import SETTLED, laws_agree, signal_change
 from .counts import Counts, find_counts
-from .discretisation import FINE, ROUGH, Discretisation, Resolution
+from .discretisation import Discretisation
 from .metric import CyclicPrecision, Precision
 from .noise import TRENDS, Noise
-from .parameters import Component, Given, Parameters
+from .parameters import Given, Parameters
 from .posterior import readable, resample
 from .residuals import Residuals, drawn_pulses
+from .resolution import FINE, ROUGH, Resolution
 from .statistics import Statistics
+from .templates import template_bank
 from .updates import renewed
 
 MAX_ENERGY = 2000.0  # signal over noise that is believed; finer grids would cost much and gain nothing
 _FADED = 0.5  # signal-to-noise energy at which a pilot has too few rows to hold a shape up
 _LENGTHS = 6  # to which rows of unequal length are cut
 _CHANCE_FENCE, _SPREAD_FENCE = 6.0, 4.5  # in χ²'s deviations; and in distances from median to last decile
-_SETTLED = 0.01  # a step that changes no signal and no law by more ends a search
 _STEADY_FLOOR = 1.5  # a floor that would change by less than this factor stays, so that likelihoods compare
 
 
@@ -108,7 +109,7 @@ class Pilot:
         trusted = ~self.block.wild if trusted is None else trusted
         grids = Discretisation(replace(parameters, noise=capped(parameters)), len(self), self.resolution)
         signals, rng = [shape.start for shape in grids.shapes], np.random.default_rng(0)
-        bank = grids.bank(signals, self.unit)
+        bank = template_bank(grids, signals, self.unit)
         total, (ratio, deviance) = Statistics.zeros(bank), np.zeros((2, len(self)))
         pulses = np.zeros((len(self), grids.points), np.float32)
         for found in bank.posteriors(self.block):
@@ -236,7 +237,7 @@ def capped(parameters: Parameters) -> Noise:
 
 
 def _has_settled(before: Evaluation, after: Evaluation) -> bool:
-    """Where the pilot's own sampling error is larger than `_SETTLED`, a share of that is the limit."""
+    """Where the pilot's own sampling error is larger than `SETTLED`, a share of that is the limit."""
     shapes = zip(
         before.parameters.components, after.point.grids.shapes, after.point.found.counts, strict=False
     )
@@ -244,21 +245,6 @@ def _has_settled(before: Evaluation, after: Evaluation) -> bool:
         new, chance = grid.component, 0.4 / np.sqrt(count + 1)
         if not laws_agree(old, new, count):
             return False
-        if signal_change(old, new) > max(_SETTLED, chance * np.sqrt(grid.lattice.size / (grid.energy + 1))):
+        if signal_change(old, new) > max(SETTLED, chance * np.sqrt(grid.lattice.size / (grid.energy + 1))):
             return False
     return True
-
-
-def laws_agree(old: Component, new: Component, rows: float) -> bool:
-    changes = (
-        old.law.eta - new.law.eta,
-        (old.height_spread - new.height_spread) / 2,
-        old.proportion - new.proportion,
-    )
-    return bool(np.abs(changes).max() < max(_SETTLED, 0.4 / np.sqrt(rows + 1)) / 2)
-
-
-def signal_change(before: Component, after: Component) -> float:
-    x = np.arange(-(half := max(len(before.signal), len(after.signal)) // 2 + 1), half)
-    old, new = (np.interp(x, each.x, each.signal, 0, 0) for each in (before, after))
-    return relative_error(old, new) if new.any() else 0.0

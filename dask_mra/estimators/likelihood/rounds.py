@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from .ascent import LEAST_SHARE, SAFE_SHARE, SMALL_GAIN, Iterate, Pass, ascend
-from .discretisation import FINE, OPEN, Discretisation
+from .convergence import laws_agree, signal_change
+from .discretisation import Discretisation
 from .parameters import Given, Parameters
-from .pilot import laws_agree, signal_change
+from .resolution import FINE, OPEN
 from .updates import renewed
 
 MAX_ROUNDS = 12

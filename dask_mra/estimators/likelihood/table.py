@@ -7,11 +7,12 @@ from scipy import ndimage
 
 from ...model.blocks import Block
 from . import kernel
-from .discretisation import FINEST
 from .parameters import Parameters
 from .pilot import Pilot
 from .posterior import Posterior, TemplateBank, readable, resample
 from .residuals import Residuals, placed
+from .resolution import FINEST
+from .templates import template_bank
 from .updates import renewed
 
 ROW = np.dtype(
@@ -45,7 +46,9 @@ class Aligner:
             parameters = replace(parameters, components=tuple(components), noise=found.noise_and_baseline[0])
             found = pilot.evaluate(parameters, found.trusted)
         grids = replace(found.point.grids, resolution=FINEST)
-        bank = replace(grids.bank([shape.start for shape in grids.shapes], pilot.unit), fence=found.fence)
+        bank = replace(
+            template_bank(grids, [shape.start for shape in grids.shapes], pilot.unit), fence=found.fence
+        )
         aligner = cls(found.parameters, bank, [shape.offsets for shape in grids.shapes], shown, 1.0)
         if found.parameters.noise.believed_share(grids.spacing) > 0.99:
             return aligner

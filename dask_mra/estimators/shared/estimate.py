@@ -69,7 +69,7 @@ def fills_window(signal: np.ndarray) -> bool:
 
 
 def is_rolled(signal: np.ndarray, mean_shift: float) -> bool:
-    """Whether a centred signal is a row's worth of a longer pulse: it fills its window, or jumps at a seam."""
+    """Whether a centred signal is a row's worth of a longer pulse: it fills its window, or has a seam."""
     if not np.isfinite(mean_shift):
         return False
     steps = np.abs(np.diff(np.roll(signal, round(mean_shift))[[-2, -1, 0, 1]]))

@@ -9,6 +9,7 @@ from dask_mra.estimators.likelihood.discretisation import Discretisation
 from dask_mra.estimators.likelihood.noise import Noise
 from dask_mra.estimators.likelihood.parameters import Component, Parameters
 from dask_mra.estimators.likelihood.statistics import expect
+from dask_mra.estimators.likelihood.templates import template_bank
 from dask_mra.estimators.shared.prior import envelope_precision
 
 
@@ -20,7 +21,7 @@ def problem(request):
     grids = Discretisation(Parameters((shape,), Noise(np.full(2, 0.5)), (128,)), source.samples)
 
     def run(grids, signals):
-        return expect(grids.bank(signals, 1.0), source.blocks(0, 1024)())
+        return expect(template_bank(grids, signals, 1.0), source.blocks(0, 1024)())
 
     truth = grids.shapes[0].start
     return Iterate.at(grids, run, [0.7 * truth + 0.3 * truth[::-1]]), [envelope_precision(truth, 1e-3)], run

@@ -10,6 +10,7 @@ from dask_mra.estimators.likelihood.discretisation import Discretisation
 from dask_mra.estimators.likelihood.noise import Noise
 from dask_mra.estimators.likelihood.parameters import Component, Parameters
 from dask_mra.estimators.likelihood.statistics import expect
+from dask_mra.estimators.likelihood.templates import template_bank
 from dask_mra.model.blocks import Block
 
 
@@ -26,7 +27,7 @@ def posed(noise_std, noise=None, **settings):
 
 def passed(rows, grids, signal, pruned=True):
     """With no place ruled out, unless `pruned`."""
-    bank = grids.bank([signal], 1.0)
+    bank = template_bank(grids, [signal], 1.0)
     window = replace(bank.windows[0], templates=(replace(bank.windows[0].templates[0], margin=np.inf),))
     return expect(bank if pruned else replace(bank, windows=(window,)), [Block.whole(rows)])
 

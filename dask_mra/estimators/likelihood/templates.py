@@ -1,0 +1,74 @@
+"""From signals on their grids to the templates of a pass."""
+
+import math
+
+import numpy as np
+
+from .discretisation import Discretisation, ShapeGrid, extent
+from .heights import height_normals, log_ratio_terms
+from .posterior import TemplateBank, Templates, Window
+
+_MARGIN = 8.0  # places whose log posterior lies this far below the best are dropped
+_BLUNT = 8.0  # the coarse templates are spaced as the fine ones would be at this signal-to-noise energy
+_COARSE_LOSS = 1.2  # what a copy can lose half-way between nodes, in log posterior, at coarseness 1
+# Scores are squared per batch of rows. Many give a steady spread, and each costs its templates' size.
+_LEAST_BATCHES, _BATCH_VALUES, _MAX_BATCH = 64, 2**22, 64
+
+
+def template_bank(grids: Discretisation, signals: list[np.ndarray], unit: float) -> TemplateBank:
+    """The pass that weighs observations in `unit` against `signals`, each given on its lattice."""
+    parameters = grids.parameters
+    templates = [_templates(shape, signal) for shape, signal in zip(grids.shapes, signals, strict=True)]
+    believed = parameters.noise.believed_share(grids.spacing)
+    windows = tuple(
+        Window(length, precision, believed * precision.length, each)
+        for length, precision, each in zip(
+            parameters.lengths, grids.precisions, zip(*templates, strict=True), strict=True
+        )
+    )
+    batches = min(_BATCH_VALUES // sum(each[0].copies.size for each in templates), grids.resolution.batches)
+    batch = 2 ** int(math.log2(np.clip(grids.samples // max(batches, _LEAST_BATCHES), 1, _MAX_BATCH)))
+    return TemplateBank(unit, grids.points, windows, parameters.empty, parameters.fence, batch)
+
+
+def _templates(grid: ShapeGrid, signal: np.ndarray) -> list[Templates]:
+    """For each length of row."""
+    spread, copies = grid.component.height_spread, grid.copies(signal)
+    coarseness = math.sqrt(max(grid.mean_energy / _BLUNT, 1))
+    coarse, coarse_weights = grid.coarse_copies(signal, coarseness)
+    distance = np.abs(np.arange(grid.width) - grid.width // 2)
+    near = distance <= extent(np.bincount(distance, np.sum(coarse**2, axis=0)), 0.1 / (grid.energy + 1))
+    coarse *= near
+    return [
+        Templates(
+            np.ascontiguousarray(copies.T, np.float32),
+            (energy := precision.energy(copies)).astype(np.float32),
+            _terms(energy, places, grid.nodes[1], height_normals(spread)),
+            np.ascontiguousarray(coarse[:, near], np.float32),
+            _terms(precision.energy(coarse), places, coarse_weights, ([1], [1], [spread**2]))[0]
+            .swapaxes(1, 2)
+            .copy(),
+            _MARGIN + _COARSE_LOSS * coarseness**2,
+            grid.nodes[0],
+            grid.turns(grid.offsets).conj().astype(np.complex64),
+            grid.lift.astype(np.float32),
+            np.einsum("qi,qij->qj", grid.lift @ signal, grid.weighted_lift),
+        )
+        for precision, places in zip(grid.precisions, _place_priors(grid), strict=True)
+    ]
+
+
+def _place_priors(grid: ShapeGrid) -> list[np.ndarray]:
+    """For each length, the chance of this shape at each place within it. Beyond, it would pass for none."""
+    weights = grid.place_weights
+    inside = (weights * (np.arange(len(weights)) < each.length) for each in grid.grids.precisions)
+    return [grid.component.proportion * each / each.sum() for each in inside]
+
+
+def _terms(energy: np.ndarray, places: np.ndarray, node_weights: np.ndarray, normals: tuple) -> np.ndarray:
+    """[normal, 3, place, copy]: the log of prior times likelihood ratio, as a quadratic."""
+    offsets = energy.shape[1] // len(node_weights)
+    prior = np.log(np.maximum(np.outer(places, np.repeat(node_weights / offsets, offsets)), 1e-20))
+    terms = np.array([log_ratio_terms(energy, *each) for each in zip(*normals[1:], strict=True)])
+    terms[:, 0] += prior + np.log(normals[0])[:, None, None]
+    return terms.astype(np.float32)
