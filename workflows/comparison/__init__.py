@@ -1,0 +1,1 @@
+"""The data, the methods and the scores of `peers.py`."""
