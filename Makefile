@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test notebooks lint benchmark
+.PHONY: demo test notebooks docs lint benchmark
 
 demo: $(VENV)/.base
 	$(BIN)/dask-mra simulate --out runs/demo
@@ -12,6 +12,9 @@ test: $(VENV)/.dev
 
 notebooks: $(VENV)/.dev
 	$(BIN)/pytest -q -m notebooks
+
+docs: $(VENV)/.dev
+	$(BIN)/mkdocs build --strict
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
