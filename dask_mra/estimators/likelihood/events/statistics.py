@@ -59,7 +59,7 @@ def _expect_span(posterior: Posterior, seed: int, span: Span) -> Statistics:
     first, last = (chain.drawn(draws[i], posterior.white)[core] for i in (0, -1))
     points = np.sum(~chain.missing[core])
     return Statistics(
-        points=points,
+        points=np.array(points),
         lags=tapered_lags(chain.residual(draws[-1])[core], len(train.autocovariance)),
         agreement=np.array([first @ last, (first @ first + last @ last) / 2]),
         occam=np.array(chain.occam(core) - posterior.rate.sum() * points + _wild_score(excess[core], train)),
