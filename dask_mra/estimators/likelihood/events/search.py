@@ -53,7 +53,8 @@ class Search:
 
     @cached_property
     def _joined(self) -> np.ndarray:
-        return np.nan_to_num(np.concatenate(self._values))
+        """Without the gaps, whose stillness would make every ripple look like a peak."""
+        return np.concatenate([each[np.isfinite(each)] for each in self._values])
 
     @cached_property
     def silence(self) -> Point:
@@ -113,7 +114,7 @@ class Search:
         posterior, residuals = Posterior(point.train), []
         for span in self.spans.some(self._pilot):
             chain = Chain(posterior, span, 0)  # sets nothing aside: an artefact may be another shape
-            residuals.append(chain.residual(chain.advance(2))[span.core])
+            residuals.append(chain.residual(chain.advance(2))[span.core][~chain.missing[span.core]])
         shapes = point.train.shapes
         starts = self._starts(np.concatenate(residuals))
         scouts = [self._scouted((*shapes, start), point.train) for start in starts]
@@ -151,6 +152,8 @@ class Search:
 
     def _starts(self, guide: np.ndarray) -> list[Shape]:
         starts: list[Shape] = []
+        if len(guide) < 2 * self.spans.pulse:
+            return starts
         for start in peak_starts(self._joined, guide, self.spans.pulse):
             if all(difference(start, other) > _SAME_START for other in starts):
                 starts.append(start)
