@@ -34,6 +34,7 @@ from .moments import Recovery
 from .options import family_of, plain_shapes
 
 _TASKS, _TASK_POINTS = 16, 2**18  # a pass is cut into at least so many tasks, of at most so many points
+_FLAT = 1.5  # ratio within a noise spectrum up to which it counts as white
 
 
 def check_recording_options(method: str, noise: Sequence[Any]) -> None:
@@ -57,12 +58,13 @@ def recovered_recording(
             )
         )
     if recording is None:
-        return fit
+        return _with_doubt_on_rate(fit)
     law = _fixed_law(recovery.law, recovery.eta)
     improved = refined_recording(recording, fit, recovery.shapes, client, progress, checkpoint, law)
     # Events that are too faint to be told apart leave the moments of the whole record the better guide.
     if not (start_only or fit.attrs["warnings"]) and fit.sizes == improved.sizes:
-        return fit if (fit["estimated_error"] < improved["estimated_error"] / 2).all() else improved
+        if (fit["estimated_error"] < improved["estimated_error"] / 2).all():
+            return _with_doubt_on_rate(fit)
     return improved
 
 
@@ -127,6 +129,14 @@ def _as_train(fit: xr.Dataset) -> xr.Dataset:
     if has_signal(fit) and any(is_too_long(shape["signal"].values) for shape in shapes_of(fit)):
         fit.attrs["warnings"] = f"{fit.attrs['warnings']}\n{Kind.PULSE_TOO_LONG()}".strip()
     return fit
+
+
+def _with_doubt_on_rate(fit: xr.Dataset) -> xr.Dataset:
+    """Only the power tells a few tall pulses from many small ones, and coloured noise hides it."""
+    noise = fit["noise_power"].values[fit["omega"].values > 0]
+    if not has_signal(fit) or noise.max() < _FLAT * noise.min():
+        return fit
+    return fit.assign_attrs(warnings=f"{fit.attrs['warnings']}\n{Kind.UNKNOWN_RATE()}".strip())
 
 
 def _fixed_law(law: Any, eta: float | None) -> Law | None:

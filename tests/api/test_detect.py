@@ -65,6 +65,14 @@ def test_the_sums_alone_give_the_shape():
     assert result.rate == pytest.approx(0.2, rel=0.2)
 
 
+def test_sums_under_coloured_noise_do_not_vouch_for_the_rate():
+    rng = np.random.default_rng(0)
+    pulses = np.convolve(rng.random(2**19) < 1 / 300, np.hanning(24) ** 2, "same")
+    noise = np.convolve(rng.normal(0, 0.05, 2**19), 0.6 ** np.arange(20), "same")
+    with pytest.warns(mra.ResultWarning, match="nor its rate"):
+        mra.recover(mra.accumulate(mra.Recording(pulses + noise, pulse_length=64)))
+
+
 def test_regular_pulses_are_found_once_through_hum_drift_gaps_and_edges():
     times = 40 + np.cumsum(np.random.default_rng(1).integers(70, 90, 800))
     times += 20_000 - times[np.abs(times - 20_000).argmin()]  # on the edge between two spans

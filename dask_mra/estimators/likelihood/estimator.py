@@ -65,6 +65,7 @@ def likelihood_estimates(
         lambda grids, signals: run(replace(template_bank(grids, signals, pilot.unit), counts=counts)),
         pilot.given,
         MAX_ROUNDS if signal else 1,
+        samples > len(pilot),
     )
     found = optimum.point.found
     order = np.argsort([-each.proportion for each in optimum.parameters.components], kind="stable").tolist()

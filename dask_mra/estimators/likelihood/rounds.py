@@ -33,11 +33,13 @@ class Optimum:
         return [float(np.linalg.norm(modes) / (np.linalg.norm(signal) + 1e-300)) for modes, signal in each]
 
 
-def maximise(parameters: Parameters, samples: int, run: Pass, given: Given, rounds: int) -> Optimum:
-    """The maximum of the penalised likelihood, with the noise held."""
+def maximise(
+    parameters: Parameters, samples: int, run: Pass, given: Given, rounds: int, unseen: bool
+) -> Optimum:
+    """The maximum of the penalised likelihood, with the noise held. Rows may be `unseen` by the pilot."""
     last = None
     for _ in range(rounds):
-        point = Iterate.at(Discretisation(parameters, samples, FINE if last else OPEN), run)
+        point = Iterate.at(Discretisation(parameters, samples, OPEN if unseen and not last else FINE), run)
         priors = [shape.prior() for shape in point.shapes]
         # A step that gains less moves the signals by under a third of their error.
         small_gain = max(SMALL_GAIN, max(map(len, point.signals)) * _SETTLED**2 / 2)

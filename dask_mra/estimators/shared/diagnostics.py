@@ -63,6 +63,10 @@ class Kind(Enum):
         "the heights vary widely or many rows are empty, and sums cannot tell which: the signal's height is "
         "right only if every row holds a pulse; recover from the observations themselves"
     )
+    UNKNOWN_RATE = (
+        "under coloured noise the moments give the pulse's shape, but neither its height nor its rate; "
+        "refine the result on the recording itself"
+    )
     OTHER = "{text}"  # from a stored result, in words that this version does not use
 
     def __call__(self, **figures: Any) -> "Diagnostic":
