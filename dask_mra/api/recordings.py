@@ -62,9 +62,9 @@ def recovered_recording(
     law = _fixed_law(recovery.law, recovery.eta)
     improved = refined_recording(recording, fit, recovery.shapes, client, progress, checkpoint, law)
     # Events that are too faint to be told apart leave the moments of the whole record the better guide.
-    if not (start_only or fit.attrs["warnings"]) and fit.sizes == improved.sizes:
-        if (fit["estimated_error"] < improved["estimated_error"] / 2).all():
-            return _with_doubt_on_rate(fit)
+    rival = not (start_only or fit.attrs["warnings"]) and fit.sizes == improved.sizes
+    if rival and (fit["estimated_error"] < improved["estimated_error"] / 2).all():
+        return _with_doubt_on_rate(fit)
     return improved
 
 

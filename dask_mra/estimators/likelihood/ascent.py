@@ -13,6 +13,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import eigh
 
+from ...model.laws import MAX_ETA
 from ..shared.algebra import solve_normal, square_root
 from ..shared.prior import envelope_precision, settled, white_precision
 from .discretisation import Discretisation, ShapeGrid
@@ -24,6 +25,7 @@ Pass = Callable[[Discretisation, list[np.ndarray]], Statistics]
 LEAST_SHARE = 0.01  # of EM's curvature: a step is at most a hundred times EM's
 SAFE_SHARE = 0.5  # twice EM's step still gains near a maximum, so it needs no check
 _CLEAN = 1000.0  # signal-to-noise energy from which the step is EM's
+_FEW_ROWS = 400  # with fewer, too few lie at a law's edges for the steps to find them
 _ROUND_STEPS = 4
 SMALL_GAIN = 2.0  # in the log likelihood; a smaller one that a step promises ends the round
 
@@ -122,6 +124,13 @@ class ShapeIterate:
         change *= 0.3 * np.linalg.norm(self.signal) / (np.linalg.norm(change) + 1e-300)
         return self.grid.lattice.render(change, points)
 
+    @property
+    def has_own_scale(self) -> bool:
+        """Whether scale 1 is the mean of these rows' own scales. Else a given law's shape fixes it."""
+        law = self.grid.component.law
+        few = law.name in MAX_ETA and law.eta > 0 and self.found.moments[0].sum() < _FEW_ROWS
+        return law.name == "learned" or bool(few)
+
     @cached_property
     def _believed(self) -> float:
         return self.grid.grids.parameters.noise.believed_share(self.grid.grids.spacing)
@@ -132,7 +141,7 @@ class ShapeIterate:
         grid, component = self.grid, self.grid.component
         if grid.cyclic:
             return np.empty((len(self.signal), 0))
-        free = [True, component.height_spread > 0, component.law.name == "learned"]
+        free = [True, component.height_spread > 0, self.has_own_scale]
         return np.column_stack([grid.slope, grid.start, grid.stretching])[:, free]
 
     def _without_gauges(self, changes: np.ndarray) -> np.ndarray:

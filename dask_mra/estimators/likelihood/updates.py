@@ -68,9 +68,10 @@ def _renewed_shape(shape: ShapeIterate, signal: np.ndarray, given: Given, recent
     component = replace(component, shifts=_shifts(shape.found.shift_mass, len(component.shifts)))
     if component.height_spread:
         component = _with_heights(component, shape)
-    stretch = 1.0
+    mean = float(np.average(grid.nodes[0], weights=shape.found.moments[0]))
     if not given.eta and component.law.eta > 0:
-        component, stretch = _with_law(component, shape)
+        component = replace(component, law=_renewed_law(component.law, shape, mean))
+    stretch = mean if shape.has_own_scale and not (given.eta and component.law.name == "learned") else 1.0
     return _warped(component, stretch, _wander(component) if recentre else 0)
 
 
@@ -117,10 +118,9 @@ def _with_heights(component: Component, shape: ShapeIterate) -> Component:
     )
 
 
-def _with_law(component: Component, shape: ShapeIterate) -> tuple[Component, float]:
-    """The law of the posterior scales at mean 1, and the stretch that the signal must take over."""
-    mass, scales, law = shape.found.moments[0], shape.grid.nodes[0], component.law
-    mean = float(np.average(scales, weights=mass))
+def _renewed_law(law: Law, shape: ShapeIterate, mean: float) -> Law:
+    """The law of the posterior scales over their `mean`."""
+    mass, scales = shape.found.moments[0], shape.grid.nodes[0]
     variance = float(np.average((scales / mean - 1) ** 2, weights=mass))
     # The nodes' own variance stands for the law's, so that their coarseness does not pass for a change.
     variance *= law.eta**2 / max(float(np.cov(scales, aweights=shape.grid.nodes[1], bias=True)), 1e-18)
@@ -129,8 +129,8 @@ def _with_law(component: Component, shape: ShapeIterate) -> tuple[Component, flo
         _LEAST_ETA,
     )
     if law.name in MAX_ETA:
-        return replace(component, law=family_law(law.name, min(eta, MAX_ETA[law.name]))), 1.0
-    return replace(component, law=smoothed_law(scales / mean, mass / mass.sum(), mass.sum(), eta)), mean
+        return family_law(law.name, min(eta, MAX_ETA[law.name]))
+    return smoothed_law(scales / mean, mass / mass.sum(), mass.sum(), eta)
 
 
 def smoothed_law(scales: np.ndarray, shares: np.ndarray, samples: float, eta: float) -> Law:
