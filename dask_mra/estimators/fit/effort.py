@@ -12,16 +12,20 @@ _LEAST_STEPS = 3
 
 @dataclass
 class Effort:
-    """Once the work is spent, the search leaves out what is optional and takes few steps at the rest."""
+    """Once the work is spent, the search leaves out what is optional and takes few steps at the rest.
+
+    It gets this `share` of the usual work.
+    """
 
     advance: Callable[[int], None]
+    share: float = 1.0
     shapes: int = 1
     spent: float = 0.0
     extended: bool = False
 
     @property
     def left(self) -> float:
-        return _WORK_PER_SHAPE * (self.shapes**2 + self.extended) - self.spent
+        return self.share * _WORK_PER_SHAPE * (self.shapes**2 + self.extended) - self.spent
 
     def extend(self) -> bool:
         """Allow one shape's work more, unless that has been done before."""

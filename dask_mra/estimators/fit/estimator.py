@@ -21,6 +21,8 @@ from .uncertainty import assess
 
 MOST_SHAPES = 6  # that "auto" looks for
 _TELLING_SHARE = 0.1  # of the pulses, from which another shape is worth a warning
+# A pulse that so few rows can show is tall enough for the likelihood's own starts, so the fit may be brief.
+_FEW_ROWS, _BRIEF = 2048, 0.15
 _LEAST_GROUPS = 4  # fewer give no usable spread
 
 
@@ -43,7 +45,8 @@ def fitted_estimates(
         raise InputError(
             f"the fit takes cyclic vectors of up to {2 * MAX_BAND + 1} points; use the method aps"
         )
-    search = Search(prepared, law, eta, Effort(advance), quick, is_faint(prepared))
+    few = quick and prepared.moments.samples < _FEW_ROWS and not prepared.continuous
+    search = Search(prepared, law, eta, Effort(advance, _BRIEF if few else 1.0), quick, is_faint(prepared))
     found = _findings(search, groups, MOST_SHAPES if isinstance(shapes, str) else shapes)
     estimates, diagnostics = found.estimates(), tuple(check_fit(found))
     if isinstance(shapes, int) and len(estimates) < shapes:

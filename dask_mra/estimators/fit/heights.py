@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 _CLEAR = 3.0  # standard errors
+_SKEWED = (0.3, 0.4)  # spreads between which normal heights begin to reach below 0
 
 
 @dataclass(frozen=True)
 class Heights:
-    """A share `occupancy` of the rows hold a pulse, of gamma-distributed height with this relative `spread`.
+    """A share `occupancy` of the rows hold a pulse, of a height with this relative `spread`.
 
     Over all the rows, E h² = 1.
     """
@@ -24,9 +25,16 @@ class Heights:
 
 
 def full_rows(skew: float) -> Heights:
-    """The heights with E h³ = `skew` if every row holds a pulse: ρ = (1 + 2v)/√(1 + v) for a variance v."""
-    square = max(skew, 1.0) ** 2
-    return Heights(float(np.sqrt(max(square - 4 + np.sqrt(square * (square + 8)), 0) / 8)))
+    """The heights with E h³ = `skew` if every row holds a pulse: ρ = (1 + 3v + m)/(1 + v)^(3/2).
+
+    v is their variance and m their third central moment: 0 while they could be symmetric, and a gamma
+    law's 2v² once being positive forces a skew on them.
+    """
+    variances = np.append(0, np.geomspace(1e-6, 1e4, 2**13))
+    third = 2 * variances**2 * np.interp(np.sqrt(variances), _SKEWED, (0, 1))
+    return Heights(
+        float(np.sqrt(np.interp(skew, (1 + 3 * variances + third) / (1 + variances) ** 1.5, variances)))
+    )
 
 
 def with_mean(skew: float, mean: float, error: float) -> Heights | None:

@@ -124,6 +124,8 @@ class Search:
         return sorted(ends, key=lambda fit: fit.score)
 
     def with_terms(self, fit: Fit) -> Fit:
+        if self.quick and self.effort.share < 1 and self.effort.left < 0:
+            return fit
         return with_needed_terms(fit, self._terms, lambda model: self.solve(model, _ENRICHING_STEPS))
 
     def with_law(self, outcome: Outcome) -> Outcome:
