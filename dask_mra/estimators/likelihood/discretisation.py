@@ -14,6 +14,7 @@ from .resolution import FINE, Resolution
 
 _LEAST_SIZE, _MAX_SIZE = 16, 384  # of a lattice; a step costs the cube of its size
 _MAX_REACH = 320  # working points either side of a signal's centre; a pass costs the square
+_WORTHWHILE = 0.8  # a grid that would shrink less than to this share does not pay for the resampling
 _STEP = 1.6  # posterior standard deviations between nodes; sums then equal integrals to 0.2 %
 _MAX_NODES, _MAX_OFFSETS = 48, 12
 
@@ -40,7 +41,8 @@ class Discretisation:
             _band(each, full, self.resolution) / least
             for each, least in zip(components, narrowest, strict=True)
         )
-        return min(scipy.fft.next_fast_len(math.ceil(omega / np.pi * full), real=True), full)
+        points = scipy.fft.next_fast_len(math.ceil(omega / np.pi * full), real=True)
+        return points if points < _WORTHWHILE * full else full
 
     @property
     def spacing(self) -> float:

@@ -8,6 +8,7 @@ from ...sums.lanes import LANES, load, splat, store
 SLACK = 2 * LANES  # places that `scan` takes at a time
 _F = np.float32
 _LARGEST = 1e8  # in the data's unit; cutting a wild value here keeps its square within float32
+_WEIGHTLESS = 5e-8  # posterior probability of a patch that is not worth adding
 _NEGLIGIBLE = -40.0  # log weights are cut here, far above the denormals
 
 
@@ -201,35 +202,39 @@ def accumulate(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Add Σ E h² to `exposure[place, copy]` and the weights to `shift_mass`, each row's times its gain.
 
-    Returns the three moments by row and copy, and Σ E h·patch by batch of rows and copy. Scales `patches`.
+    Returns the three moments by row and copy, and Σ E h·patch by batch of rows and copy. Uses up the inputs.
     """
     rows, copies = starts.size - 1, moments.shape[2]
     by_row = np.zeros((3, rows, copies), np.float32)
-    aligned = np.empty((-(-rows // batch), copies, patches.shape[1]), np.float32)
+    aligned = np.zeros((-(-rows // batch), copies, patches.shape[1]), np.float32)
+    first = kept = 0
     for j in range(rows):
         gain, s0, s1, s2 = _F(gains[j]), by_row[0, j], by_row[1, j], by_row[2, j]
         for n in range(starts[j], starts[j + 1]):
-            w0, w1, w2, exposed, mass = (
-                moments[0, n],
-                moments[1, n],
-                moments[2, n],
-                exposure[places[n]],
-                _F(0),
-            )
+            w0, mass = moments[0, n], _F(0)
             for i in range(copies):
                 mass += w0[i]
+            if gain * mass < _WEIGHTLESS:
+                continue
+            w1, w2, exposed, packed = moments[1, n], moments[2, n], exposure[places[n]], moments[0, kept]
+            for i in range(copies):
                 s0[i] += gain * w0[i]
                 s1[i] += gain * w1[i]
             for i in range(copies):
                 s2[i] += gain * w2[i]
                 exposed[i] += gain * w2[i]
+            for i in range(copies):
+                packed[i] = gain * w1[i]
             shift_mass[places[n]] += gain * mass
-            patch = patches[n]
-            for i in range(patch.size):
-                patch[i] *= gain
-    for number in range(len(aligned)):
-        first, last = starts[number * batch], starts[min((number + 1) * batch, rows)]
-        np.dot(moments[1, first:last].T, patches[first:last], aligned[number])
+            if kept < n:
+                source, target = patches[n], patches[kept]
+                for i in range(source.size):
+                    target[i] = source[i]
+            kept += 1
+        if (j + 1) % batch == 0 or j + 1 == rows:
+            if kept > first:
+                np.dot(moments[0, first:kept].T, patches[first:kept], aligned[j // batch])
+            first = kept
     return by_row, aligned
 
 

@@ -16,7 +16,7 @@ from . import kernel
 from .counts import Counts
 from .metric import CyclicPrecision, Precision
 
-_BATCH_VALUES = 2**22  # weights that rows may have together if no place is ruled out
+_BATCH_VALUES = 2**21  # weights that rows may have together if no place is ruled out
 
 
 @dataclass(frozen=True, eq=False)
