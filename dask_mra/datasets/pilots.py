@@ -36,5 +36,6 @@ def read_pilot(source: Source, options: Mapping[str, Any]) -> Pilot:
     if not block.lengths.any():
         raise InputError(f"all {len(block):,} observations that were sampled are invalid; check the input")
     unscreened = source.settings["source"] == "simulation" or bool(source.settings.get("keep_all"))
-    given = Given(options["law"], options["eta"] is not None, options["noise"] is not None, unscreened)
+    fixed_eta = options["eta"] is not None or options["law"] == "custom"
+    given = Given(options["law"], fixed_eta, options["noise"] is not None, unscreened)
     return Pilot.of(block, source.grid.cyclic, given)

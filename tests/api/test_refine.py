@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 import xarray as xr
+from scipy import stats
 
 import dask_mra as mra
 from dask_mra.api.likelihood import Passes
@@ -32,6 +33,13 @@ def test_the_likelihood_comes_near_the_bound(source, fitted, improved):
     assert list(improved.variables) == list(fitted.variables)
     assert improved.converged
     assert improved.method == "likelihood"
+
+
+def test_a_law_that_was_given_in_full_stays():
+    law = stats.uniform(0.9, 0.5)
+    result = mra.recover(mra.Simulation("twin", 512, sigma=0.3, law=law, points=128, spacing=1 / 16), law=law)
+    assert (result.method, result.law) == ("likelihood", "custom")
+    assert (result.scale * result.scale_density).integrate("scale") == pytest.approx(1.15, abs=0.003)
 
 
 def test_a_cluster_gives_the_same_result(source, fitted, improved, client):
