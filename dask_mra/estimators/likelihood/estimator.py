@@ -70,12 +70,12 @@ def likelihood_estimates(
     found = optimum.point.found
     order = np.argsort([-each.proportion for each in optimum.parameters.components], kind="stable").tolist()
     shown = len(order) if shapes else 1
+    noise_power = noise.power(chosen.parameters.points)  # as it was learned, and not widened
     common = {
         "diagnostics": tuple(_check(optimum, order, shapes)) if signal else (Kind.NO_SIGNAL(),),
         "baseline": baseline,
-        "noise": noise.power(chosen.parameters.points),
     } | ({} if signal else dict.fromkeys(("occupancy", "mean_shift", "shift_spread"), np.nan))
-    estimates = [replace(_estimate(optimum, k, order[:shown]), **common) for k in order]  # type: ignore[arg-type]
+    estimates = [replace(_estimate(optimum, k, order[:shown], noise_power), **common) for k in order]  # type: ignore[arg-type]
     estimates = [_after_leads(each, float(pilot.block.leads.mean())) for each in estimates]
     estimates = [_in_counts(each, counts, pilot.unit) for each in estimates] if counts else estimates
     outliers = round(float(found.wild + found.counts[order[shown:]].sum()))
@@ -96,7 +96,7 @@ def _chosen(
     return chosen, False
 
 
-def _estimate(optimum: Optimum, k: int, shown: list[int]) -> Estimate:
+def _estimate(optimum: Optimum, k: int, shown: list[int], noise_power: np.ndarray) -> Estimate:
     parameters, point = optimum.parameters, optimum.point
     component, scale = at_average_scale(parameters.components[k])
     occupied = sum(parameters.components[j].proportion for j in shown)
@@ -107,7 +107,7 @@ def _estimate(optimum: Optimum, k: int, shown: list[int]) -> Estimate:
     return Estimate(
         signal * component.mean_height,
         component.law,
-        parameters.noise.power(len(x)),
+        noise_power,
         power * occupancy,
         signal_std=np.linalg.norm(modes, axis=1) * component.mean_height * scale**component.height_exponent,
         converged=optimum.converged,

@@ -45,16 +45,12 @@ def maximise(
         small_gain = max(SMALL_GAIN, max(map(len, point.signals)) * _SETTLED**2 / 2)
         *_, point = ascend(point, priors, run, small_gain)
         # No pass checks this last step, so only a small one may be Newton's.
-        close = point.promise(priors) < small_gain
-        parameters = renewed(
-            point,
-            point.stepped(priors, LEAST_SHARE if point.promise(priors) < SMALL_GAIN else SAFE_SHARE),
-            given,
-            recentre=False,
-        )
+        promise = point.promise(priors)
+        signals = point.stepped(priors, LEAST_SHARE if promise < SMALL_GAIN else SAFE_SHARE)
+        parameters = renewed(point, signals, given, recentre=False)
         modes = [shape.error_modes(prior) for shape, prior in zip(point.shapes, priors, strict=True)]
         optimum = Optimum(parameters, point, modes, True)
-        if _has_settled(optimum, last) or (close and parameters.cyclic and len(modes) == 1):
+        if _has_settled(optimum, last) or (promise < small_gain and parameters.cyclic and len(modes) == 1):
             return optimum
         last = optimum
     return Optimum(parameters, point, modes, False)
