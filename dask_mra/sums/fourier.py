@@ -12,7 +12,7 @@ import scipy.fft
 
 from ..base.jit import kernel
 from .kernel import centre, transpose
-from .lanes import LANES, load, splat, store, transpose_tile
+from .lanes import LANES, load, splat, store, transpose_tile, zeros
 
 
 def make_transform(points: int) -> Callable[[np.ndarray, np.ndarray, float, np.ndarray, np.ndarray], None]:
@@ -22,7 +22,7 @@ def make_transform(points: int) -> Callable[[np.ndarray, np.ndarray, float, np.n
     """
     if points < LANES or points.bit_count() > 1:
         return _one_by_one
-    strip, work = aligned_zeros(2 * LANES * points).reshape(2, LANES, points)
+    strip, work = zeros(2, LANES, points)
     return partial(_side_by_side, *_tables(points), strip, work)
 
 
@@ -30,13 +30,6 @@ def _one_by_one(rows: np.ndarray, means: np.ndarray, unit: float, re: np.ndarray
     centred = np.empty(rows.shape, np.float32)
     centre(rows, means, unit, centred)
     transpose(scipy.fft.rfft(centred), re, im)
-
-
-def aligned_zeros(size: int) -> np.ndarray:
-    """float32 zeros that begin at a cache line."""
-    memory = np.zeros(size + LANES, np.float32)
-    skip = -memory.ctypes.data // memory.itemsize % LANES
-    return memory[skip : skip + size]
 
 
 @lru_cache(maxsize=4)

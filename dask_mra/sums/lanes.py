@@ -3,10 +3,12 @@
 These are LLVM's generic vectors, which it splits to suit any processor. No index is checked.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, overload, register_model
@@ -23,6 +25,18 @@ class _Lanes(types.Type):
 
 _LANES = _Lanes()
 register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+
+
+def empty(*shape: int) -> np.ndarray:
+    """A float32 array that begins on a cache line, so that no whole vector of it straddles two."""
+    spare = np.empty(math.prod(shape) + LANES, np.float32)
+    return spare[-spare.ctypes.data // 4 % LANES :][: len(spare) - LANES].reshape(shape)
+
+
+def zeros(*shape: int) -> np.ndarray:
+    array = empty(*shape)
+    array.fill(0)
+    return array
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
@@ -61,6 +75,14 @@ def splat(typing: Any, value: Any) -> Any:
         return _shuffle(builder, first, first, [0] * LANES)
 
     return _LANES(types.float32), generate
+
+
+@_intrinsic
+def maximum(typing: Any, u: Any, v: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *args), *args)
+
+    return _LANES(_LANES, _LANES), generate
 
 
 @_intrinsic

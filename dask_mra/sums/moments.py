@@ -10,8 +10,8 @@ from ..model.blocks import BLOCK, Block, Blocks
 from ..model.grid import Grid
 from ..model.sums import Sums
 from . import kernel
-from .fourier import aligned_zeros, make_transform
-from .lanes import LANES
+from .fourier import make_transform
+from .lanes import LANES, zeros
 
 Summands = Callable[[], Iterator[np.ndarray | Block]]  # a `Part`, or `Blocks` whose wild rows are counted
 Add = Callable[[Iterable[np.ndarray | Block]], Sums]  # such as `sum_blocks` on some grid
@@ -50,7 +50,7 @@ def _good_rows(block: Block) -> np.ndarray:
 
 def planes(frequencies: int) -> np.ndarray:
     """Zeroed planes for one block: aligned to cache lines, with a stride that is no power of two."""
-    return aligned_zeros(2 * (frequencies + 2) * (BLOCK + LANES)).reshape(2, frequencies + 2, BLOCK + LANES)
+    return zeros(2, frequencies + 2, BLOCK + LANES)
 
 
 class _Summer:

@@ -83,7 +83,7 @@ class ShapeGrid:
         seen = min(1.15 * max(high, points - low) + 2, _MAX_REACH * self.grids.spacing)
         reach = min(
             self.grids.resolution.reach_margin
-            * extent(np.bincount(np.abs(component.x), component.signal**2), self.grids.resolution.tail),
+            * _extent(np.bincount(np.abs(component.x), component.signal**2), self.grids.resolution.tail),
             seen,
         )
         omega = _band(component, points, self.grids.resolution)
@@ -228,7 +228,7 @@ class ShapeGrid:
         return scales**self.component.height_exponent * step / coarser * np.sinc(distance)
 
 
-def extent(energy: np.ndarray, tail: float) -> int:
+def _extent(energy: np.ndarray, tail: float) -> int:
     """How many leading entries hold all but the share `tail` of the energy."""
     return int(np.searchsorted(np.cumsum(energy), (1 - tail) * energy.sum())) + 1
 
@@ -236,5 +236,5 @@ def extent(energy: np.ndarray, tail: float) -> int:
 def _band(component: Component, points: int, resolution: Resolution) -> float:
     """The highest angular frequency that the signal may use."""
     size = 2 * len(component.signal)
-    omega = 2 * np.pi * extent(np.abs(np.fft.rfft(component.signal, size)) ** 2, resolution.tail) / size
+    omega = 2 * np.pi * _extent(np.abs(np.fft.rfft(component.signal, size)) ** 2, resolution.tail) / size
     return min(resolution.band_margin * max(omega, _LEAST_SIZE * np.pi / points), np.pi)

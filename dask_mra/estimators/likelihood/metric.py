@@ -11,8 +11,9 @@ import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import circulant, convolution_matrix, solve_triangular
 
-from . import kernel
+from .filters import correlate
 from .noise import MAX_ORDER, Noise
+from .scan import TILE
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,8 +63,8 @@ class Precision:
         taps, head = self.whitener[-1].astype(np.float32), self.whitener[:-1, :-1].astype(np.float32)
         if not order:
             return rows * taps[0] ** 2
-        white = np.pad(kernel.correlate(rows, taps), ((0, 0), (order, order)))
-        weighted = kernel.correlate(white, taps[::-1].copy())
+        white = np.pad(correlate(rows, taps), ((0, 0), (order, order)))
+        weighted = correlate(white, taps[::-1].copy())
         weighted[:, :order] += rows[:, :order] @ (head.T @ head)
         return weighted
 
@@ -75,7 +76,7 @@ class Precision:
 
     def padded(self, rows: np.ndarray, margin: int) -> np.ndarray:
         """Rows with room for a patch about each of the `points`."""
-        padded = np.zeros((len(rows), self.points + 2 * margin + kernel.SLACK), np.float32)
+        padded = np.zeros((len(rows), self.points + 2 * margin + TILE), np.float32)
         padded[:, margin : margin + self.length] = rows
         return padded
 
@@ -121,7 +122,7 @@ class CyclicPrecision:
         return scipy.fft.irfft(scipy.fft.rfft(rows) * self._gain.astype(np.float32), self.points)
 
     def padded(self, rows: np.ndarray, margin: int) -> np.ndarray:
-        return rows
+        return np.pad(rows, ((0, 0), (0, TILE)))
 
     def on_patches(self, width: int) -> "PatchPrecision":
         return PatchPrecision(circulant(np.fft.irfft(np.sqrt(self._gain), width)), np.ones((1, width)), ())

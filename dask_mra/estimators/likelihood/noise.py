@@ -7,7 +7,7 @@ import scipy.fft
 from numpy.polynomial.legendre import legvander
 from scipy.linalg import cholesky, solve_triangular, toeplitz
 
-from . import kernel
+from .filters import burg_stage
 
 _PATIENCE = 12  # orders without a gain after which no higher one is tried
 MAX_ORDER = 48  # enough for a filter's slope and a red floor, with room for broad peaks
@@ -130,7 +130,7 @@ def burg_density(rows: np.ndarray, weights: np.ndarray, max_order: int = MAX_ORD
     variance = float(np.sum(weights * forward**2, dtype=float)) / points
     taps, reflection, last = np.ones(1), 0.0, 0
     for order in range(min(max_order, rows.shape[1] // 4)):
-        cross, squares, count = kernel.burg_stage(forward, backward, weights, order, reflection)
+        cross, squares, count = burg_stage(forward, backward, weights, order, reflection)
         if not squares > 0 or order > last + _PATIENCE:
             break
         reflection = float(np.clip(-2 * cross / squares, -0.99999, 0.99999))

@@ -6,15 +6,15 @@ from functools import cached_property
 import numpy as np
 
 from ...model.blocks import Block
-from . import kernel
 from .ascent import SAFE_SHARE, Iterate
 from .convergence import SETTLED, laws_agree, signal_change
 from .counts import Counts, find_counts
 from .discretisation import Discretisation
+from .filters import standardise
 from .metric import CyclicPrecision, Precision
 from .noise import TRENDS, Noise
 from .parameters import Given, Parameters
-from .posterior import readable, resample
+from .posterior import resample
 from .residuals import Residuals, drawn_pulses
 from .resolution import FINE, ROUGH, Resolution
 from .statistics import Statistics
@@ -61,7 +61,7 @@ class Pilot:
     @cached_property
     def rows(self) -> Residuals:
         """The rows themselves, as what no pulse leaves of them."""
-        centred = kernel.standardise(readable(self.block.values), 1 / self.unit, True)
+        centred = standardise(self.block.values, 1 / self.unit, True)
         lengths = np.array(self.lengths)[np.searchsorted(self.lengths, self.block.lengths, "right") - 1]
         return Residuals(
             centred, np.zeros_like(centred), self.block.values.mean(axis=1, dtype=float) / self.unit, lengths

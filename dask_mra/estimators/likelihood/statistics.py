@@ -53,7 +53,7 @@ class Statistics:
     def zeros(cls, bank: TemplateBank) -> "Statistics":
         shapes = []
         for each in bank.windows[0].templates:
-            (nodes, _, size), (places, copies) = each.lift.shape, each.terms.shape[2:]
+            (nodes, _, size), (places, copies) = each.lift.shape, each.energy.shape
             sizes = size, (len(bank.windows), places, copies), size, (size, size), (3, nodes), 2, places
             shapes.append(ShapeStatistics(*map(np.zeros, sizes)))
         totals = [np.zeros(size) for size in ((), (), (), (), len(shapes) + 1, len(shapes) + 1)]
@@ -76,7 +76,7 @@ class Statistics:
         return Statistics.from_arrays({name: mine + theirs[name] for name, mine in self.arrays().items()})
 
     def include(self, bank: TemplateBank, found: Posterior, trusted: np.ndarray) -> None:
-        """Add some rows, each with its probability of not being wild. Uses up their patches."""
+        """Add some rows, each with its probability of not being wild. Uses up their weights."""
         shares = found.shares * trusted
         self.log_likelihood += found.log_likelihood.sum()
         self.batches += -(-len(trusted) // bank.batch)
@@ -105,23 +105,15 @@ def _include(
     window: int,
     batch: int,
 ) -> None:
-    nodes, width, size = templates.lift.shape
+    (places, copies), offsets = templates.energy.shape, len(templates.turns)
     gains = np.where(share > 1e-12, share / found.total, 0)  # smaller ones would make denormals
-    by_row, aligned = kernel.accumulate(
-        found.moments,
-        found.patches,
-        found.places,
-        found.starts,
-        gains,
-        batch,
-        total.exposure[window],
-        total.shift_mass,
-    )
-    if len(templates.turns) > 1:
-        by_row = by_row @ np.repeat(np.eye(nodes, dtype=np.float32), len(templates.turns), axis=0)
-        spectra = scipy.fft.rfft(aligned).reshape(len(aligned), nodes, *templates.turns.shape)
-        aligned = scipy.fft.irfft(np.einsum("bquk,uk->bqk", spectra, templates.turns), width)
-    aligned = (aligned.reshape(len(aligned), -1) @ templates.lift.reshape(-1, size)).astype(float)
+    by_copy, exposure, mass = kernel.accumulate(found.moments, found.places, found.starts, gains, places)
+    total.exposure[window] += exposure[:, :copies]
+    total.shift_mass += mass
+    nodes = np.arange(by_copy.shape[2])[:, None] // offsets == np.arange(len(templates.scales))
+    by_row = by_copy @ nodes.astype(np.float32)
+    edges = np.append(found.starts[:-1:batch], found.starts[-1])
+    aligned = _on_lattice(templates, found.patches.sums(found.moments[1], edges)[..., :copies].swapaxes(1, 2))
     scores = aligned - np.add.reduceat(by_row[2], np.arange(0, len(share), batch)) @ templates.pull
     total.aligned += aligned.sum(axis=0)
     total.score += scores.sum(axis=0)
@@ -129,3 +121,12 @@ def _include(
     total.moments += by_row.sum(axis=1, dtype=float)
     means = np.array([by_row[0] @ templates.scales, by_row[1].sum(axis=1)])
     total.mean_squares += means**2 @ (1 / np.maximum(share, 1e-12))
+
+
+def _on_lattice(templates: Templates, sums: np.ndarray) -> np.ndarray:
+    """Each batch's `sums[batch, copy, point]`, with the copies' offsets and scales undone."""
+    nodes, width, size = templates.lift.shape
+    if len(templates.turns) > 1:
+        spectra = scipy.fft.rfft(sums).reshape(len(sums), nodes, *templates.turns.shape)
+        sums = scipy.fft.irfft(np.sum(spectra * templates.turns, axis=2), width)
+    return (sums.reshape(len(sums), -1) @ templates.lift.reshape(-1, size)).astype(float)

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import ndimage
 
 from ...model.blocks import Block
-from . import kernel
+from .filters import standardise
 from .parameters import Parameters
 from .pilot import Pilot
-from .posterior import Posterior, TemplateBank, readable, resample
+from .posterior import Posterior, TemplateBank, resample
 from .residuals import Residuals, placed
 from .resolution import FINEST
 from .templates import template_bank
@@ -69,7 +69,7 @@ class Aligner:
             return np.where(valid[:, None], found * self.bank.unit, np.nan)
         pulses, lengths = resample(pulses, points), np.array(parameters.lengths)
         lengths = lengths[np.maximum(np.searchsorted(lengths, block.lengths, "right") - 1, 0)]
-        centred = kernel.standardise(readable(block.values), 1 / self.bank.unit, True)
+        centred = standardise(block.values, 1 / self.bank.unit, True)
         rows = (
             Residuals(centred - pulses, pulses, rows.mean(axis=1, dtype=float), lengths).steady(
                 parameters.noise
@@ -109,7 +109,10 @@ class Aligner:
         if self.parameters.cyclic:
             table["shift"], table["scale"] = (copy + points // 2) % points - points // 2, 1
         else:
-            near = weights * (np.abs(shape.places - place[row]) <= _NEAR)[:, None]
+            near = (
+                weights[:, : templates.energy.shape[1]]
+                * (np.abs(shape.places - place[row]) <= _NEAR)[:, None]
+            )
             by_copy = np.add.reduceat(near, starts).reshape(len(starts), -1, len(offsets)).astype(float)
             moved = (
                 np.add.reduceat(near.sum(axis=1) * (shape.places - place[row]), starts)

@@ -4,9 +4,11 @@ import math
 
 import numpy as np
 
-from .discretisation import Discretisation, ShapeGrid, extent
+from ...sums.lanes import LANES, zeros
+from .discretisation import Discretisation, ShapeGrid
 from .heights import height_normals, log_ratio_terms
 from .posterior import TemplateBank, Templates, Window
+from .scan import GROUP, IMPOSSIBLE, TILE
 
 _MARGIN = 8.0  # places whose log posterior lies this far below the best are dropped
 _BLUNT = 8.0  # the coarse templates are spaced as the fine ones would be at this signal-to-noise energy
@@ -36,18 +38,15 @@ def _templates(grid: ShapeGrid, signal: np.ndarray) -> list[Templates]:
     spread, copies = grid.component.height_spread, grid.copies(signal)
     coarseness = math.sqrt(max(grid.mean_energy / _BLUNT, 1))
     coarse, coarse_weights = grid.coarse_copies(signal, coarseness)
-    distance = np.abs(np.arange(grid.width) - grid.width // 2)
-    near = distance <= extent(np.bincount(distance, np.sum(coarse**2, axis=0)), 0.1 / (grid.energy + 1))
-    coarse *= near
+    coarse = np.array([_without_tails(copy, 0.1 / (grid.energy + 1)) for copy in coarse])
+    grouped = np.minimum(np.arange(len(coarse) + -len(coarse) % GROUP), len(coarse) - 1)  # repeats the last
     return [
         Templates(
-            np.ascontiguousarray(copies.T, np.float32),
+            _filled(copies.T, LANES),
             (energy := precision.energy(copies)).astype(np.float32),
-            _terms(energy, places, grid.nodes[1], height_normals(spread)),
-            np.ascontiguousarray(coarse[:, near], np.float32),
-            _terms(precision.energy(coarse), places, coarse_weights, ([1], [1], [spread**2]))[0]
-            .swapaxes(1, 2)
-            .copy(),
+            _filled_terms(_terms(energy, places, grid.nodes[1], height_normals(spread)), LANES),
+            coarse[grouped].astype(np.float32),
+            _coarse_terms(precision.energy(coarse), places, coarse_weights, spread, grouped),
             _MARGIN + _COARSE_LOSS * coarseness**2,
             grid.nodes[0],
             grid.turns(grid.offsets).conj().astype(np.complex64),
@@ -56,6 +55,12 @@ def _templates(grid: ShapeGrid, signal: np.ndarray) -> list[Templates]:
         )
         for precision, places in zip(grid.precisions, _place_priors(grid), strict=True)
     ]
+
+
+def _without_tails(copy: np.ndarray, tail: float) -> np.ndarray:
+    """Zero at either end, for as long as that loses only half the share `tail` of the energy."""
+    energy = np.cumsum(copy**2)
+    return copy * (energy >= tail / 2 * energy[-1]) * (energy - copy**2 <= (1 - tail / 2) * energy[-1])
 
 
 def _place_priors(grid: ShapeGrid) -> list[np.ndarray]:
@@ -71,4 +76,27 @@ def _terms(energy: np.ndarray, places: np.ndarray, node_weights: np.ndarray, nor
     prior = np.log(np.maximum(np.outer(places, np.repeat(node_weights / offsets, offsets)), 1e-20))
     terms = np.array([log_ratio_terms(energy, *each) for each in zip(*normals[1:], strict=True)])
     terms[:, 0] += prior + np.log(normals[0])[:, None, None]
-    return terms.astype(np.float32)
+    return terms
+
+
+def _coarse_terms(
+    energy: np.ndarray, places: np.ndarray, weights: np.ndarray, spread: float, order: np.ndarray
+) -> np.ndarray:
+    """[copy, 3, place], for heights of one normal."""
+    return _filled_terms(
+        _terms(energy, places, weights, ([1], [1], [spread**2]))[0].transpose(2, 0, 1)[order], TILE
+    )
+
+
+def _filled(values: np.ndarray, multiple: int) -> np.ndarray:
+    """In float32, with zeros up to a whole `multiple` along the last axis."""
+    size = values.shape[-1]
+    filled = zeros(*values.shape[:-1], size + -size % multiple)
+    filled[..., :size] = values
+    return filled
+
+
+def _filled_terms(terms: np.ndarray, multiple: int) -> np.ndarray:
+    filled = _filled(terms, multiple)
+    filled[:, 0, ..., terms.shape[-1] :] = IMPOSSIBLE
+    return filled
