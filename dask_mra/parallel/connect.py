@@ -97,6 +97,8 @@ def connect(scheduler: str | None, workers: int | None) -> Iterator[Any]:
 def _joined(scheduler: str) -> Iterator[Any]:
     from distributed import Client
 
+    from .link import Link
+
     is_file = Path(scheduler).is_file()
     if not is_file and (":" not in scheduler or scheduler.endswith(".json")):
         raise InputError(
@@ -111,8 +113,9 @@ def _joined(scheduler: str) -> Iterator[Any]:
             "and Dask's TLS settings if it uses them"
         ) from error
     try:
-        _announce(client)
-        yield client
+        with Link(client).explained():
+            _announce(client)
+            yield client
     finally:
         client.close()
 

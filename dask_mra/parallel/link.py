@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from distributed import Client, Future, KilledWorker
+from distributed.comm import CommClosedError
 
 from ..base.errors import InputError
 from ..base.version import __version__
@@ -18,6 +19,7 @@ from .tasks import Pickled, check_version
 ATTEMPTS = 4  # at something that workers' deaths undo, while nothing else gets done either
 _RECOUNT = 1.0  # seconds between counts of the workers
 _SCATTER_WAIT = 1.0  # seconds between looks at the workers while a value is on its way to one
+_NOTICE = 2.0  # seconds within which a client notices that its scheduler has gone
 
 _checked: "weakref.WeakSet[Client]" = weakref.WeakSet()
 
@@ -90,7 +92,11 @@ class Link:
         """Without a scheduler, a client fails in many ways."""
         try:
             yield
-        except Exception:
+        except Exception as error:
+            # A request can find its own connection closed just before the client finds all of them so.
+            deadline = time.monotonic() + _NOTICE * isinstance(error, CommClosedError)
+            while self.client.status == "running" and time.monotonic() < deadline:
+                time.sleep(0.01)
             self.check()
             raise
 

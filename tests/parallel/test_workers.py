@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from distributed import Client
+from distributed.comm import CommClosedError
 
 import dask_mra as mra
 from dask_mra.parallel.mapreduce import MapReduce
@@ -112,6 +113,18 @@ def test_a_chunk_on_its_way_to_a_worker_that_died_goes_to_another(fragile, monke
 def one_worker(client):
     """Runs a function on one of the workers."""
     return lambda function, *args: client.run(function, *args, workers=list(client.nthreads())[:1])
+
+
+def test_a_lost_scheduler_is_named_though_a_request_fails_before_the_client_knows(fragile, monkeypatch):
+    client, _ = fragile
+
+    def closed():
+        threading.Timer(0.2, client.close).start()
+        raise CommClosedError("Stream is closed")
+
+    monkeypatch.setattr(client, "nthreads", closed)
+    with pytest.raises(ConnectionError, match="lost the connection to the Dask scheduler"):
+        MapReduce(abs, client=client).total(range(5000))
 
 
 def test_a_worker_with_another_version_is_named(small, client, one_worker):

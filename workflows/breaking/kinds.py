@@ -77,7 +77,8 @@ def kill_scheduler(scene: Scene) -> None:
         ):
             with scene.midway(run):
                 scheduler.send(signal.SIGKILL)
-            require("scheduler" in run.ending(1), "the message does not name the scheduler")
+            said = run.ending(1)
+            require("scheduler" in said, f"the message does not name the scheduler: {said[-500:]}")
 
 
 def kill_driver(scene: Scene) -> None:
