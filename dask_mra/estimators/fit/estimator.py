@@ -10,6 +10,7 @@ from ..moments.narrowing import MAX_BAND
 from ..moments.preparation import Prepared
 from ..shared.diagnostics import Kind
 from ..shared.estimate import Estimate
+from ..shared.shapes import MOST_SHAPES, TELLING_SHARE
 from .checks import check_fit
 from .colour import best_fit
 from .effort import Effort
@@ -19,8 +20,6 @@ from .replicates import measured_replicates
 from .search import Search
 from .uncertainty import assess
 
-MOST_SHAPES = 6  # that "auto" looks for
-_TELLING_SHARE = 0.1  # of the pulses, from which another shape is worth a warning
 # A pulse that so few rows can show is tall enough for the likelihood's own starts, so the fit may be brief.
 _FEW_ROWS, _BRIEF = 2048, 0.15
 _LEAST_GROUPS = 4  # fewer give no usable spread
@@ -53,7 +52,7 @@ def fitted_estimates(
         diagnostics += (Kind.FEWER_SHAPES(found=len(estimates), asked=shapes),)
     if shapes is None and len(estimates) > 1:
         others = 1 - estimates[0].proportion
-        diagnostics += (Kind.MORE_SHAPES(share=others),) * (others > _TELLING_SHARE)
+        diagnostics += (Kind.MORE_SHAPES(share=others),) * (others > TELLING_SHARE)
         estimates = [replace(estimates[0], proportion=1.0)]
     return [replace(estimate, diagnostics=diagnostics) for estimate in estimates]
 

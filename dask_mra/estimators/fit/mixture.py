@@ -6,10 +6,11 @@ from itertools import combinations
 
 import numpy as np
 
-from ...model.scores import centred, relative_error
+from ...model.scores import centred
 from ..moments.forward import Shape
 from ..moments.model import Model, Term
 from ..moments.target import Target
+from ..shared.shapes import shape_distance
 from .search import Search
 from .selection import clearly_better
 from .solver import Fit, best
@@ -20,12 +21,9 @@ _SCOUTING_STEPS, _OPEN_STEPS = 12, 8
 _RANDOM_STARTS, _FRESH_STARTS = 2, 4
 _ROUNDS, _LAST_ROUNDS = 2, 6  # where more shapes may follow, their search mends this one's faults
 _RARE = 0.1
-_SETTLED_MISFIT = (
-    1.25  # a wrong mixture has so many unknowns that it can come close to the right one's misfit
-)
+_SETTLED_MISFIT = 1.25  # with its many unknowns, a wrong mixture can come close to the right one's misfit
 _VISIBLE = 0.25  # the relative distance, at the best height and width, from which two shapes are two
 _VANISHED = 1e-6  # the prior shrinks a shape to nothing where the data do not hold it up
-_WIDTHS = np.geomspace(0.5, 2, 29)
 _NEW_SHARE, _SPLIT = 0.3, 0.5  # of the rows for a new shape; of a shape's size, by which its halves differ
 
 
@@ -139,13 +137,8 @@ def _distinct(model: Model) -> bool:
 
 
 def _distance(one: Shape, other: Shape, target: Target) -> float:
-    """A stretched or taller copy is the same shape, but a negated one is not."""
-    lattice, cyclic = target.lattice, target.moments.cyclic
-    if cyclic:  # a common offset would hide any difference
-        one, other = (replace(each, signal=each.signal - each.signal.mean()) for each in (one, other))
-    signal = centred(one.signal, whole=True)
-    copies = [one.signal] if cyclic else [lattice.evaluate(signal, lattice.x / width) for width in _WIDTHS]
-    if min(np.linalg.norm(one.signal), np.linalg.norm(other.signal)) < _VANISHED:
+    cyclic = target.moments.cyclic
+    signals = [each.signal - each.signal.mean() * cyclic for each in (one, other)]
+    if min(map(np.linalg.norm, signals)) < _VANISHED:
         return 0.0
-    wanted = other.signal / np.linalg.norm(other.signal)
-    return min(relative_error(copy / np.linalg.norm(copy), wanted, cyclic=cyclic) for copy in copies)
+    return shape_distance(*(centred(each, whole=True) for each in signals), cyclic=cyclic)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..shared.diagnostics import LARGE_ERROR, Diagnostic, Kind
 from ..shared.estimate import Estimate, dilated_power, is_rolled
+from ..shared.shapes import TELLING_SHARE
 from .comparison import holds_signal
 from .counts import Counts
 from .framing import frame, parameters_of
@@ -20,7 +21,7 @@ from .statistics import Statistics
 from .templates import template_bank
 from .updates import at_average_scale
 
-_TELLING_SHARE = 0.1  # of the pulses; another shape beyond it deserves a warning, and twice as many wild rows
+_MANY_OUTLIERS = 0.2  # of the rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,11 +138,11 @@ def _check(optimum: Optimum, order: list[int], shapes: int | str | None) -> Iter
     found = optimum.point.found
     if not optimum.converged:
         yield Kind.LIKELIHOOD_NOT_CONVERGED()
-    if shapes is None and (others := 1 - found.counts[order[0]] / found.counts[:-1].sum()) > _TELLING_SHARE:
+    if shapes is None and (others := 1 - found.counts[order[0]] / found.counts[:-1].sum()) > TELLING_SHARE:
         yield Kind.MORE_SHAPES(share=others)
     if isinstance(shapes, int) and len(order) < shapes:
         yield Kind.FEWER_SHAPES(found=len(order), asked=shapes)
-    if found.wild > 2 * _TELLING_SHARE * found.rows:
+    if found.wild > _MANY_OUTLIERS * found.rows:
         yield Kind.MANY_OUTLIERS(share=float(found.wild / found.rows))
     if (error := max(optimum.errors[k] for k in (order if shapes else order[:1]))) > LARGE_ERROR:
         yield Kind.UNCERTAIN(error=error)

@@ -6,25 +6,26 @@ from dataclasses import replace
 import numpy as np
 
 from ...model.laws import family_law
+from ..shared.shapes import MOST_SHAPES, shape_distance
 from .comparison import clear_gain, gain_of, likeliest
-from .parameters import Component, Parameters
+from .parameters import Parameters
 from .pilot import Evaluation, capped
 from .starts import peak_averages, single_row
 from .updates import loosened_shape
 
-MAX_SHAPES = 6
 FAINT = 12.0  # signal-to-noise energy
 SCOUTING_STEPS, STEPS = 3, 16
 _NEW_SHARE = 0.1  # of the rows, with which a new shape starts
 _VISIBLE = 0.25  # distance between shapes below which they are one, whatever the likelihood
 _UNASKED = 0.6  # the same where the user has not asked for shapes, and expects the average of like pulses
+_WIDEST = 2.5  # stretch between two copies of one shape, about that of the paper's law
 LEAST_ROWS = 8  # fewer rows of a kind are outliers, and no shape
 
 
 def with_shapes(found: Evaluation, shapes: int | str | None) -> Evaluation:
     """Add one shape at a time, for as long as each is clearly there and visibly new."""
     pilot, least = found.pilot, _UNASKED if shapes is None else _VISIBLE
-    most = shapes if isinstance(shapes, int) else MAX_SHAPES if shapes else 3
+    most = shapes if isinstance(shapes, int) else MOST_SHAPES if shapes else 3
     while len(found.parameters.components) > 1 and (spare := _spare_shape(found, least)) is not None:
         rest = [each for k, each in enumerate(found.parameters.components) if k != spare]
         found = pilot.optimise(found.parameters.with_components(rest, found.parameters.empty), STEPS)
@@ -38,17 +39,6 @@ def with_shapes(found: Evaluation, shapes: int | str | None) -> Evaluation:
             break
         found = larger
     return _without_ghosts(found)
-
-
-def shape_distance(one: Component, other: Component) -> float:
-    """The relative L2 distance at the best shift, stretch and positive height."""
-    cosine, size = 0.0, 2 ** (len(one.signal) + 3 * len(other.signal)).bit_length()
-    for scale in np.geomspace(0.4, 2.5, 41):
-        half = int(scale * len(other.signal) / 2) + 1
-        copy = np.interp(np.arange(-half, half) / scale, other.x, other.signal, 0, 0)
-        overlap = np.fft.irfft(np.fft.rfft(one.signal, size) * np.fft.rfft(copy, size).conj(), size).max()
-        cosine = max(cosine, overlap / (np.linalg.norm(one.signal) * np.linalg.norm(copy) + 1e-300))
-    return float(np.sqrt(max(1 - cosine**2, 0)))
 
 
 def _enlarged(found: Evaluation, split: bool) -> Iterator[Parameters]:
@@ -90,12 +80,12 @@ def _spare_shape(found: Evaluation, least: float) -> int | None:
     for k in np.argsort(counts[:-1])[:-1].tolist():
         energy = components[k].signal ** 2
         lone = not found.pilot.cyclic and energy.sum() < 1.5 * found.point.grids.spacing * energy.max()
-        others = (each for j, each in enumerate(components) if j != k and counts[j] >= counts[k])
-        if (
-            counts[k] < LEAST_ROWS
-            or lone
-            or any(shape_distance(each, components[k]) < least for each in others)
-        ):
+        distances = (
+            shape_distance(each.signal, components[k].signal, cyclic=found.pilot.cyclic, widest=_WIDEST)
+            for j, each in enumerate(components)
+            if j != k and counts[j] >= counts[k]
+        )
+        if counts[k] < LEAST_ROWS or lone or any(distance < least for distance in distances):
             return k
     return None
 

@@ -9,16 +9,16 @@ from ....model.laws import Law
 from ...shared.algebra import solve_normal, square_root, without_shift
 from ...shared.diagnostics import LARGE_ERROR, Diagnostic, Kind
 from ...shared.estimate import Estimate, dilated_power
+from ...shared.shapes import MOST_SHAPES
 from .ascent import Expect, Point
 from .search import Search
 from .spans import Spans
 from .train import Shape, Train
 from .update import Evidence, posterior_precision
 
-_MOST_SHAPES = 6  # that "auto" looks for
 _LEAST_SHARE = 0.01  # of the events and of their energy, for a shape that "auto" adds
-_OUTSIDE = 0.03  # of a pulse's energy, that may lie outside the pulse length
 _TELLING_SHARE = 0.05  # and the share from which another shape is worth a warning
+_OUTSIDE = 0.03  # of a pulse's energy, that may lie outside the pulse length
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ def train_estimates(
     if point is None or not (point := search.settled(point)).train.shapes:
         return None
     doubts: list[Diagnostic] = []
-    most, least = (_MOST_SHAPES, _LEAST_SHARE) if isinstance(shapes, str) else (shapes or 1, 0.0)
+    most, least = (MOST_SHAPES, _LEAST_SHARE) if isinstance(shapes, str) else (shapes or 1, 0.0)
     while len(point.train.shapes) < most and (richer := search.grown(point, least)):
         point = richer
     if shapes is None and (richer := search.grown(point, _TELLING_SHARE)):

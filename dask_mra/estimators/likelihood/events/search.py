@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
-from scipy.signal import fftconvolve
 
 from ....model.laws import Law
+from ...shared.shapes import shape_distance
 from ..noise import MAX_ORDER
 from .ascent import CLEAR, Expect, Point, ascend, averaged
 from .chain import Chain
@@ -15,7 +16,6 @@ from .posterior import Posterior
 from .spans import Spans
 from .starts import peak_starts
 from .statistics import tapered_lags
-from .templates import Copies
 from .train import Shape, Train
 
 _PILOT, AFFORDABLE, _GROWTH = 2**17, 2**22, 4  # points
@@ -24,10 +24,9 @@ _ENOUGH_EVENTS = 50  # in a pilot; with fewer, a longer one is searched
 _SCOUTING, _PASSES, _BUDGET = 4, (6, 30), 2**24  # passes: for a start; at one size, within so many points
 _VISIBLE = 0.5  # the agreement from which scores can be trusted
 _SAME_START = 0.25  # starts that differ by less lead to the same place
-DISTINCT = 0.35  # shapes that differ by less, at the best shift, stretch and height, are one
+_DISTINCT = 0.35  # shapes that differ by less, at the best shift, stretch and height, are one
 _CALM_PULSES, _LOUD = 16, 10.0  # a stretch's pulse lengths, and the variance over the median that is loud
 _ONE_POINT = 0.8  # of the energy
-_STRETCHES = np.geomspace(0.5, 2, 29)
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,7 +154,7 @@ class Search:
         if len(guide) < 2 * self.spans.pulse:
             return starts
         for start in peak_starts(self._joined, guide, self.spans.pulse):
-            if all(difference(start, other) > _SAME_START for other in starts):
+            if all(shape_distance(start.signal, other.signal) > _SAME_START for other in starts):
                 starts.append(start)
         return starts
 
@@ -172,7 +171,7 @@ class Search:
             len(shapes) > len(before.train.shapes)
             and _least_share(point.train) >= least
             and self._beats(point, before)
-            and all(difference(a, b) > DISTINCT for i, a in enumerate(shapes) for b in shapes[:i])
+            and all(shape_distance(a.signal, b.signal) > _DISTINCT for a, b in combinations(shapes, 2))
         )
 
 
@@ -185,12 +184,3 @@ def _holds_pulses(point: Point) -> bool:
 def _least_share(train: Train) -> float:
     energies = train.shares * [shape.signal @ shape.signal for shape in train.shapes]
     return float(min(train.shares.min(), energies.min() / energies.sum()))
-
-
-def difference(shape: Shape, other: Shape) -> float:
-    """The relative distance between two shapes, at the best shift, stretch and positive height."""
-    points = len(shape.signal)
-    stretched = Copies(shape, _STRETCHES, _STRETCHES, np.array([0, 0.5]), 0.0)
-    copies = stretched.of(shape.signal, np.arange(-2 * points, 2 * points))
-    match = fftconvolve(copies, other.signal[None, ::-1], axes=1).max(axis=1) / np.linalg.norm(copies, axis=1)
-    return float(np.sqrt(max(1 - (match.max() / np.linalg.norm(other.signal)) ** 2, 0)))
