@@ -1,70 +1,34 @@
 """The command `detect`: from an instrument's file to the pulse, its events and a report."""
 
-from typing import TYPE_CHECKING, Annotated, Any
-
-import typer
+from typing import TYPE_CHECKING, Any
 
 import dask_mra as mra
 
 from . import options as o
 from .printing import print_result, reported_warnings
-from .where import Where
+from .where import PASS_COST, Where
 
 if TYPE_CHECKING:
     import xarray as xr
 
 EVENTS = "events.csv"
-_COST = 16  # of a point of a recording, in values of rows: the likelihood passes over it many times
-
-Inputs = Annotated[
-    list[str],
-    typer.Argument(
-        metavar="INPUT",
-        help="A recording (ABF, WFDB, EDF, WAV, ATF, raw binary, a vector or a table); several, or a glob.",
-    ),
-]
-PulseLength = Annotated[
-    str,
-    typer.Option(
-        help="A generous bound on one pulse's length: 600ms, or a number in the units of x.",
-        metavar="LENGTH",
-        rich_help_panel="What you know",
-    ),
-]
-Dtype = Annotated[
-    str | None,
-    typer.Option(
-        help="Raw binary: the type of the values, such as int16.",
-        metavar="TYPE",
-        rich_help_panel="Reading the input",
-    ),
-]
-Transpose = Annotated[
-    bool, typer.Option("--transpose", help="Each column is a sweep.", rich_help_panel="Reading the input")
-]
-MinProbability = Annotated[
-    float,
-    typer.Option(
-        help="Leave out events that are less likely to be real.", metavar="P", rich_help_panel="Output"
-    ),
-]
 
 
 def detect(
-    inputs: Inputs,
-    pulse_length: PulseLength,
+    inputs: o.Recordings,
+    pulse_length: o.EventLength,
     out: o.Out,
     channel: o.Channel = None,
     spacing: o.Spacing = None,
     variable: o.Variable = None,
-    dtype: Dtype = None,
-    transpose: Transpose = False,
+    dtype: o.SampleType = None,
+    transpose: o.SweepsInColumns = False,
     header: o.Header = None,
     index: o.Index = None,
     encoding: o.Encoding = None,
     decimal: o.DecimalMark = None,
     shapes: o.Shapes = None,
-    min_probability: MinProbability = 0.5,
+    min_probability: o.MinProbability = 0.5,
     export: o.Export = None,
     as_json: o.Json = False,
     workers: o.Workers = None,
@@ -112,7 +76,7 @@ def _run(
     for path in [*exports, folder / EVENTS]:
         check_target(path)
     folder.check_free_for([plan_store(recording, folder / SUMS, None, None)])
-    with where.client(_COST * sum(recording.lengths)) as client:
+    with where.client(PASS_COST * sum(recording.lengths)) as client:
         mra.accumulate(recording, folder / SUMS, client=client, progress=True)
         passes = Passes.over(recording, None, client, True)
         result = recovered(folder / SUMS, passes, request, None, client, True, folder / CHECKPOINT)

@@ -19,12 +19,11 @@ from ..store.store import Store, find_store
 from ..store.writing import plan_store
 from .folder import ALIGNMENTS, CHECKPOINT, SUMS, TABLE, Folder
 from .inputs import refuse_for_sums
-from .where import Where
+from .where import PASS_COST, Where
 
 Outcome = tuple[xr.Dataset, list[str]]  # the result, and the files written
 
 LONGEST_TABLE = 2**20 - 1  # rows that a spreadsheet holds below its headings
-_PASS_COST = 16  # of the likelihood's passes over a value, against summing it
 
 
 @dataclass(frozen=True)
@@ -77,7 +76,7 @@ class Job:
             isinstance(source, mra.Observations) and source.samples <= LONGEST_TABLE
         )
         rereads = tabulated or self.request.method in ("auto", "likelihood")
-        return source.samples * source.grid.points * (_PASS_COST if rereads else 1)
+        return source.samples * source.grid.points * (PASS_COST if rereads else 1)
 
     def _finish(
         self, sums: list[str], source: Source | None, passes: Passes | None, noise: Any, client: Any

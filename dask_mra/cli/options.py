@@ -84,6 +84,23 @@ Index = Annotated[bool | None, _reading("Text: the first column holds labels.", 
 Encoding = Annotated[str | None, _reading("Text: the encoding, such as cp1252.", metavar="NAME")]
 DecimalMark = Annotated[str | None, _reading("Text: the decimal mark, '.' or ','.", metavar="MARK")]
 
+Recordings = Annotated[
+    list[str],
+    typer.Argument(
+        metavar="INPUT",
+        help="A recording (ABF, WFDB, EDF, WAV, ATF, raw binary, a vector or a table); several, or a glob.",
+    ),
+]
+EventLength = Annotated[
+    str,
+    _known("A generous bound on one pulse's length: 600ms, or a number in the units of x.", metavar="LENGTH"),
+]
+SampleType = Annotated[
+    str | None, _reading("Raw binary: the type of the values, such as int16.", metavar="TYPE")
+]
+SweepsInColumns = Annotated[bool, _reading("Each column is a sweep.", "--transpose")]
+MinProbability = Annotated[float, _output("Leave out events that are less likely to be real.", metavar="P")]
+
 Eta = Annotated[float | None, _known("The standard deviation of the scale.", show_default="learned")]
 NoiseStd = Annotated[
     float | None, _known("The noise's standard deviation per point.", show_default="learned")

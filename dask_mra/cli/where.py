@@ -9,6 +9,7 @@ from ..base.errors import InputError, check_count
 
 # Values in the data. Up to here, the sums take less time on one core than a cluster takes to start.
 SMALL_JOB = 2**27
+PASS_COST = 16  # of the likelihood's passes over a value, against summing it
 
 
 @dataclass(frozen=True)

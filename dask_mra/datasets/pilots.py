@@ -10,6 +10,7 @@ from ..base.errors import InputError
 from ..estimators.likelihood.parameters import Given
 from ..estimators.likelihood.pilot import Pilot
 from ..model.blocks import Block
+from ..sources.blocks import joined
 from ..sources.protocol import Source
 
 _PILOT_VALUES, LEAST_PILOT, _MOST_PILOT, _PILOT_RUNS = 2**20, 128, 2**13, 16
@@ -24,10 +25,7 @@ def pilot_runs(source: Source) -> list[tuple[int, int]]:
 
 
 def read_runs(source: Source, runs: list[tuple[int, int]]) -> Block:
-    blocks = [block for run in runs for block in source.blocks(*run)()]
-    return Block(
-        *(np.concatenate(column) for column in zip(*(vars(each).values() for each in blocks), strict=True))
-    )
+    return joined([block for run in runs for block in source.blocks(*run)()])
 
 
 def read_pilot(source: Source, options: Mapping[str, Any]) -> Pilot:

@@ -1,7 +1,5 @@
 """A recording's result and events on one page."""
 
-import textwrap
-
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -15,18 +13,14 @@ from ..estimators.likelihood.events.posterior import Posterior
 from ..estimators.likelihood.events.table import joined, tabulate
 from ..model.drift import remove_drift
 from ..sources.recording import Recording
-from .style import BAND_OPACITY, COLOURS, DATA, LEGEND, checked, finish, label, new_figure, plain
+from .style import BAND_OPACITY, DATA, LEGEND, SHAPE_COLOURS, checked, finish, label, new_page, plain
 
 _SIZE = (12, 8.4)  # inches, without the warnings
-_LINE_HEIGHT, _LINE_LETTERS, _WARNING = 0.19, 150, "#A02C00"
-_SHOWN_EVENTS, _SHOWN_PULSES = (
-    12,
-    (6, 40),
-)  # the trace shows about so many events, within so many pulse lengths
+_SHOWN_EVENTS = 12  # about so many in the trace
+_SHOWN_PULSES = (6, 40)  # its least and greatest length, in pulse lengths
 _OWN_SPANS = 32  # that a report searches itself, where it is given no events
 _RATE_BINS, _EVENTS_PER_BIN, _BINS = 60, 30, 40
 _FINE = 8  # oversampling, so that a pulse shows no corners
-_SHAPE_COLOURS = list(COLOURS.values())
 
 
 def events(result: xr.Dataset, recording: Recording, found: xr.Dataset | None = None) -> Figure:
@@ -39,14 +33,7 @@ def events(result: xr.Dataset, recording: Recording, found: xr.Dataset | None = 
     if found is None:
         found, lengths = _first_events(result, recording)
     found = checked(found, "probability", "detect").compute(scheduler="synchronous")
-    lines = [
-        part
-        for line in result.attrs["warnings"].splitlines()
-        for part in textwrap.wrap(f"Warning: {line}", _LINE_LETTERS)
-    ]
-    figure = new_figure(_SIZE[0], _SIZE[1] + _LINE_HEIGHT * len(lines))
-    if lines:
-        figure.suptitle(plain("\n".join(lines)), x=0.01, ha="left", color=_WARNING, fontsize="medium")
+    figure = new_page(result, *_SIZE)
     axes = figure.subplot_mosaic([["trace"] * 3, ["pulse", "rate", "rate"], ["height", "scale", "interval"]])
     _draw_trace(axes["trace"], result, recording, found)
     _draw_pulse(axes["pulse"], result)
@@ -178,4 +165,4 @@ def _draw_histogram(ax: Axes, values: np.ndarray, component: np.ndarray) -> None
 
 
 def _colour(component: int) -> str:
-    return _SHAPE_COLOURS[component % len(_SHAPE_COLOURS)]
+    return SHAPE_COLOURS[component % len(SHAPE_COLOURS)]

@@ -8,9 +8,8 @@ from ..base.errors import InputError
 MAX_LISTED = 12  # names in a message, which has to fit one line
 
 _BRACKETED = re.compile(r"(?P<name>.*?)\s*[(\[（［](?P<units>[^()\[\]]+)[)\]）］]")  # Vm (mV)
-_APPENDED = re.compile(
-    r"(?P<name>.+?)(\s*[_/,]\s*|\s+in\s+|\s+)(?P<units>[munpµμ]?[sVA]|secs?|seconds|min)"
-)  # t_ms
+# As in t_ms.
+_APPENDED = re.compile(r"(?P<name>.+?)(\s*[_/,]\s*|\s+in\s+|\s+)(?P<units>[munpµμ]?[sVA]|secs?|seconds|min)")
 
 
 def choose_channel(owner: str, names: Sequence[str], wanted: str | int | None, remedy: str = "") -> int:

@@ -17,9 +17,8 @@ MISSING = frozenset({"", "na", "n/a", "#n/a", "null", "none", "missing", "-", "-
 SNIFFED_LINES, SNIFFED_CHARACTERS = 8, 1000  # the delimiter shows in the beginnings of a few lines
 SNIFFED_CELLS = 20_000  # the decimal mark may take more, since 1,234 could be either
 
-_SPELLINGS = str.maketrans(
-    "．−–－Dd\u00a0\u202f\u2009’", ".---ee   '"
-)  # typeset signs and gaps, Fortran's exponent
+# Typeset signs and gaps, and Fortran's exponent.
+_SPELLINGS = str.maketrans("．−–－Dd\u00a0\u202f\u2009’", ".---ee   '")
 _SWAP_MARKS = str.maketrans(".,", ",.")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([, ']\d{3})+(\.\d*)?")
 

@@ -13,9 +13,8 @@ TITLE_NUMBERS = 4  # a line with a word in it and more numbers than this is a da
 # The first lines, which decide how the file is read: enough to get past an instrument's list of settings.
 LEAST_SNIFFED, MOST_SNIFFED, SNIFFED_CHARACTERS = 32, 2000, 2**18
 
-_COMMENT = re.compile(
-    r"""^\s*"?(#(?![A-Z/0]+[!?]|N/A)|%|//|```).*|\s#\s.*"""
-)  # but not Excel's #N/A or #DIV/0!
+# Excel's #N/A and #DIV/0! are no comments.
+_COMMENT = re.compile(r"""^\s*"?(#(?![A-Z/0]+[!?]|N/A)|%|//|```).*|\s#\s.*""")
 _CONTENT = re.compile(r"""[^\s,;|"]""")
 
 

@@ -17,12 +17,8 @@ from .trace import Trace, instrument_trace
 
 # These would guess a layout, or make up data, for any file with their suffix.
 GUESSING = ("RawBinarySignalRawIO", "ExampleRawIO", "PhyRawIO")
-SHARED_SUFFIXES = (
-    "",
-    ".bin",
-    ".dat",
-    ".raw",
-)  # a file that fails to open is then more likely raw than damaged
+# With these, a file that fails to open is more likely raw than damaged.
+SHARED_SUFFIXES = ("", ".bin", ".dat", ".raw")
 OPEN_FILES = 4  # whose headers a worker remembers, since parsing one can take seconds
 _ONE_AT_A_TIME = threading.Lock()  # a reader's open files are not safe to share between threads
 

@@ -18,9 +18,8 @@ from .summaries import summary_label
 from .table import Table
 
 LINES_AT_ONCE = 256  # enough to hide the cost of a conversion; thousands keep the garbage collector busy
-_CLOCK = re.compile(
-    r"(?:^|[\sT'\[])(?:(\d+):(?=\d+:))?(\d+):(\d\d(?:[.,]\d+)?)['\]]?$"
-)  # 1:02:03.5 or 2:03.5
+# As in 1:02:03.5 or 2:03.5.
+_CLOCK = re.compile(r"(?:^|[\sT'\[])(?:(\d+):(?=\d+:))?(\d+):(\d\d(?:[.,]\d+)?)['\]]?$")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:")
 
 

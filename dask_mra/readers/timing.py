@@ -13,9 +13,7 @@ from .coordinates import JITTER
 from .trace import Samples, Stretch, Trace
 
 STAMPS_AT_ONCE = 2**20
-MOSTLY_ONE_WAY = (
-    0.9  # of a column's changes: time stamps may be out of order here and there, noise is half the time
-)
+MOSTLY_ONE_WAY = 0.9  # of a column's changes: time stamps may be out of order now and then, noise often
 LEAST_CHANGES = 4  # fewer are the steps of a stimulus
 MAX_OFF_GRID = 0.5  # of a step: a sample any further off is nearer to the next place
 MAX_GAPS = 0.1  # of all steps: with more, the sampling is uneven rather than interrupted

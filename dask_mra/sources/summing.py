@@ -9,6 +9,7 @@ from ..sums.moments import Add, Summands, sum_blocks
 from .chunks import Chunks, chunk_ranges
 from .observations import Observations
 from .protocol import Source
+from .recording import Recording
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class Summing:
     chunks: Chunks
     summands: Callable[[int, int], Summands]
     add: Add
+    unit: str = "observations"
 
 
 def plan_summing(source: Source, chunk_size: int | None, band_limit: float | None) -> Summing:
@@ -33,4 +35,5 @@ def plan_summing(source: Source, chunk_size: int | None, band_limit: float | Non
     grid = source.grid.limited(band_limit)
     summands = source.blocks if isinstance(source, Observations) else source.part
     chunks = chunk_ranges(grid, source.samples, chunk_size)
-    return Summing(grid, chunks, summands, partial(sum_blocks, grid=grid))
+    unit = "windows" if isinstance(source, Recording) else "observations"
+    return Summing(grid, chunks, summands, partial(sum_blocks, grid=grid), unit)

@@ -116,7 +116,7 @@ def _sum_chunks(
         advance(sum(map(chunks.length, bundle)))
 
     done = chunks.samples - sum(map(chunks.length, todo))
-    with track("Summing", chunks.samples, progress, done=done, compiles=True) as advance:
+    with track("Summing", chunks.samples, progress, summing.unit, done=done, compiles=True) as advance:
         MapReduce(task, parts, client=client).each(
             list(chunks.bundles(todo, batch_size(summing.grid))), arrive
         )

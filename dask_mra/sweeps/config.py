@@ -211,9 +211,8 @@ def _shape(value: Any) -> str | Shape:
 def _method(key: str, value: Any) -> str:
     from ..api.options import METHODS
 
-    return check_choice(
-        "method", value, [name for name in METHODS if name != "auto"]
-    )  # a curve has one method
+    single = [name for name in METHODS if name != "auto"]  # a curve has one method
+    return check_choice("method", value, single)
 
 
 def _assumed_law(key: str, value: Any) -> str:

@@ -22,10 +22,8 @@ _LEAST_BAND = 16
 _FADE = 0.3  # of a soft window, within the margin
 _CORE_LOSS, _CORE_BANDS = 3e-3, (48, 128)  # of the power; the least and the greatest band of a core
 _SKETCH_LOSS, _SKETCH_BANDS = 2e-2, (20, 128)
-_FREE_BAND, _CHEAP_BAND = (
-    36,
-    56,
-)  # a few steps cost next to nothing up to the first, and little up to the second
+# A few steps cost next to nothing up to the first band, and little up to the second.
+_FREE_BAND, _CHEAP_BAND = 36, 56
 MAX_BAND = 256  # the fit's cost grows as the fourth power of the band
 
 

@@ -43,6 +43,10 @@ class Kind(Enum):
         "{share:.1%} of the observations are clipped at {level:.4g}, so the signal's peak comes out too low; "
         "lower the gain, or leave those observations out"
     )
+    PADDED = (
+        "{share:.0%} of the points are padding, filled by mirroring, which may repeat a pulse and so distort "
+        "the sums; recover from the observations themselves, or cut the rows to lengths that are more alike"
+    )
     MORE_SHAPES = (
         "about {share:.0%} of the pulses have another shape, and the result is the commonest one; "
         'separate them with shapes="auto" (--shapes auto)'
