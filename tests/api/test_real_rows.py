@@ -182,3 +182,12 @@ def test_of_many_rows_the_likelihood_takes_some_and_the_better_stage_is_kept(mon
     monkeypatch.setattr("dask_mra.api.likelihood.AFFORDABLE_VALUES", 64 * 2**8)
     result = mra.recover(source)
     assert (result.method, result.samples) == ("fit", 2**16)
+
+
+def test_a_common_wide_shape_does_not_pass_for_slow_noise():
+    rng = np.random.default_rng(0)
+    wide, scales = rng.random((COUNT, 1)) < 0.25, rng.normal(1, 0.05, (COUNT, 1))
+    narrow = np.exp(-((X / scales) ** 2) / 18)
+    slurred = 0.7 * np.exp(-((X / scales) ** 2) / 120) + 0.4 * np.exp(-((X / scales - 16) ** 2) / 60)
+    with pytest.warns(mra.ResultWarning, match=r"about 2\d% of the pulses have another shape"):
+        recover(np.where(wide, slurred, narrow) + white(rng, 0.1))

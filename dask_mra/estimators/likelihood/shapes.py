@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ...model.laws import family_law
 from ..shared.shapes import MOST_SHAPES, shape_distance
 from .comparison import clear_gain, gain_of, likeliest
-from .parameters import Parameters
+from .parameters import Component, Parameters
 from .pilot import Evaluation, capped
 from .starts import peak_averages, single_row
 from .updates import loosened_shape
@@ -19,26 +20,36 @@ _NEW_SHARE = 0.1  # of the rows, with which a new shape starts
 _VISIBLE = 0.25  # distance between shapes below which they are one, whatever the likelihood
 _UNASKED = 0.6  # the same where the user has not asked for shapes, and expects the average of like pulses
 _WIDEST = 2.5  # stretch between two copies of one shape, about that of the paper's law
+_UNEVEN = 2.0  # standard deviations from the median to the last decile, where chance gives 1.3
 LEAST_ROWS = 8  # fewer rows of a kind are outliers, and no shape
 
 
 def with_shapes(found: Evaluation, shapes: int | str | None) -> Evaluation:
     """Add one shape at a time, for as long as each is clearly there and visibly new."""
-    pilot, least = found.pilot, _UNASKED if shapes is None else _VISIBLE
+    pilot, asked = found.pilot, shapes is not None
     most = shapes if isinstance(shapes, int) else MOST_SHAPES if shapes else 3
-    while len(found.parameters.components) > 1 and (spare := _spare_shape(found, least)) is not None:
+    while len(found.parameters.components) > 1 and (spare := _spare_shape(found, asked)) is not None:
         rest = [each for k, each in enumerate(found.parameters.components) if k != spare]
         found = pilot.optimise(found.parameters.with_components(rest, found.parameters.empty), STEPS)
     while len(found.parameters.components) < most and len(pilot) >= 2 * LEAST_ROWS:
-        scouted = [pilot.optimise(each, SCOUTING_STEPS) for each in _enlarged(found, shapes is not None)]
+        uneven = _fits_unevenly(found)
+        scouted = [pilot.optimise(each, SCOUTING_STEPS) for each in _enlarged(found, asked or uneven)]
         larger = likeliest(scouted) if scouted else found
-        if larger is found or (shapes is None and not _adds_a_shape(larger, found, least)):
+        # The halves of a split shape are still drawing apart, so only their gain can be judged yet.
+        promising = _gains_clearly if uneven else partial(_adds_a_shape, asked=False)
+        if larger is found or not (asked or promising(larger, found)):
             break
-        larger = pilot.optimise(larger, STEPS if shapes else STEPS // 2)
-        if not _adds_a_shape(larger, found, least):
+        larger = pilot.optimise(larger, STEPS if asked else STEPS // 2)
+        if not _adds_a_shape(larger, found, asked):
             break
         found = larger
     return _without_ghosts(found)
+
+
+def _fits_unevenly(found: Evaluation) -> bool:
+    """Whether the worst tenth of the rows lie far beyond χ²'s own spread. Noise can hide a common shape."""
+    median, high = np.quantile(found.deviance[found.trusted | ~found.trusted.any()], [0.5, 0.9])
+    return bool(high - median > _UNEVEN * np.sqrt(2 * found.point.grids.points))
 
 
 def _enlarged(found: Evaluation, split: bool) -> Iterator[Parameters]:
@@ -70,24 +81,31 @@ def _enlarged(found: Evaluation, split: bool) -> Iterator[Parameters]:
         yield parameters.with_components(others + halves, parameters.empty)
 
 
-def _adds_a_shape(larger: Evaluation, smaller: Evaluation, least: float) -> bool:
-    return _spare_shape(larger, least) is None and gain_of(larger, smaller) > clear_gain(larger.pilot)
+def _adds_a_shape(larger: Evaluation, smaller: Evaluation, asked: bool) -> bool:
+    return _spare_shape(larger, asked) is None and _gains_clearly(larger, smaller)
 
 
-def _spare_shape(found: Evaluation, least: float) -> int | None:
+def _gains_clearly(larger: Evaluation, smaller: Evaluation) -> bool:
+    return gain_of(larger, smaller) > clear_gain(larger.pilot)
+
+
+def _spare_shape(found: Evaluation, asked: bool) -> int | None:
     """The rarest shape that is too rare, or too like a commoner one, or no more than a lone wild point."""
-    components, counts = found.parameters.components, found.point.found.counts
+    components, counts, cyclic = found.parameters.components, found.point.found.counts, found.pilot.cyclic
     for k in np.argsort(counts[:-1])[:-1].tolist():
         energy = components[k].signal ** 2
-        lone = not found.pilot.cyclic and energy.sum() < 1.5 * found.point.grids.spacing * energy.max()
-        distances = (
-            shape_distance(each.signal, components[k].signal, cyclic=found.pilot.cyclic, widest=_WIDEST)
-            for j, each in enumerate(components)
-            if j != k and counts[j] >= counts[k]
-        )
-        if counts[k] < LEAST_ROWS or lone or any(distance < least for distance in distances):
+        lone = not cyclic and energy.sum() < 1.5 * found.point.grids.spacing * energy.max()
+        commoner = (each for j, each in enumerate(components) if j != k and counts[j] >= counts[k])
+        if counts[k] < LEAST_ROWS or lone or any(_alike(c, components[k], cyclic, asked) for c in commoner):
             return k
     return None
+
+
+def _alike(common: Component, rare: Component, cyclic: bool, asked: bool) -> bool:
+    """Unless shapes were asked for, also where the rare one is roughly like the common one's own copies."""
+    distance = partial(shape_distance, common.signal, rare.signal, cyclic=cyclic)
+    reach = min(1 + 3 * common.law.eta, _WIDEST)
+    return distance(widest=_WIDEST) < _VISIBLE or (not asked and distance(widest=reach) < _UNASKED)
 
 
 def _without_ghosts(found: Evaluation) -> Evaluation:
