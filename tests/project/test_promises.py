@@ -29,10 +29,10 @@ def test_the_readmes_examples_run(tmp_path):
     run = subprocess.run([sys.executable, "-c", examples], cwd=tmp_path, capture_output=True, text=True)
     assert (run.returncode, run.stderr) == (0, "")
     assert float(run.stdout) < 0.02
-    assert (tmp_path / "report.png").stat().st_size > 10**4
-    assert len(pd.read_csv(tmp_path / "alignments.csv")) == 1000
+    assert (tmp_path / "runs/report.png").stat().st_size > 10**4
+    assert len(pd.read_csv(tmp_path / "runs/alignments.csv")) == 1000
     true_events = mra.SimulatedRecording(length=2**15).events()["time"]
-    assert len(pd.read_csv(tmp_path / "events.csv")) == pytest.approx(len(true_events), rel=0.15)
+    assert len(pd.read_csv(tmp_path / "runs/events.csv")) == pytest.approx(len(true_events), rel=0.15)
 
 
 def test_the_readmes_links_lead_somewhere():
