@@ -23,7 +23,7 @@ from ..estimators.likelihood.events.posterior import Posterior
 from ..estimators.likelihood.events.search import AFFORDABLE
 from ..estimators.likelihood.events.statistics import Statistics, expect
 from ..estimators.moments.windows import Folding, Windows
-from ..estimators.shared.diagnostics import Kind
+from ..estimators.shared.diagnostics import Kind, no_pulses
 from ..model.laws import MAX_ETA, Law, family_law, make_law
 from ..model.sums import Sums
 from ..parallel.mapreduce import MapReduce
@@ -94,7 +94,8 @@ def refined_recording(
     with threadpool_limits(1), track("Learning the pulse", None, progress, unit="passes") as advance:
         found = train_estimates(shapes_in(result)[: None if shapes else 1], spans, run, law, shapes)
     if found is None:
-        return result.assign(rate=xr.zeros_like(result["rate"])).assign_attrs(warnings=str(Kind.NO_SIGNAL()))
+        doubt = no_pulses(recording.grid.length_of(recording.pulse_points))
+        return result.assign(rate=xr.zeros_like(result["rate"])).assign_attrs(warnings=str(doubt))
     options |= {"method": "likelihood", "shapes": shapes, "train": train_settings(found.train)}
     counts = {"samples": found.points // grid_of(result).points}
     return with_estimates(result.compute(), found.estimates, recording.grid.spacing, options, None, counts)

@@ -22,6 +22,8 @@ _TRAIN = ("inflation", "dead_time", "leak")
 def events_dataset(table: np.ndarray, recording: Recording, missing: int) -> xr.Dataset:
     """`table` has the fields of `EVENTS`, with times in points."""
     values = {name: table[name] for name in EVENTS} | {"time": recording.time_of(table["time"])}
+    if len(table):
+        values["residual"] = table["residual"] / (np.median(table["residual"]) or 1.0)
     attrs = make_attrs("events", recording.grid, recording.settings) | {"missing_points": missing}
     return xr.Dataset(label(EVENTS, values, recording.grid), attrs=attrs)
 

@@ -105,8 +105,8 @@ RESULT = {
     "shift_spread": Variable((), "standard deviation of the shift", POSITION),
     "rate": Variable((), "events per unit of x", RATE),
     "estimated_error": Variable((), "estimated relative error of the signal"),
-    "misfit": Variable((), "squared residual of the moments over what chance explains"),
-    "mismatch": Variable((), "share of the moments that neither the model nor chance explains"),
+    "misfit": Variable((), "squared residual of the moment fit over what chance explains"),
+    "mismatch": Variable((), "share of the moments that neither their fit nor chance explains"),
     "converged": Variable((), "whether the iteration converged"),
     "signal_error": Variable((), "relative error of the signal"),
     "bispectrum_error": Variable((), "relative error of the bispectrum"),
@@ -131,6 +131,7 @@ EVENTS = {
     "scale": Variable(("event",), ALIGNMENTS["scale"].long_name),
     "probability": Variable(("event",), "probability that the event is real"),
     "component": Variable(("event",), ALIGNMENTS["component"].long_name),
+    "residual": Variable(("event",), "mean square of what the model leaves, over that of the median event"),
 }
 
 SWEEP_DIMS = ("signal", "sigma", "parameters", "method", "samples", "repeat")

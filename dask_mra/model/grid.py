@@ -164,6 +164,10 @@ class Grid:
         """The paper's σ over the noise's standard deviation per point: √(dx·N)."""
         return self.spacing * math.sqrt(self.points)
 
+    def length_of(self, points: int) -> str:
+        """That of so many points, for a message."""
+        return f"{points * self.spacing:.4g} {self.x_units}".strip()
+
     def noise_std(self, sigma: float | None, noise_std: float | None) -> float | None:
         """The noise per point, from whichever of the two is given."""
         check_noise_level(sigma, noise_std)

@@ -20,6 +20,7 @@ _SHOWN_EVENTS = 12  # about so many in the trace
 _SHOWN_PULSES = (6, 40)  # its least and greatest length, in pulse lengths
 _OWN_SPANS = 32  # that a report searches itself, where it is given no events
 _RATE_BINS, _EVENTS_PER_BIN, _BINS = 60, 30, 40
+_TAIL = 0.002  # of the values at either end, which would squeeze a histogram
 _FINE = 8  # oversampling, so that a pulse shows no corners
 
 
@@ -38,19 +39,12 @@ def events(result: xr.Dataset, recording: Recording, found: xr.Dataset | None = 
     _draw_trace(axes["trace"], result, recording, found)
     _draw_pulse(axes["pulse"], result)
     _draw_rate(axes["rate"], found, np.cumsum([0, *lengths]) * recording.grid.spacing)
+    component = found["component"].values
     for name, title in {"height": "Heights", "scale": "Widths"}.items():
-        _draw_histogram(axes[name], found[name].values, found["component"].values)
-        finish(axes[name], title=title, xlabel=f"{name}, relative to the pulse", ylabel="events")
-    same = np.diff(found["sweep"].values) == 0
-    _draw_histogram(
-        axes["interval"], np.diff(found["time"].values)[same], found["component"].values[1:][same]
-    )
-    finish(
-        axes["interval"],
-        title="Intervals",
-        xlabel=label("time since the last event", found["time"]),
-        ylabel="events",
-    )
+        _draw_histogram(axes[name], found[name].values, component, title, f"{name}, relative to the pulse")
+    same, since = np.diff(found["sweep"].values) == 0, label("time since the last event", found["time"])
+    intervals = np.diff(found["time"].values)[same]
+    _draw_histogram(axes["interval"], intervals, component[1:][same], "Intervals", since)
     return figure
 
 
@@ -155,13 +149,17 @@ def _draw_rate(ax: Axes, found: xr.Dataset, starts: np.ndarray) -> None:
     ax.set_ylim(0, 1.1 * ax.get_ylim()[1])
 
 
-def _draw_histogram(ax: Axes, values: np.ndarray, component: np.ndarray) -> None:
+def _draw_histogram(ax: Axes, values: np.ndarray, component: np.ndarray, title: str, xlabel: str) -> None:
     if len(values):
-        low, high = np.quantile(values, [0.002, 0.998])
+        tail = int(_TAIL * len(values))
+        low, high = np.sort(values)[[tail, -1 - tail]]
         edges = np.histogram_bin_edges(values, min(_BINS, max(int(np.sqrt(len(values))), 5)), (low, high))
         for k in np.unique(component):
             counts = np.histogram(values[component == k], edges)[0]
             ax.stairs(counts, edges, fill=True, color=_colour(k), alpha=0.7)
+        if beyond := np.count_nonzero((values < edges[0]) | (values > edges[-1])):
+            title += f" ({beyond:,} beyond the axis)"
+    finish(ax, title=title, xlabel=xlabel, ylabel="events")
 
 
 def _colour(component: int) -> str:

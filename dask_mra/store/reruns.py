@@ -19,6 +19,9 @@ def differences(stored: Store, wanted: Store) -> list[str]:
     skipping = here.get("skip_invalid") and "padded_share" not in there
     if set(keys) <= ({"label", "skip_invalid"} if skipping else {"label"}):
         return []
+    if "pulse_points" in keys and "source" not in keys and there["source"] == "recording":
+        before, now = (each.grid.length_of(each.source["pulse_points"]) for each in (stored, wanted))
+        return [f"pulse_length (--pulse-length) is {before} there and {now} here"]
     for cause, effects in (("source", keys), ("points", _FOLLOW_GRID), ("spacing", _FOLLOW_GRID)):
         if cause in keys:
             keys = [key for key in keys if key == cause or key not in effects]

@@ -149,3 +149,25 @@ def test_the_report_draws_the_events_over_the_trace(faint):
     recorded, fitted = (line.get_ydata() for line in trace_axes.lines[:2])
     assert np.std(recorded - fitted) == pytest.approx(0.55, rel=0.1)
     assert np.std(recorded) > 1.05 * np.std(recorded - fitted)
+
+
+def test_the_residual_singles_out_an_event_of_a_stray_shape():
+    times = np.arange(100, 19_900, 100)
+    values = trace(np.delete(times, 70), 20_000, 0.03) + trace(times[70:71], 20_000, 0, PULSE[::-1])
+    recording = mra.Recording(values, pulse_length=48)
+    events = mra.detect(recording, mra.recover(recording))
+    stray = np.abs(events.time.values - times[70]) < 20
+    assert events.residual[stray].min() > 2 * events.residual[~stray].max()
+    assert events.residual.median() == pytest.approx(1)
+
+
+def test_a_pulse_length_in_the_wrong_unit_is_named(tmp_path):
+    noise = np.random.default_rng(0).standard_normal(2**14)
+    mistaken, meant = (mra.Recording(noise, pulse_length=each, spacing=1e-3) for each in (1.024, 0.04))
+    with pytest.warns(mra.ResultWarning, match=r"no signal.*pulse_length.*now 1\.024"):
+        result = mra.recover(mistaken)
+    with pytest.warns(mra.ResultWarning, match="no events"):
+        assert mra.detect(mistaken, result).sizes["event"] == 0
+    mra.accumulate(mistaken, tmp_path / "sums.zarr")
+    with pytest.raises(mra.InputError, match=r"run: pulse_length \S+ is 1\.024 there and 0\.04 here;"):
+        mra.accumulate(meant, tmp_path / "sums.zarr")

@@ -26,7 +26,10 @@ class Kind(Enum):
     FIT_NOT_CONVERGED = (
         "the fit did not converge; use more observations, or give eta or the law if you know them"
     )
-    LIKELIHOOD_NOT_CONVERGED = "the likelihood did not converge; refine the result again to go on"
+    LIKELIHOOD_NOT_CONVERGED = (
+        "the likelihood did not converge; check in the report that the model suits the data, "
+        "and if it does, go on with refine in Python"
+    )
     WRONG_LAW = (
         "the model is rejected: the data clearly prefer a {better} law with eta = {better_eta:.3g} "
         "to the given {given} law with eta = {given_eta:.3g}; leave eta and law out"
@@ -91,11 +94,22 @@ class Diagnostic:
     @classmethod
     def read(cls, text: str) -> "Diagnostic":
         """The diagnostic that gave a line of a result's attribute "warnings"."""
-        return cls(next(kind for kind in Kind if re.fullmatch(_pattern(kind), text)), text=text)
+        return cls(next(kind for kind in Kind if re.match(_pattern(kind), text)), text=text)
+
+
+def no_pulses(pulse_length: str) -> Diagnostic:
+    """`NO_SIGNAL`, with the remedy for a recording."""
+    remedy = f"check the channel, and that pulse_length (--pulse-length), now {pulse_length}, suits one pulse"
+    return Diagnostic(Kind.NO_SIGNAL, text=f"{_cause(Kind.NO_SIGNAL)}; {remedy}")
+
+
+def _cause(kind: Kind) -> str:
+    return kind.value.partition("; ")[0]
 
 
 def _pattern(kind: Kind) -> str:
-    return ".*".join(map(re.escape, re.split(r"\{.*?\}", kind.value)))
+    """Only the cause names a kind, so that a remedy can be reworded."""
+    return ".*".join(map(re.escape, re.split(r"\{.*?\}", _cause(kind))))
 
 
 ABOUT_THE_DATA = (Kind.CLIPPED,)  # these hold whatever a later stage finds

@@ -8,6 +8,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.signal import find_peaks
 
 from .burn_in import burnt_in
+from .chain import Chain, Events
 from .posterior import Posterior
 from .spans import Span
 
@@ -21,6 +22,7 @@ LINE = np.dtype(
         ("scale", float),
         ("probability", float),
         ("component", int),
+        ("residual", float),
     ]
 )
 
@@ -100,12 +102,20 @@ def _span_events(posterior: Posterior, least: float, span: Span) -> Listing:
     )
     for name, values in {"time": exact, "height": height, "scale": scale}.items():
         table[name] = np.bincount(event, values * own, len(counts)) / votes.max(axis=1)
+    table["residual"] = _left_over(chain, draws[-1], np.bincount(event, time) / counts)
     near = (table["time"] >= span.start - posterior.resolution) & (
         table["time"] < span.stop + posterior.resolution
     )
     return Listing(
         span.start, table[near & (table["probability"] >= least)], int(chain.missing[span.core].sum())
     )
+
+
+def _left_over(chain: Chain, events: Events, times: np.ndarray) -> np.ndarray:
+    """The mean square of the whitened residual about each time, weighted as the pulses' energy is."""
+    posterior, squares = chain.posterior, chain.white_residual(events) ** 2
+    weights, x = posterior.rate @ posterior.white[:, posterior.felt] ** 2, posterior.x[posterior.felt]
+    return squares.take(np.rint(times).astype(int)[:, None] + x, mode="clip") @ (weights / weights.sum())
 
 
 def _grouped(time: np.ndarray, draw: np.ndarray, resolution: int) -> np.ndarray:
