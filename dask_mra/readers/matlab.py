@@ -49,7 +49,7 @@ def _layouts(name: str, wanted: str | None) -> dict[str, Discretisation]:
 
 
 def _load(name: str, key: str) -> Iterator[tuple[str, Any]]:
-    return _fields(key, scipy.io.loadmat(name, appendmat=False, variable_names=[key])[key])
+    return _fields(key, scipy.io.loadmat(name, appendmat=False, spmatrix=False, variable_names=[key])[key])
 
 
 def _fields(key: str, array: Any) -> Iterator[tuple[str, Any]]:

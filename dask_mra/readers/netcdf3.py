@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 from scipy.io import netcdf_file
 
@@ -15,7 +16,8 @@ from .variables import Variables, variable_table
 
 def read(name: str, request: Request) -> Table:
     # The file closes cleanly only if no view of it is left, so none is ever bound to a name here.
-    with netcdf_file(name, mmap=True) as file:
+    # SciPy would leave a damaged one open, had it opened that itself.
+    with Path(name).open("rb") as opened, netcdf_file(opened, mmap=True) as file:
         layouts = {key: Discretisation.of(file.variables[key].data) for key in file.variables}
         variables = Variables(
             name, layouts, partial(_table, name, file), partial(_scales, file), partial(_words, file)

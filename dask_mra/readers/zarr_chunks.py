@@ -148,7 +148,8 @@ def _count_in_shards(array: Any, place: str, keys: Sequence[str]) -> int:
     codec = array.metadata.codecs[0]
     size = 16 * math.prod(shard // chunk for shard, chunk in zip(array.shards, array.chunks, strict=True))
     checksum = 4 * (len(codec.index_codecs) - 1)
-    start, end = (0, size) if codec.index_location.value == "start" else (-size - checksum, None)
+    at_start = codec.to_dict()["configuration"]["index_location"] == "start"
+    start, end = (0, size) if at_start else (-size - checksum, None)
     files, root = _file_system(place)
 
     def count(key: str) -> int:
