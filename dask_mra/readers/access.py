@@ -35,10 +35,16 @@ def reading(name: object) -> Iterator[None]:
     except BlockingIOError as error:
         raise InputError(f"{name} is locked; close it in the program that is writing it") from error
     except Exception as error:
-        cause = " ".join(str(error).split()) or type(error).__name__
-        if _is_outage(error):
+        first = _first_of(error)
+        cause = " ".join(str(first).split()) or type(first).__name__
+        if _is_outage(first):
             raise UnavailableError(f"{name} is unavailable just now ({cause}); try again later") from error
         raise InputError(f"{name} is truncated or damaged ({cause}); copy or save it again") from error
+
+
+def _first_of(error: BaseException) -> BaseException:
+    """Requests that are made together fail as a group."""
+    return _first_of(error.exceptions[0]) if isinstance(error, BaseExceptionGroup) else error
 
 
 def _is_outage(error: BaseException | None) -> bool:

@@ -32,6 +32,9 @@ class _Served(WrapperStore):
     ranges sends a whole shard.
     """
 
+    # Newer Zarr reads parts of shards by this. The base class goes through `get`, and the wrapper past it.
+    get_ranges: Any = getattr(Store, "get_ranges", None)
+
     async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Buffer | None:
         try:
             reply = await self._store.get(key, prototype, byte_range)

@@ -137,6 +137,14 @@ def test_a_server_without_listings(tmp_path, server, absent, consolidated):
         opened(server.url, **options)
 
 
+def test_parts_of_shards_from_a_server_that_ignores_ranges(tmp_path, server):
+    zarr.create_array(tmp_path / "a.zarr", data=ROWS, chunks=(8, 16), shards=(64, 16))
+    np.testing.assert_array_equal(np.concatenate([*opened(server.url).cut(0, 20, 90)()]), ROWS[20:90])
+    table, server.busy = opened(server.url), True
+    with pytest.raises(OSError, match=r"unavailable just now \(503"):
+        list(table.cut(0, 20, 30)())
+
+
 def test_a_busy_server_is_not_called_damage(tmp_path, server):
     zarr.create_array(tmp_path / "a.zarr", data=ROWS, chunks=(32, 16), shards=(64, 16))
     table, server.busy = opened(server.url), True
