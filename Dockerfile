@@ -3,7 +3,7 @@ FROM python:3.12-slim
 
 COPY pyproject.toml README.md LICENSE /src/
 COPY dask_mra /src/dask_mra
-RUN pip install --no-cache-dir "/src[hdf5,instruments,s3,notebooks]" \
+RUN pip install --no-cache-dir "/src[hdf5,images,instruments,s3,notebooks]" \
     && useradd --create-home --uid 1000 mra \
     && install --directory --owner mra --group mra /data
 

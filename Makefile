@@ -7,8 +7,9 @@ BIN := $(VENV)/bin
 demo: $(VENV)/.base
 	$(BIN)/dask-mra simulate --out runs/demo
 
+# Dozens of subprocesses share the bytecode, and idle BLAS threads sleep at once instead of taking a core.
 test: $(VENV)/.dev
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	PYTHONDONTWRITEBYTECODE= OPENBLAS_THREAD_TIMEOUT=4 $(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder
 
 notebooks: $(VENV)/.dev
 	$(BIN)/pytest -q -m notebooks

@@ -1,8 +1,22 @@
+import gc
 import socket
 
+import numpy as np
 import pytest
 
 import dask_mra as mra
+from dask_mra.model.noise.autoregressive import AutoregressiveNoise
+
+# The longest files first and the shortest last, so that workers that share out files finish together.
+TURNS = {"sweeps": -1, "base": 1, "model": 1, "readers": 1, "sources": 1}
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: TURNS.get(item.path.parent.name, 0))
+
+
+def pytest_collection_finish():
+    gc.freeze()  # every full collection would otherwise walk all the imported libraries
 
 
 @pytest.fixture(scope="session")
@@ -66,3 +80,9 @@ def free_port():
             return server.getsockname()[1]
 
     return find
+
+
+@pytest.fixture(scope="session")
+def coloured():
+    """AR(1) noise of coefficient 0.6 with a free offset and a random slope."""
+    return AutoregressiveNoise(0.1, (1.0, -0.6), drift=(np.inf, 0.3, 0.0, 0.0))

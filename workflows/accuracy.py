@@ -1,13 +1,12 @@
 """Print the tables of docs/accuracy.md. Everything is learned, with the default settings.
 
-python workflows/accuracy.py [methods] [conditions] [slopes]
+python workflows/accuracy.py [methods] [conditions]
 """
 
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from itertools import product
 
 import dask
 import numpy as np
@@ -17,8 +16,7 @@ from scipy.signal import lfilter
 import dask_mra as mra
 from dask_mra.sweeps.bound import known_alignment_error
 
-ASYMMETRIC = ("chirp", "twin")
-POWERS = (12, 14, 16, 18, 20)
+SIGNALS = ("f1", "f2", "f3", "f4", "chirp", "twin")
 
 
 def method_errors(signal: str, sigma: float, seed: int) -> list[float]:
@@ -73,12 +71,6 @@ def through_instrument(condition: str, source: mra.Simulation, rng: np.random.Ge
     return heights * clean + baselines + noise, 1.0, records if condition == COLOURED else None
 
 
-def curve(signal: str, seed: int) -> list[float]:
-    sums = mra.accumulate(mra.Simulation(signal, 2 ** POWERS[-1], sigma=1, seed=seed))
-    counts = sums["observations"].cumsum().values
-    return [float(mra.recover(sums.isel(chunk_id=counts <= 2**power))["signal_error"]) for power in POWERS]
-
-
 def prepare_process() -> None:
     warnings.simplefilter("ignore", mra.ResultWarning)
     dask.config.set(num_workers=1)
@@ -97,30 +89,22 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
 
 
 def methods() -> None:
-    cases = list(product(("f1", "f2", "f3", "f4", *ASYMMETRIC), (0.5, 1)))
+    cases = [(signal, 1) for signal in SIGNALS]
     found = medians(method_errors, cases, seeds=5)
-    rows = [(*case, *errors) for case, errors in zip(cases, found, strict=True)]
-    mean = ("Geometric mean", "", *stats.gmean(found))
-    print_table(["Signal", "σ", "`fit`", "`likelihood`", "Bound"], [*rows, mean])
+    rows = [(signal, *errors) for signal, errors in zip(SIGNALS, found, strict=True)]
+    mean = ("Geometric mean", *stats.gmean(found))
+    print_table(["Signal", "`fit`", "`likelihood`", "Bound"], [*rows, mean])
 
 
 def conditions() -> None:
     names = [*SIMULATED, COUNTS, BASELINES, HEIGHTS, COLOURED]
-    found = medians(condition_errors, list(product(names, ASYMMETRIC)), seeds=3).reshape(len(names), 2, 2)
-    rows = [(name, *errors[:, 0], errors[:, 1].max()) for name, errors in zip(names, found, strict=True)]
-    print_table(["Condition", *ASYMMETRIC, "Error of η, the larger"], rows)
-
-
-def slopes() -> None:
-    signals = ("f1", "f2", *ASYMMETRIC)
-    found = medians(curve, [(signal,) for signal in signals], seeds=3)
-    trends = np.polyfit(POWERS, np.log2(found.T), 1)[0]
-    rows = [(name, *errors, trend) for name, errors, trend in zip(signals, found, trends, strict=True)]
-    print_table(["Signal", *(f"2^{power}" for power in POWERS), "Slope"], rows)
+    found = medians(condition_errors, [(name, "twin") for name in names], seeds=3)
+    rows = [(name, *errors) for name, errors in zip(names, found, strict=True)]
+    print_table(["Condition", "Error", "Error of η"], rows)
 
 
 if __name__ == "__main__":
-    tables = {table.__name__: table for table in (methods, conditions, slopes)}
+    tables = {table.__name__: table for table in (methods, conditions)}
     if not set(sys.argv[1:]) <= set(tables):
         sys.exit(__doc__)
     for name in sys.argv[1:] or tables:

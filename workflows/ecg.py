@@ -1,4 +1,4 @@
-"""Find the beats of a PhysioNet record, and draw the figure of docs/ecg.md.
+"""Find the beats of a PhysioNet record, and draw the figure of docs/continuous.md.
 
 python workflows/ecg.py mitdb/100.hea
 """

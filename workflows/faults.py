@@ -2,8 +2,8 @@
 
 python workflows/faults.py [--faults 200] [--seed 0] [--jobs 2]
 
-The runs are processes of the command line, which sum a simulation, a recording or a file of rows.
-Needs Linux.
+The runs are processes of the command line, which sum rows or images, simulated or from a file, or a
+recording; or which run a user's estimator, whose signal must be the same too. Needs Linux.
 """
 
 import argparse
@@ -14,21 +14,28 @@ import tempfile
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from functools import cache
 from pathlib import Path
 
 import xarray as xr
 from breaking.kinds import FAULTS, Scene, TooLateError
 from breaking.processes import FaultError, require
-from breaking.subjects import SUBJECTS, reference
+from breaking.subjects import SUBJECTS, Subject, reference
 
 import dask_mra as mra
 from dask_mra.datasets.attributes import settings_of
 
 TRIES = 3  # for a fault to come in time, on a busy machine
-# Only a simulation's store can be extended.
-CASES = [
-    (kind, name) for name in SUBJECTS for kind in FAULTS if name == "simulation" or "extending" not in kind
-]
+OF_AN_ESTIMATOR = ("kill worker", "kill scheduler", "kill driver", "interrupt")
+
+
+def can_hit(kind: str, subject: Subject) -> bool:
+    if subject.has_own_estimator:
+        return kind in OF_AN_ESTIMATOR
+    return "extending" not in kind or not subject.open  # only a simulation's store can be extended
+
+
+CASES = [(kind, name) for name, subject in SUBJECTS.items() for kind in FAULTS if can_hit(kind, subject)]
 
 
 def check_broken_store(scene: Scene, seed: int) -> str:
@@ -48,11 +55,28 @@ def check_broken_store(scene: Scene, seed: int) -> str:
     )
 
 
+def estimated_signal(scene: Scene) -> xr.DataArray:
+    """A run that outlived its fault has left the result. Otherwise the same command must make it."""
+    if not scene.result.exists():
+        with scene.driver(()) as run:
+            run.ending(0)
+    return xr.open_zarr(scene.result, chunks=None)["signal"].load()
+
+
+@cache
+def undisturbed_signal(subject: Subject) -> xr.DataArray:
+    with tempfile.TemporaryDirectory() as folder:
+        return estimated_signal(Scene(subject, Path(folder, "sums.zarr"), random.Random()))
+
+
 def trial(kind: str, seed: int, folder: Path, subject: str = "simulation") -> str:
     """Inject one fault, rerun, and say what the fault had left. Raises FaultError."""
     scene = Scene(SUBJECTS[subject], folder / "run" / "sums.zarr", random.Random(f"{kind} {seed}"))
     winner = FAULTS[kind](scene) or 0
     left, expected = check_broken_store(scene, winner), reference(scene.subject, winner)
+    if scene.subject.has_own_estimator:
+        same = estimated_signal(scene).identical(undisturbed_signal(scene.subject))
+        require(same, "the estimator's signal differs")
     scene.sum(seed=winner)
     require(mra.total(scene.store).identical(mra.total(expected)), "the rerun's totals differ")
     require(xr.open_zarr(scene.store, chunks=None).identical(expected), "xarray reads other rows")

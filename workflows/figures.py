@@ -1,4 +1,4 @@
-"""Redraw the figures of docs/paper.md from the sweep of paper.toml, and print its table.
+"""Redraw the figures of docs/, most of them from the sweep of paper.toml, and print the table of paper.md.
 
 dask-mra sweep workflows/paper.toml --out runs/paper
 python workflows/figures.py runs/paper
@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import dask_mra as mra
+from dask_mra.plot.pictures import draw_tiles, greys
 
 SIGNALS = ["f1", "f2", "f3", "f4"]
 SAMPLES = 2**20
@@ -75,9 +76,25 @@ def corruption() -> Figure:
     return figure
 
 
+def images() -> Figure:
+    source = mra.SimulatedImages("spiral", 2**12, rotations=True)
+    stack, found = source.rows(), mra.recover(source)["signal"]
+    figure = Figure(figsize=(10, 3.9), layout="constrained")
+    raw, *others = figure.subplots(1, 3)
+    noisy = stack[:9]
+    draw_tiles(raw, noisy, [""] * len(noisy), greys(noisy, tail=0.01))
+    raw.set_title(f"{len(noisy)} of {len(stack):,} images")
+    pictures = {"Their plain mean": stack.mean(axis=0), "The recovered object": found.values}
+    for ax, (title, picture) in zip(others, pictures.items(), strict=True):
+        ax.imshow(picture, cmap="gray", vmin=0, vmax=found.max())
+        ax.set(title=title, xticks=[], yticks=[])
+    return figure
+
+
 def figures(errors: xr.Dataset) -> Iterator[tuple[str, Figure]]:
     yield "hero", hero(errors)
     yield "observations", corruption()
+    yield "images", images()
     compared = errors.sel({"method": ["fit", "aps", "aps-no-unbias"]})
     for parameters in ("oracle", "learned"):
         chosen = compared.sel(parameters=parameters)

@@ -18,7 +18,7 @@ def accumulate(
     store: str | os.PathLike[str] | None = None,
     *,
     chunk_size: int | None = None,
-    band_limit: float | None = None,
+    band_limit: float | str | None = None,
     client: Any = None,
     progress: bool = False,
 ) -> xr.Dataset:
@@ -27,7 +27,7 @@ def accumulate(
     Parameters
     ----------
     source
-        A `Simulation`, `Observations` or a `Recording`.
+        A `Simulation`, `Generated`, `Observations`, a `Recording`, `Images` or `SimulatedImages`.
     store
         A path or URL for a Zarr store that all workers can reach. Calling again computes only the
         chunks that are missing or damaged, and a source with more samples extends the store.
@@ -36,7 +36,8 @@ def accumulate(
         Observations per chunk. By default the store's own, or sizes that grow to suit the grid.
     band_limit
         The highest angular frequency in the bispectrum; by default Nyquist. Time and storage go
-        with its square.
+        with its square. "auto" takes it from a fixed sample of the rows, or from the store, and keeps the
+        whole band where in doubt. For images they go with its fourth power, and "auto" is the default.
     client
         A Dask client; by default the current one, and threads where there is none.
     progress
@@ -45,7 +46,8 @@ def accumulate(
     Returns
     -------
     `observations` and `outliers(chunk_id)`, `spectrum_sum` and `power_sum(chunk_id, omega)`, and
-    `bispectrum_sum(chunk_id, pair)`. All is summed on return; stored rows are read lazily.
+    `bispectrum_sum(chunk_id, pair)`. All is summed on return; stored rows are read lazily. For images,
+    `omega` is `omega_y, omega_x`.
     """
     check_source(source)
     client = find_client(client)

@@ -10,16 +10,14 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from ..base.errors import InputError
-from ..datasets.alignments import aligner_of, alignments_dataset
-from ..datasets.attributes import settings_of
-from ..datasets.estimates import check_pair, diagnostics_of
-from ..datasets.pilots import read_pilot
-from ..estimators.likelihood.table import ROW
-from ..estimators.shared.diagnostics import Kind
+from ..datasets.alignments import alignments_dataset
+from ..datasets.diagnostics import has_signal
+from ..datasets.estimates import check_pair
 from ..model.blocks import Block, Blocks
 from ..parallel.mapreduce import MapReduce
 from ..sources.protocol import Source
 from ..sources.recording import Recording
+from .subsample import aligner_of
 
 _CHUNK_VALUES, _LEAST_CHUNK = 2**22, 2**6
 
@@ -28,23 +26,24 @@ def align(source: Source, result: xr.Dataset) -> xr.Dataset:
     """What `result` makes of each observation, as a lazy dataset along `observation`.
 
     An observation is closest to `height` times the signal of its `component`, stretched by `scale` about
-    the middle of the window and then moved by `x_shift`.
+    the middle of the window and then moved by `x_shift`. An image is also turned by `angle`, in radians from
+    the x axis towards the y axis, and moved by `y_shift`.
 
     Returns
     -------
-    Those four; the `probability` that it holds a pulse; whether it is an `outlier`; its `residual`, near 1
+    Those; the `probability` that it holds a pulse; whether it is an `outlier`; its `residual`, near 1
     where the model explains it; and `aligned(observation, x)`, the row with its baseline, shift and stretch
     undone, NaN where it was not recorded. Rows that were skipped as invalid give NaN and the component −1.
     """
     if isinstance(source, Recording):
         raise InputError("a recording has no rows to align; list its events with detect")
     check_pair(source, result)
-    if any(each.kind is Kind.NO_SIGNAL for each in diagnostics_of(result)) or not result["signal"].any():
+    if not has_signal(result):
         raise InputError("the result holds no signal to align the observations with; use more observations")
     with threadpool_limits(1):
-        aligner, frames = aligner_of(result, read_pilot(source, settings_of(result)["recovery"]))
-    table = _lazy(source, aligner.table, (), ROW)
-    aligned = _lazy(source, partial(aligner.aligned, frames=frames), (source.grid.points,), np.dtype(float))
+        aligner = aligner_of(source, result)
+    table = _lazy(source, aligner.table, (), aligner.dtype)
+    aligned = _lazy(source, aligner.aligned, source.grid.shape, np.dtype(float))
     return alignments_dataset(table, aligned, source)
 
 

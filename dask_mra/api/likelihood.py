@@ -7,13 +7,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..datasets.pilots import LEAST_PILOT
 from ..model.blocks import Blocks
 from ..parallel.mapreduce import MapReduce
 from ..parallel.progress import track
 from ..parallel.tasks import guarded
 from ..sources.chunks import chunk_ranges
 from ..sources.protocol import Source
+from .subsample import LEAST_ROWS
 
 Term = TypeVar("Term")
 
@@ -48,7 +48,7 @@ class Passes:
 
     def affordable(self) -> "Passes":
         """The same over an even spread of the rows, if all would be too many."""
-        rows = max(AFFORDABLE_VALUES // self.source.grid.points, LEAST_PILOT)
+        rows = max(AFFORDABLE_VALUES // self.source.grid.points, LEAST_ROWS)
         if self.samples <= rows:
             return self
         size = rows // (2 * _CHUNKS)

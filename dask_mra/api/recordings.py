@@ -1,8 +1,8 @@
 """What `recover` and `refine` do with a recording, or with its sums."""
 
-import itertools
 import operator
-from collections.abc import Sequence
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict, replace
 from functools import partial, reduce
 from typing import Any
@@ -13,23 +13,27 @@ from threadpoolctl import threadpool_limits
 
 from ..base.errors import InputError
 from ..datasets.attributes import grid_of, settings_of
-from ..datasets.estimates import shapes_of
-from ..datasets.events import has_signal, shapes_in, train_settings
-from ..datasets.results import with_estimates
+from ..datasets.diagnostics import has_signal, warned
+from ..datasets.estimates import estimates_of, shapes_of
+from ..datasets.models import stored_model
+from ..datasets.results import with_estimates, without_pulse
 from ..datasets.sums import totals_dataset
 from ..datasets.variables import RESULT, label
-from ..estimators.likelihood.events.estimator import is_too_long, train_estimates
-from ..estimators.likelihood.events.posterior import Posterior
-from ..estimators.likelihood.events.search import AFFORDABLE
-from ..estimators.likelihood.events.statistics import Statistics, expect
-from ..estimators.moments.windows import Folding, Windows
-from ..estimators.shared.diagnostics import Kind, no_pulses
+from ..estimators.checks.traces import is_too_long, loses_carrier
+from ..estimators.likelihood.outcome import Outcome
+from ..estimators.likelihood.sampling.estimator import AFFORDABLE, TraceLikelihood
+from ..estimators.likelihood.sampling.statistics import SpanSums, expect
+from ..estimators.likelihood.sampling.templates import Templates
+from ..estimators.shared.diagnostics import Diagnostic, Kind, no_pulses
+from ..estimators.stages import moments_stand
+from ..model.fitted import Component
 from ..model.laws import MAX_ETA, Law, family_law, make_law
 from ..model.sums import Sums
 from ..parallel.mapreduce import MapReduce
 from ..parallel.progress import track
-from ..sources.recording import Recording
+from ..sources.recording import LONGEST_PULSE, Recording
 from ..store.checkpoint import Checkpoint
+from ..sums.windows import Folding, Windows
 from .moments import Recovery
 from .options import family_of, plain_shapes
 
@@ -37,35 +41,32 @@ _TASKS, _TASK_POINTS = 16, 2**18  # a pass is cut into at least so many tasks, o
 _FLAT = 1.5  # ratio within a noise spectrum up to which it counts as white
 
 
-def check_recording_options(method: str, noise: Sequence[Any]) -> None:
-    if method not in ("auto", "fit", "likelihood"):
-        raise InputError(f"the method {method} needs rows; for a recording use auto, fit or likelihood")
-    if any(each is not None for each in noise):
-        raise InputError(
-            "a recording shows its own noise between the pulses; leave sigma, noise_std and noise out"
-        )
-
-
 def recovered_recording(
-    recovery: Recovery, recording: Recording | None, client: Any, progress: bool, checkpoint: Any = None
+    recovery: Recovery,
+    recording: Recording | None,
+    client: Any,
+    progress: bool,
+    checkpoint: Any = None,
+    example: float | str | None = None,
 ) -> xr.Dataset:
-    """The fit to the sums of a recording's windows and, given the `recording`, its likelihood."""
-    start_only = recording is not None and sum(recording.lengths) <= AFFORDABLE
-    with track("Recovering", None, progress, unit="steps") as advance:
-        fit = _as_train(
-            _folded(replace(recovery, shapes=None) if start_only else recovery).result(
-                "fit", advance, quick=start_only
-            )
-        )
+    """The likelihood of the `recording`, and the fit to the sums of its windows where that is needed."""
     if recording is None:
+        return _with_doubt_on_rate(_fit(recovery, progress, quick=False))
+    start_only = sum(recording.lengths) <= AFFORDABLE or example is not None
+    fit, law = None, _fixed_law(recovery.law, recovery.eta)
+    with _likelihood(recording, recovery.shapes, law, example, client, progress, checkpoint) as likelihood:
+        if likelihood.needs_moments:
+            fit = _fit(replace(recovery, shapes=None) if start_only else recovery, progress, start_only)
+        found = likelihood.outcome(components_of(fit) if fit is not None else [])
+    if (
+        fit is not None
+        and found
+        and not start_only
+        and moments_stand(estimates_of(fit, found.model.unit), found.estimates)
+    ):
         return _with_doubt_on_rate(fit)
-    law = _fixed_law(recovery.law, recovery.eta)
-    improved = refined_recording(recording, fit, recovery.shapes, client, progress, checkpoint, law)
-    # Events that are too faint to be told apart leave the moments of the whole record the better guide.
-    rival = not (start_only or fit.attrs["warnings"]) and fit.sizes == improved.sizes
-    if rival and (fit["estimated_error"] < improved["estimated_error"] / 2).all():
-        return _with_doubt_on_rate(fit)
-    return improved
+    base = _with_rate(_folded(recovery).unfitted()) if fit is None else fit
+    return _labelled(found, likelihood, recording, base, example)
 
 
 def refined_recording(
@@ -75,30 +76,91 @@ def refined_recording(
     client: Any,
     progress: bool,
     checkpoint: Any = None,
-    law: Law | None = None,
 ) -> xr.Dataset:
     """`refine` for a recording, with the diagnostics recorded but not raised."""
-    options, spans, seeds = settings_of(result)["recovery"], recording.spans, itertools.count()
-    shapes, passes = plain_shapes(shapes) or options.get("shapes"), Checkpoint(checkpoint, recording.settings)
-    if law is None and options["law"] != "custom":
-        law = _fixed_law(options["law"], options["eta"])
+    options = settings_of(result)["recovery"]
+    shapes, example = plain_shapes(shapes) or options.get("shapes"), options.get("example")
+    law = (
+        estimates_of(result, 1.0)[0].law
+        if options["law"] == "custom"
+        else _fixed_law(options["law"], options["eta"])
+    )
+    with _likelihood(recording, shapes, law, example, client, progress, checkpoint) as likelihood:
+        found = likelihood.outcome(components_of(result)[: None if shapes else 1])
+    return _labelled(found, likelihood, recording, result, example)
 
-    def run(posterior: Posterior, numbers: np.ndarray) -> Statistics:
-        work = MapReduce(partial(expect, posterior, next(seeds)), spans.some, "events", client)
+
+def _fit(recovery: Recovery, progress: bool, quick: bool) -> xr.Dataset:
+    with track("Recovering", None, progress, unit="steps") as advance:
+        return _with_rate(_folded(recovery).fit(advance, quick=quick))
+
+
+@contextmanager
+def _likelihood(
+    recording: Recording,
+    shapes: int | str | None,
+    law: Law | None,
+    example: float | str | None,
+    client: Any,
+    progress: bool,
+    checkpoint: Any,
+) -> Iterator[TraceLikelihood]:
+    spans, passes = recording.spans.joined(), Checkpoint(checkpoint, recording.settings)
+
+    def run(numbers: np.ndarray, templates: Templates, seed: int) -> SpanSums:
+        work = MapReduce(partial(expect, templates, seed), spans.some, "events", client)
         bundles = spans.bundles(numbers, min(spans.points(numbers) // _TASKS + 1, _TASK_POINTS))
-        key = np.append(posterior.train.summary(), len(numbers))
-        found = Statistics(**passes.replay(key, lambda: asdict(work.total(bundles))))
+        key = np.append(templates.model.summary(), [len(numbers), seed])
+        found = SpanSums(**passes.replay(key, lambda: asdict(work.total(bundles))))
         advance(1)
         return found
 
+    where = None if example is None else recording.spans.place_when_joined(*recording.point_at(example))
     with threadpool_limits(1), track("Learning the pulse", None, progress, unit="passes") as advance:
-        found = train_estimates(shapes_in(result)[: None if shapes else 1], spans, run, law, shapes)
+        yield TraceLikelihood(spans, run, recording.place, law, plain_shapes(shapes), where)
+
+
+def _labelled(
+    found: Outcome | None,
+    likelihood: TraceLikelihood,
+    recording: Recording,
+    base: xr.Dataset,
+    example: float | str | None,
+) -> xr.Dataset:
+    doubts = tuple(_recording_diagnostics(recording))
     if found is None:
-        doubt = no_pulses(recording.grid.length_of(recording.pulse_points))
-        return result.assign(rate=xr.zeros_like(result["rate"])).assign_attrs(warnings=str(doubt))
-    options |= {"method": "likelihood", "shapes": shapes, "train": train_settings(found.train)}
-    counts = {"samples": found.points // grid_of(result).points}
-    return with_estimates(result.compute(), found.estimates, recording.grid.spacing, options, None, counts)
+        bursts = likelihood.has_bursts or any(each.kind is Kind.CARRIER_LOST for each in doubts)
+        why = (
+            Kind.NO_COMMON_SHAPE() if bursts else no_pulses(recording.grid.length_of(recording.pulse_points))
+        )
+        return without_pulse(base, (why, *doubts))
+    options = {name: value for name, value in settings_of(base)["recovery"].items() if name != "train"}
+    options |= {"method": "likelihood", "shapes": likelihood.shapes}
+    options |= {} if example is None else {"example": recording.time_in_units(example)}
+    counts, unit = {"samples": found.used // grid_of(base).points}, found.model.unit * recording.grid.spacing
+    estimates = found.warned(*doubts).estimates
+    return with_estimates(base.compute(), estimates, unit, options, None, counts, found.model)
+
+
+def components_of(result: xr.Dataset) -> list[Component]:
+    """A result's shapes in the data's units: its model's, or else those that its variables stand for."""
+    if model := stored_model(result):
+        return [replace(each, signal=each.signal * model.unit) for each in model.components]
+    return [
+        Component(
+            each.signal, each.law, np.ones(1), float(np.nan_to_num(each.height_spread)), proportion=each.rate
+        )
+        for each in (estimates_of(result, 1.0) if has_signal(result) else [])
+        if each.rate and 0 < each.rate < 1
+    ]
+
+
+def _recording_diagnostics(recording: Recording) -> Iterator[Diagnostic]:
+    """What the values as recorded show, and the cleaned ones no longer do."""
+    if clipping := recording.clipping():
+        yield Kind.CLIPPED_TRACE(**clipping)
+    if (binning := recording.binning) > 1 and loses_carrier(recording.unaveraged(), recording.pulse_points):
+        yield Kind.CARRIER_LOST(binning=binning, longest=recording.grid.length_of(LONGEST_PULSE / binning))
 
 
 def _folded(recovery: Recovery) -> Recovery:
@@ -121,14 +183,14 @@ def _folded(recovery: Recovery) -> Recovery:
     return replace(recovery, totals=totals, groups=groups)
 
 
-def _as_train(fit: xr.Dataset) -> xr.Dataset:
+def _with_rate(fit: xr.Dataset) -> xr.Dataset:
     """The fit gives the number of pulses in a row as its occupancy."""
     grid = grid_of(fit)
     rate = fit["occupancy"] * fit.get("proportion", 1.0) / grid.window * has_signal(fit)
     fit = fit.assign(label(RESULT, {"occupancy": np.nan}, grid)).assign(rate=rate)
     fit["rate"].attrs = RESULT["rate"].attrs(grid)
     if has_signal(fit) and any(is_too_long(shape["signal"].values) for shape in shapes_of(fit)):
-        fit.attrs["warnings"] = f"{fit.attrs['warnings']}\n{Kind.PULSE_TOO_LONG()}".strip()
+        return warned(fit, Kind.PULSE_TOO_LONG())
     return fit
 
 
@@ -137,7 +199,7 @@ def _with_doubt_on_rate(fit: xr.Dataset) -> xr.Dataset:
     noise = fit["noise_power"].values[fit["omega"].values > 0]
     if not has_signal(fit) or noise.max() < _FLAT * noise.min():
         return fit
-    return fit.assign_attrs(warnings=f"{fit.attrs['warnings']}\n{Kind.UNKNOWN_RATE()}".strip())
+    return warned(fit, Kind.UNKNOWN_RATE())
 
 
 def _fixed_law(law: Any, eta: float | None) -> Law | None:

@@ -13,7 +13,10 @@ def save(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
 
     ".zarr", ".nc" and ".mat" hold all of it; in netCDF a complex variable v becomes v_real and v_imag.
     ".csv" holds each shape's signal, standard error and 95 % band; or, of what `align` or `detect`
-    returns, a line for each observation or event. `path` may be an fsspec URL.
+    returns, a line for each observation or event.
+    ".tif" and ".mrc" (or ".tiff" and ".mrcs") hold a recovered object, a page for each shape, or the aligned
+    images of `align`; in single precision, with the size of a pixel. In MRC that size is converted to Å if
+    its unit is a known length, and NaN becomes 0. `path` may be an fsspec URL.
     """
     check_target(path)
     if not isinstance(result, xr.Dataset):

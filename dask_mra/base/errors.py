@@ -1,16 +1,29 @@
 """The error for bad input, the warning for doubtful results, and checks of plain settings."""
 
+import errno
 import math
 from collections.abc import Collection
 from numbers import Real
+
+_WRONG_PLACE = (PermissionError, FileNotFoundError, FileExistsError, NotADirectoryError, IsADirectoryError)
 
 
 class InputError(ValueError):
     """Bad input. The message is one line that names the cause and the remedy."""
 
 
+class StorageError(InputError, OSError):
+    """A disk or a bucket is full, or failed. It is an `InputError` too, for programs that catch those."""
+
+
 class ResultWarning(UserWarning):
     """The work went through, but there is a reason to doubt its result."""
+
+
+def write_failure(message: str, cause: OSError) -> InputError:
+    """The error for a write that failed: the user's if the place is wrong, and else the storage's."""
+    wrong_place = isinstance(cause, _WRONG_PLACE) or cause.errno in (errno.EROFS, errno.ENAMETOOLONG)
+    return InputError(message) if wrong_place else StorageError(message)
 
 
 def check_count(name: str, value: object, least: int = 1) -> int:
@@ -35,4 +48,10 @@ def check_choice(name: str, value: object, choices: Collection[str]) -> str:
 
 
 def _is_number(value: object) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+    if not isinstance(value, Real) or isinstance(value, bool):
+        return False
+    try:
+        # NumPy counts a timedelta among the integers.
+        return getattr(getattr(value, "dtype", None), "kind", "") != "m" and math.isfinite(value)
+    except OverflowError:  # an integer beyond any float
+        return False

@@ -4,7 +4,7 @@ import atexit
 import gc
 import sys
 
-from ..base.errors import InputError
+from ..base.errors import InputError, StorageError
 from .signals import Stopper
 
 FAILED, BAD_INPUT = 1, 2
@@ -29,7 +29,7 @@ def main() -> int:
 
 def _explain(error: BaseException) -> int:
     if isinstance(error, InputError):
-        status, message = BAD_INPUT, str(error)
+        status, message = FAILED if isinstance(error, StorageError) else BAD_INPUT, str(error)
     elif isinstance(error, OSError | MemoryError):
         cause = str(error) or "out of memory"
         status, message = (

@@ -1,7 +1,7 @@
 """The commands: arguments in, public functions called, results printed."""
 
 import math
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -10,9 +10,8 @@ import dask_mra as mra
 from . import options as o
 from .detect import detect
 from .printing import print_result, print_sweep, reported_warnings
+from .simulating import Scene
 from .where import Where
-
-_USUAL_POINTS = 512  # of a simulation, to size a job before the slow imports
 
 app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
 
@@ -44,9 +43,11 @@ def describe(
 @app.command()
 def simulate(
     out: o.Out,
-    signal: o.Signal = "f2",
+    images: o.TrueImages = False,
+    rotations: o.TrueRotations = False,
+    signal: o.Signal = None,
     proportions: o.Proportions = None,
-    samples: o.Samples = 2**20,
+    samples: o.Samples = None,
     sigma: o.TrueSigma = None,
     noise_std: o.TrueNoiseStd = None,
     eta: o.TrueEta = None,
@@ -55,32 +56,41 @@ def simulate(
     points: o.Points = None,
     spacing: o.TrueSpacing = None,
     cyclic: o.TrueCyclic = False,
-    method: o.Method = "fit",
+    method: o.SimulatedMethod = None,
     shapes: o.Shapes = None,
     oracle: o.Oracle = False,
     assume_law: o.AssumeLaw = None,
     band_limit: o.BandLimit = None,
     export: o.Export = None,
+    export_aligned: o.ExportAligned = None,
     alignments: o.Alignments = False,
     as_json: o.Json = False,
+    verbose: o.Verbose = False,
     chunk_size: o.ChunkSize = None,
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
 ) -> None:
     """Simulate observations of a known signal, recover it, and score the result."""
-    where = Where(scheduler, workers).prepared(samples * (points or _USUAL_POINTS))
-    from ..api.recover import Request
+    what, drawn = (images, rotations, signal, proportions, samples), (sigma, noise_std, eta, law, seed)
+    scene = Scene(*what, *drawn, points, spacing, cyclic)
+    where = Where(scheduler, workers).prepared(scene.values)
+    from ..api.methods import find_estimator
+    from ..api.request import Request
+    from .folder import Folder
     from .jobs import Job
+    from .outputs import Outputs
 
-    with reported_warnings() as diagnostics:
-        noise = {"sigma": sigma, "noise_std": noise_std}
-        grid = {"points": points, "spacing": spacing, "cyclic": cyclic}
-        drawn = {"proportions": proportions, "eta": eta, "law": law, "seed": seed}
-        source = mra.Simulation(signal.split("+"), samples, **drawn, **noise, **grid)  # type: ignore[arg-type]
-        request = Request(method, law=assume_law or "auto", shapes=shapes)
+    with reported_warnings(verbose) as diagnostics:
+        source, estimator = (
+            scene.source(),
+            find_estimator(scene.defaults.method if method is None else method),
+        )
+        request = Request(estimator, law=assume_law or "auto", shapes=shapes)
         if oracle:
-            request = Request(method, source.eta, None, source.noise_std, assume_law or law, shapes)
-        job = Job(out, request, where, export or [], alignments, chunk_size, band_limit)
+            request = Request(estimator, source.eta, None, source.noise_std, assume_law or law, shapes)
+        request.check(None, has_source=True)
+        outputs = Outputs(Folder(out), export or [], aligned_exports=export_aligned or [])
+        job = Job(outputs, request, where, alignments, chunk_size, band_limit)
         print_result(*job.from_source(source), diagnostics, as_json)
 
 
@@ -88,7 +98,10 @@ def simulate(
 def recover(
     inputs: o.Inputs,
     out: o.Out,
+    images: o.Images = False,
+    rotations: o.Rotations = False,
     spacing: o.Spacing = None,
+    sampling_rate: o.SamplingRate = None,
     variable: o.Variable = None,
     channel: o.Channel = None,
     dtype: o.Dtype = None,
@@ -111,31 +124,41 @@ def recover(
     shapes: o.Shapes = None,
     band_limit: o.BandLimit = None,
     export: o.Export = None,
+    export_aligned: o.ExportAligned = None,
     alignments: o.Alignments = False,
     as_json: o.Json = False,
+    verbose: o.Verbose = False,
     chunk_size: o.ChunkSize = None,
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
 ) -> None:
     """Recover the signal from your own observations, or again from their sums."""
     where = Where(scheduler, workers).prepared()
-    from ..api.recover import Request
-    from .inputs import Reading, stores_among
+    from ..api.methods import find_estimator
+    from ..api.request import Request
+    from ..readers.shared.access import noting_files
+    from .folder import Folder
+    from .inputs import Reading, input_locations, stores_among
     from .jobs import Job
+    from .outputs import Outputs
 
-    with reported_warnings() as diagnostics:
+    with reported_warnings(verbose) as diagnostics:
         which = (spacing, variable, channel, dtype, transpose)
         rows = (skip_invalid, keep_all, pulse_length, cyclic)
-        reading = Reading(*which, *rows, header, index, encoding, decimal)
-        request = Request(method, eta, sigma, noise_std, law, shapes)
+        reading = Reading(*which, *rows, header, index, encoding, decimal, sampling_rate, images, rotations)
+        request = Request(find_estimator(method), eta, sigma, noise_std, law, shapes)
         request.check(noise, has_source=True)
-        job = Job(out, request, where, export or [], alignments, chunk_size, band_limit)
-        if stores := stores_among(inputs):
-            reading.check_against(stores[0], has_noise=noise is not None)
-            outcome = job.from_stores(stores, reading.noise(noise, noise_variable, stores[0].grid))
-        else:
-            source = reading.observations(inputs)
-            outcome = job.from_source(source, reading.noise(noise, noise_variable, source.grid))
+        with noting_files() as noted:
+            if stores := stores_among(inputs):
+                reading.check_against(stores[0], has_noise=noise is not None)
+            source: Any = stores[0] if stores else reading.observations(inputs)
+            records = reading.noise(noise, noise_variable, source.grid)
+        named = [store.location for store in stores] or inputs
+        outputs = Outputs(
+            Folder(out), export or [], input_locations([*named, noise], noted), export_aligned or []
+        )
+        job = Job(outputs, request, where, alignments, chunk_size, band_limit)
+        outcome = job.from_stores(stores, records) if stores else job.from_source(source, records)
         print_result(*outcome, diagnostics, as_json)
 
 
@@ -152,12 +175,16 @@ def sweep(
 ) -> None:
     """Measure the error against the number of observations, for several signals and methods."""
     where = Where(scheduler, workers).prepared(math.inf)
-    from ..sweeps.config import load_config
+    from ..sweeps.loading import load_config
 
     with reported_warnings() as diagnostics:
-        load_config(config)
+        checked = load_config(config)  # a misspelt key is refused before the slow imports
+        from ..sweeps.cells import make_cells
+        from ..sweeps.running import run_sweep
+
+        cells = make_cells(checked)
         with where.client() as client:
-            errors = mra.sweep(config, out, client=client, progress=True)
+            errors = run_sweep(checked, cells, out, client, progress=True)
         print_sweep(errors, out, diagnostics, as_json)
 
 

@@ -11,15 +11,18 @@ from .where import PASS_COST, Where
 if TYPE_CHECKING:
     import xarray as xr
 
-EVENTS = "events.csv"
+    from .outputs import Outputs
 
 
 def detect(
     inputs: o.Recordings,
-    pulse_length: o.EventLength,
     out: o.Out,
+    pulse_length: o.EventLength = None,
+    example: o.Example = None,
+    result: o.EarlierResult = None,
     channel: o.Channel = None,
     spacing: o.Spacing = None,
+    sampling_rate: o.SamplingRate = None,
     variable: o.Variable = None,
     dtype: o.SampleType = None,
     transpose: o.SweepsInColumns = False,
@@ -31,59 +34,140 @@ def detect(
     min_probability: o.MinProbability = 0.5,
     export: o.Export = None,
     as_json: o.Json = False,
+    verbose: o.Verbose = False,
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
 ) -> None:
     """Learn the pulse in a continuous recording, and list every event."""
     where = Where(scheduler, workers).prepared()
+    from ..api.detect import check_probability
     from ..parallel.progress import say
+    from ..readers.shared.access import noting_files
+    from .folder import Folder
+    from .inputs import input_locations
+    from .outputs import Outputs
 
-    with reported_warnings() as diagnostics:
+    with reported_warnings(verbose) as diagnostics:
+        earlier, pulse_length = _earlier(result, pulse_length, shapes or example)
         which = {"channel": channel, "variable": variable, "dtype": dtype, "transpose": transpose}
         text = {"header": header, "index": index, "encoding": encoding, "decimal": decimal}
+        sampling = {"spacing": spacing, "sampling_rate": sampling_rate}
         data = inputs if len(inputs) > 1 else inputs[0]
-        recording = mra.Recording(data, pulse_length=pulse_length, spacing=spacing, **which, **text)  # type: ignore[arg-type]
+        with noting_files() as noted:
+            recording = mra.Recording(data, pulse_length=pulse_length, **sampling, **which, **text)  # type: ignore[arg-type]
         say(f"Read {recording.describe()}")
-        result, events, written = _run(recording, out, shapes, min_probability, export or [], where)
-        counts = {
-            "events": ((), events.sizes["event"], {"long_name": f"listed in {EVENTS}"}),
-            "missing_points": (
-                (),
-                events.attrs["missing_points"],
-                {"long_name": "left out as gaps or dropouts"},
-            ),
-        }
-        shown = ["rate", "proportion", "eta", "height_spread", "noise_std", "estimated_error", "converged"]
-        print_result(
-            result[[name for name in shown if name in result]].assign(counts), written, diagnostics, as_json
+        outputs = Outputs(Folder(out), export or [], input_locations(inputs, noted))
+        outputs.check_hold_rows()
+        check_probability(min_probability)
+        if earlier is None:
+            found, events, written = _learn(recording, outputs, shapes, example, min_probability, where)
+        else:
+            found, events, written = _apply(recording, outputs, earlier, min_probability, where)
+        print_result(_summary(found, events, learned=earlier is None), written, diagnostics, as_json)
+
+
+def _earlier(folder: str | None, pulse_length: Any, choice: Any) -> tuple["xr.Dataset | None", Any]:
+    """The result in a folder, if one is named, and the pulse length that goes with it."""
+    if folder is None:
+        if pulse_length is None:
+            raise mra.InputError("missing option --pulse-length; give a generous bound on one pulse's length")
+        return None, pulse_length
+    if choice is not None:
+        raise mra.InputError("--result brings its own shapes; leave --shapes and --example out")
+    import xarray as xr
+
+    from ..datasets.attributes import grid_of
+    from ..store import files
+    from ..store.exports import is_saved_result
+    from .folder import RESULT, Folder
+
+    places = [each for each in map(files.locate, (Folder(folder) / RESULT, folder)) if is_saved_result(each)]
+    if not places or "rate" not in (
+        result := xr.open_zarr(places[0], chunks=None, consolidated=False).load()
+    ):
+        raise mra.InputError(f"{folder} holds no result of a recording; give the --out of an earlier detect")
+    return result, pulse_length or grid_of(result).window / 2
+
+
+def _summary(result: "xr.Dataset", events: "xr.Dataset", *, learned: bool) -> "xr.Dataset":
+    from .folder import EVENTS
+
+    counts = {
+        "events": (events.sizes["event"], f"listed in {EVENTS}"),
+        "missing_points": (events.attrs["missing_points"], "left out as gaps or dropouts"),
+        "unexplained_points": (events.attrs["unexplained_points"], "that the model does not explain"),
+    }
+    shown = [
+        "rate",
+        "proportion",
+        "eta",
+        "height_spread",
+        "noise_std",
+        "estimated_error",
+        "converged",
+    ] * learned
+    summary = result[[name for name in shown if name in result]]
+    return summary.assign({name: ((), count, {"long_name": text}) for name, (count, text) in counts.items()})
+
+
+def _apply(
+    recording: Any, outputs: "Outputs", result: "xr.Dataset", min_probability: float, where: Where
+) -> tuple["xr.Dataset", "xr.Dataset", list[str]]:
+    """Detect an earlier run's pulse, which is kept beside the events."""
+    from .folder import EVENTS, JOURNAL, REPORT
+
+    outputs.folder.check_free_for_copy_of(result.attrs)
+    outputs.check([EVENTS, REPORT])
+    with where.client(PASS_COST * sum(recording.lengths)) as client:
+        events = mra.detect(
+            recording,
+            result,
+            outputs.folder / JOURNAL,
+            min_probability=min_probability,
+            client=client,
+            progress=True,
         )
+    return result, events, _publish(recording, outputs, result, events)
 
 
-def _run(
-    recording: Any, out: str, shapes: Any, min_probability: float, exports: list[str], where: Where
+def _publish(recording: Any, outputs: "Outputs", result: "xr.Dataset", events: "xr.Dataset") -> list[str]:
+    from ..store.journal import discard_journal
+    from .folder import EVENTS, JOURNAL, REPORT
+
+    written = outputs.publish(result, {EVENTS: events, REPORT: mra.plot.events(result, recording, events)})
+    discard_journal(outputs.folder / JOURNAL)
+    return written
+
+
+def _learn(
+    recording: Any, outputs: "Outputs", shapes: Any, example: str | None, min_probability: float, where: Where
 ) -> tuple["xr.Dataset", "xr.Dataset", list[str]]:
     """Check everything, sum, recover, detect and save."""
-    from ..api.detect import check_probability
     from ..api.likelihood import Passes
-    from ..api.recover import Request, recovered
+    from ..api.methods import METHODS
+    from ..api.recover import recovered
+    from ..api.request import Request
     from ..datasets.results import warn_about
-    from ..store.exports import check_target
+    from ..store import files
+    from ..store.abandoned import abandoning_on_bad_input, is_first_run
     from ..store.writing import plan_store
-    from .folder import CHECKPOINT, SUMS, Folder
+    from .folder import CHECKPOINT, EVENTS, JOURNAL, REPORT, SUMS
 
-    folder, request = Folder(out), Request("auto", shapes=shapes)
-    check_probability(min_probability)
-    for path in [*exports, folder / EVENTS]:
-        check_target(path)
-    folder.check_free_for([plan_store(recording, folder / SUMS, None, None)])
+    folder, request = outputs.folder, Request(METHODS["auto"], shapes=shapes, example=example)
+    if example is not None:
+        recording.point_at(example)
+    outputs.check([EVENTS, REPORT])
+    folder.check_checkpoint()
+    files.check_writable(files.locate(folder / JOURNAL))
+    folder.check_free_for([store := plan_store(recording, folder / SUMS, None, None)])
     with where.client(PASS_COST * sum(recording.lengths)) as client:
+        first_run = is_first_run(store.location)
         mra.accumulate(recording, folder / SUMS, client=client, progress=True)
-        passes = Passes.over(recording, None, client, True)
-        result = recovered(folder / SUMS, passes, request, None, client, True, folder / CHECKPOINT)
+        with abandoning_on_bad_input(store.location, first_run):  # only the sums show that a trace is flat
+            passes = Passes.over(recording, None, client, True)
+            result = recovered(folder / SUMS, passes, request, None, client, True, folder / CHECKPOINT)
         warn_about(result)
-        events = mra.detect(recording, result, min_probability=min_probability, client=client, progress=True)
-    written = [folder.save(events, EVENTS), folder.save(result)]
-    written.append(folder.save_report(mra.plot.events(result, recording, events)))
-    for path in exports:
-        mra.save(result, path)
-    return result, events, [*written, folder / SUMS, *exports]
+        events = mra.detect(
+            recording, result, folder / JOURNAL, min_probability=min_probability, client=client, progress=True
+        )
+    return result, events, [folder / SUMS, *_publish(recording, outputs, result, events)]

@@ -1,10 +1,8 @@
 """The output folder, which holds one run."""
 
-import io
+from collections.abc import Mapping
 from dataclasses import dataclass
-
-import xarray as xr
-from matplotlib.figure import Figure
+from typing import Any
 
 import dask_mra as mra
 
@@ -12,14 +10,20 @@ from ..datasets.attributes import parse_attrs
 from ..datasets.long_rows import rows_grid
 from ..model.grid import Grid
 from ..store import files
-from ..store.exports import check_target
+from ..store.abandoned import is_abandoned
+from ..store.checkpoint import Checkpoint
+from ..store.exports import is_saved_result
 from ..store.provenance import fingerprint
 from ..store.reruns import differences
 from ..store.store import Store, find_store, stored_attrs
+from .ownership import Ledger
 
 SUMS, RESULT, REPORT = "sums.zarr", "result.zarr", "report.png"
 CHECKPOINT, ALIGNMENTS, TABLE = "likelihood.json", "alignments.zarr", "alignments.csv"
-_TABLE_START = b"observation,x_shift"
+EVENTS = "events.csv"
+JOURNAL = ".events-so-far"  # of an unfinished `detect`; it goes once the events are saved
+# What is made from a result, and goes when that is replaced.
+DERIVED = (REPORT, EVENTS, TABLE, ALIGNMENTS)
 
 
 @dataclass(frozen=True)
@@ -31,42 +35,46 @@ class Folder:
     def __truediv__(self, entry: str) -> str:
         return f"{self.name.rstrip('/')}/{entry}"
 
+    @property
+    def location(self) -> str:
+        return files.locate(self.name)
+
+    def name_of(self, path: str) -> str | None:
+        """The name within this folder of a path, or None for one outside it."""
+        prefix, target = f"{self.location.rstrip('/')}/", files.locate(path)
+        if path.startswith(self / "") and "/" not in (entry := path.removeprefix(self / "")):
+            return entry  # even if it is a link to somewhere else
+        return target.removeprefix(prefix) if target.startswith(prefix) else None
+
+    def ledger(self) -> Ledger:
+        has_sums = "format_version" in (stored_attrs(f"{self.location}/{SUMS}") or {})
+        return Ledger(self.location, has_sums or is_saved_result(f"{self.location}/{RESULT}"))
+
     def check_free_for(self, stores: list[Store]) -> None:
         """Refuse a folder where the results of these sums would replace, or sit beside, another run's."""
-        location = files.locate(self.name)
-        files.check_writable(location)
+        location = self.location
         sums, result = find_store(f"{location}/{SUMS}"), stored_attrs(f"{location}/{RESULT}")
+        if sums and stores[0].location == sums.location and is_abandoned(sums):
+            sums = None  # this run's own sums take its place
         if sums and (
             changes := ["several are combined here"] if stores[1:] else differences(sums, stores[0])
         ):
             self._refuse(f"the sums of a different run ({', '.join(changes)})")
-        check_target(self / RESULT)
         if result:
             grid, settings = parse_attrs(result, self / RESULT)
             sources = {fingerprint(store.settings) for store in stores}
             if not _lies_on(grid, stores[0]) or set(settings.get("ranges", ())) != sources:
                 self._refuse("the result of a different run")
-        elif not sums and REPORT in files.names(location):
-            self._refuse(f"a {REPORT} from elsewhere")
 
-    def save(self, dataset: xr.Dataset, entry: str = RESULT) -> str:
-        mra.save(dataset, self / entry)
-        return self / entry
+    def check_free_for_copy_of(self, attrs: Mapping[Any, Any]) -> None:
+        """Refuse to keep an earlier result with these attributes in a folder with a run of its own."""
+        result = stored_attrs(f"{self.location}/{RESULT}")
+        if find_store(f"{self.location}/{SUMS}") or (result and result.get("settings") != attrs["settings"]):
+            self._refuse("a run of its own")
 
-    def save_report(self, report: Figure) -> str:
-        picture = io.BytesIO()
-        report.savefig(picture, format="png")
-        files.write(files.locate(self / REPORT), picture.getvalue())
-        return self / REPORT
-
-    def clear_table(self) -> bool:
-        """Remove the table of an earlier result, and say whether its place is free. A user's file stays."""
-        location = files.locate(self / TABLE)
-        if (contents := files.read(location)) is None:
-            return True
-        if ours := contents.startswith(_TABLE_START):
-            files.remove(location)
-        return ours
+    def check_checkpoint(self) -> None:
+        """Refuse now a file that the likelihood would refuse after the sums."""
+        Checkpoint(self / CHECKPOINT, {})
 
     def _refuse(self, contents: str) -> None:
         raise mra.InputError(f"{self.name} holds {contents}; choose another --out")

@@ -8,17 +8,21 @@ import xarray as xr
 import dask_mra as mra
 
 from ..api.likelihood import Passes
-from ..api.recover import Request, recovered
-from ..datasets.events import has_signal
+from ..api.recover import recovered
+from ..api.request import Request
+from ..datasets.diagnostics import has_signal
 from ..datasets.results import warn_about
+from ..model.image_grid import AnyGrid, ImageGrid
 from ..parallel.progress import say, track
 from ..sources.protocol import Source
+from ..sources.recorded import Recorded
+from ..sources.summing import settled_band_limit
 from ..store import files
-from ..store.exports import check_target
 from ..store.store import Store, find_store
 from ..store.writing import plan_store
-from .folder import ALIGNMENTS, CHECKPOINT, SUMS, TABLE, Folder
+from .folder import ALIGNMENTS, CHECKPOINT, REPORT, SUMS, TABLE, Folder
 from .inputs import refuse_for_sums
+from .outputs import Outputs
 from .where import PASS_COST, Where
 
 Outcome = tuple[xr.Dataset, list[str]]  # the result, and the files written
@@ -28,31 +32,33 @@ LONGEST_TABLE = 2**20 - 1  # rows that a spreadsheet holds below its headings
 
 @dataclass(frozen=True)
 class Job:
-    out: str
+    outputs: Outputs
     request: Request
     where: Where
-    exports: list[str]
     alignments: bool
     chunk_size: int | None
-    band_limit: float | None
+    band_limit: float | str | None
 
     def __post_init__(self) -> None:
-        for path in [*self.exports, self.folder / TABLE] + [self.folder / ALIGNMENTS] * self.alignments:
-            check_target(path)
+        self.outputs.check([REPORT] + [ALIGNMENTS] * self.alignments)
 
     @property
     def folder(self) -> Folder:
-        return Folder(self.out)
+        return self.outputs.folder
 
     def from_source(self, source: Source, noise: Any = None) -> Outcome:
         sums = self.folder / SUMS
-        self.folder.check_free_for([plan_store(source, sums, self.chunk_size, self.band_limit)])
+        self.request.check_for_source(source)
+        self._check_exports_suit(source.grid)
+        if self.request.estimator.checkpoints:
+            self.folder.check_checkpoint()
+        self.folder.check_free_for([planned := plan_store(source, sums, self.chunk_size, self.band_limit)])
         with self.where.client(self._cost(source)) as client:
             mra.accumulate(
                 source,
                 sums,
                 chunk_size=self.chunk_size,
-                band_limit=self.band_limit,
+                band_limit=settled_band_limit(source, self.band_limit, planned.grid),
                 client=client,
                 progress=True,
             )
@@ -62,54 +68,59 @@ class Job:
         return result, [sums, *written]
 
     def from_stores(self, stores: list[Store], noise: Any) -> Outcome:
-        refines = self.request.method == "likelihood"
-        source = _rebuilt(stores) if self.alignments or refines else None
+        estimator = self.request.estimator
+        self._check_exports_suit(stores[0].grid)
+        # Sums alone do not determine a turned object.
+        turned = any(store.source.get("rotations") for store in stores)
+        refines = estimator.needs_source or (turned and estimator.reads == "source")
+        source = _rebuilt(stores) if self._aligns or refines else None
         refuse_for_sums({"band_limit": self.band_limit, "chunk_size": None if source else self.chunk_size})
         self.folder.check_free_for(stores)
         with self.where.client(self._cost(source) if source else 0, light=source is None) as client:
             passes = Passes.over(source, self.chunk_size, client, True) if source and refines else None
             return self._finish([store.location for store in stores], source, passes, noise, client)
 
+    @property
+    def _aligns(self) -> bool:
+        return self.alignments or bool(self.outputs.aligned_exports)
+
+    def _check_exports_suit(self, grid: AnyGrid) -> None:
+        if not isinstance(grid, ImageGrid):
+            self.outputs.check_hold_rows()
+
     def _cost(self, source: Source) -> int:
         """In values to be summed."""
-        tabulated = self.alignments or (
-            isinstance(source, mra.Observations) and source.samples <= LONGEST_TABLE
-        )
-        rereads = tabulated or self.request.method in ("auto", "likelihood")
+        tabulated = self._aligns or (isinstance(source, Recorded) and source.samples <= LONGEST_TABLE)
+        rereads = tabulated or self.request.estimator.reads == "source"
         return source.samples * source.grid.points * (PASS_COST if rereads else 1)
 
     def _finish(
         self, sums: list[str], source: Source | None, passes: Passes | None, noise: Any, client: Any
     ) -> Outcome:
-        folder = self.folder
-        result = recovered(sums, passes, self.request, noise, client, True, folder / CHECKPOINT)
+        result = recovered(sums, passes, self.request, noise, client, True, self.folder / CHECKPOINT)
         warn_about(result)
-        written = [folder.save(result)]
-        for path in self.exports:
-            mra.save(result, path)
-        folder.clear_table()
-        written.append(folder.save_report(mra.plot.report(result, source)))
-        return result, written + (self._tabulate(source, result) if source else []) + self.exports
-
-    def _tabulate(self, source: Source, result: xr.Dataset) -> list[str]:
-        """Save what the result makes of each row: as CSV for a user's own rows, and as Zarr if asked."""
+        report = {REPORT: mra.plot.report(result, source)}
         entries = [TABLE] * self._suits_csv(source, result) + [ALIGNMENTS] * self.alignments
-        if not entries:
-            return []
+        if self._aligns and not has_signal(result):
+            say("There is no signal to align the observations with, so no alignments are saved")
+        if not (source and has_signal(result) and (entries or self._aligns)):
+            return result, self.outputs.publish(result, report)
+        # What the result makes of each row: as CSV for a user's own rows, and as Zarr if asked.
         with track("Aligning", source.samples, True) as advance:
-            table = mra.align(source, result).drop_dims("x")
+            aligned = mra.align(source, result)
+            table = aligned.drop_dims(list(source.grid.positions))
             table = table.compute() if TABLE in entries else table
-            written = [self.folder.save(table, entry) for entry in entries]
+            written = self.outputs.publish(result, {**report, **dict.fromkeys(entries, table)}, aligned)
             advance(source.samples)
-        return written
+        return result, written
 
-    def _suits_csv(self, source: Source, result: xr.Dataset) -> bool:
-        if not (isinstance(source, mra.Observations) and has_signal(result)):
+    def _suits_csv(self, source: Source | None, result: xr.Dataset) -> bool:
+        if not (isinstance(source, Recorded) and has_signal(result)):
             return False
         if source.samples > LONGEST_TABLE:
             say(f"Too many rows for {TABLE}; --alignments saves the table as Zarr", not self.alignments)
             return False
-        if not (free := self.folder.clear_table()):
+        if not (free := self.outputs.is_free(TABLE)):
             say(f"{self.folder / TABLE} is from elsewhere and is left alone; move it to get the table")
         return free
 
@@ -117,7 +128,7 @@ class Job:
 def _as_summed(source: Source, sums: str) -> Source:
     """The rows as their store reads them, which differs for one that an earlier version began."""
     store = find_store(files.locate(sums))
-    if not (store and isinstance(source, mra.Observations)):
+    if not (store and isinstance(source, Recorded)):
         return source
     resumed = source.resuming(store.source)
     # Format 1 knows no keep_all, which the likelihood must still heed.
@@ -130,13 +141,19 @@ def _rebuilt(stores: list[Store]) -> Source:
     store, settings = stores[0], stores[0].source
     if (
         len(stores) > 1
-        or settings.get("source") != "simulation"
+        or settings.get("source") not in ("simulation", "simulated images")
         or "custom" in (*settings["signal"].split("+"), settings["law"])
     ):
         raise mra.InputError(
-            "--method likelihood and --alignments need the observations, and sums do not hold them; "
+            "--alignments, --export-aligned, --rotations, --method likelihood and any other that reads the "
+            "source need the observations, and sums do not hold them; "
             "give the observations' own file as INPUT, with the same --out"
         )
     named: dict[str, Any] = {key: settings.get(key) for key in ("proportions", "sigma", "eta", "law", "seed")}
-    grid = {key: getattr(store.grid, key) for key in ("points", "spacing", "cyclic")}
-    return mra.Simulation(settings["signal"].split("+"), store.chunks.samples, **named, **grid)
+    named |= {"signal": settings["signal"].split("+"), "samples": store.chunks.samples}
+    grid = store.grid
+    if settings["source"] == "simulation":
+        return mra.Simulation(**named, points=grid.points, spacing=grid.spacing, cyclic=grid.cyclic)
+    return mra.SimulatedImages(
+        **named, points=grid.shape, spacing=grid.spacing, rotations=settings["rotations"]
+    )

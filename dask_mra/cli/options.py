@@ -13,10 +13,23 @@ def parse_count(text: str | int) -> int:
     return count
 
 
+def parse_points(text: str | int) -> int | tuple[int, int]:
+    """A count, or the rows and columns of an image, as in 32x48."""
+    rows, by, columns = str(text).lower().replace("×", "x").partition("x")
+    return (parse_count(rows), parse_count(columns)) if by else parse_count(text)
+
+
 def parse_shapes(text: str) -> int | str:
     if text != "auto" and not (text.isdecimal() and int(text) > 0):
         raise typer.BadParameter(f"{text!r} is neither a whole number of at least 1 nor auto")
     return text if text == "auto" else int(text)
+
+
+def parse_band_limit(text: str) -> float | str:
+    try:
+        return text if text == "auto" else float(text)
+    except ValueError:
+        raise typer.BadParameter(f"{text!r} is neither a number nor auto") from None
 
 
 def parse_weights(text: str) -> list[float]:
@@ -41,23 +54,50 @@ _COUNT = {"parser": parse_count, "metavar": "COUNT"}
 _LAWS = "uniform, triangular or lognormal"
 
 Signal = Annotated[
-    str, _truth("f1 to f4, chirp or twin; with --cyclic also box. f1+twin is a mixture.", metavar="NAME")
+    str | None,
+    _truth(
+        "f1 to f4, chirp or twin; with --cyclic also box; with --images spiral, clover or ridge. "
+        "f1+twin is a mixture.",
+        show_default="f2, or spiral",
+        metavar="NAME",
+    ),
 ]
+TrueImages = Annotated[bool, _truth("Images of an object, in place of rows.", "--images")]
+_ROTATIONS = "The copies in the images are also turned, by any angle."
+TrueRotations = Annotated[bool, _truth(_ROTATIONS, "--rotations")]
 Proportions = Annotated[
     Any, _truth("A mixture's weights: 0.7,0.3.", show_default="equal", parser=parse_weights, metavar="LIST")
 ]
 Samples = Annotated[
-    int, _truth("How many observations: 1048576, 2^20 or 1e6.", show_default="2^20", **_COUNT)
+    int | None,
+    _truth(
+        "How many observations: 1048576, 2^20 or 1e6.",
+        show_default="2^20; 2^17 images, or 2^12 turned ones",
+        **_COUNT,
+    ),
 ]
 TrueSigma = Annotated[float | None, _truth("The noise level, as the paper's sigma.", show_default="0.5")]
 TrueNoiseStd = Annotated[
-    float | None, _truth("The noise's standard deviation per point, instead of --sigma.")
+    float | None,
+    _truth("The noise's standard deviation per point, instead of --sigma.", show_default="0.7 for images"),
 ]
-TrueEta = Annotated[float | None, _truth("The standard deviation of the scale.", show_default="0.2887")]
+TrueEta = Annotated[
+    float | None, _truth("The standard deviation of the scale.", show_default="0.2887; 0.2 for images")
+]
 TrueLaw = Annotated[str, _truth(f"The law of the scale: {_LAWS}.", metavar="NAME")]
 Seed = Annotated[int, _truth("Other seeds give independent observations.")]
-Points = Annotated[int | None, _truth("Points per observation.", show_default="512", **_COUNT)]
-TrueSpacing = Annotated[float | None, _truth("The distance between points.", show_default="0.0625")]
+Points = Annotated[
+    Any,
+    _truth(
+        "Points per row; or the side of an image, or its rows and columns: 32x48.",
+        show_default="512; 32",
+        parser=parse_points,
+        metavar="COUNT",
+    ),
+]
+TrueSpacing = Annotated[
+    float | None, _truth("The distance between points.", show_default="0.0625; 1 for images")
+]
 _CYCLIC = "The classic problem: whole-sample circular shifts, no dilation."
 TrueCyclic = Annotated[bool, _truth(_CYCLIC, "--cyclic")]
 
@@ -66,18 +106,25 @@ Inputs = Annotated[
     typer.Argument(
         metavar="INPUT",
         help="Observations (NumPy, Zarr, HDF5, netCDF, MATLAB, text or an instrument's files; several, or "
-        "a glob), or sums.",
+        "a glob), images (also MRC or TIFF), or sums.",
     ),
 ]
+Images = Annotated[bool, _reading("The input is a stack of images, or a file an image.", "--images")]
+Rotations = Annotated[bool, _reading(_ROTATIONS, "--rotations")]
 Spacing = Annotated[float | None, _reading("The distance between points.", show_default="the data's, else 1")]
+SamplingRate = Annotated[
+    float | None, _reading("Points per second, instead of --spacing. x is then in seconds.", metavar="HZ")
+]
 Variable = Annotated[str | None, _reading("Which array to take, where several would fit.", metavar="NAME")]
 Channel = Annotated[str | None, _reading("Which channel, by name or by number from 0.", metavar="NAME")]
 Dtype = Annotated[
     str | None, _reading("Raw binary: the points of a row and their type, such as 512int16.", metavar="TYPE")
 ]
 Transpose = Annotated[bool, _reading("Each column is an observation.", "--transpose")]
-SkipInvalid = Annotated[bool, _reading("Leave out rows with missing or infinite values.", "--skip-invalid")]
-KeepAll = Annotated[bool, _reading("Mend no glitch, and set no wild row aside.", "--keep-all")]
+SkipInvalid = Annotated[
+    bool, _reading("Leave out observations with missing or infinite values.", "--skip-invalid")
+]
+KeepAll = Annotated[bool, _reading("Mend no glitch, and set no outlier aside.", "--keep-all")]
 Cyclic = Annotated[bool, _reading(_CYCLIC, "--cyclic")]
 Header = Annotated[bool | None, _reading("Text: the first row holds labels.", "--header/--no-header")]
 Index = Annotated[bool | None, _reading("Text: the first column holds labels.", "--index/--no-index")]
@@ -92,8 +139,14 @@ Recordings = Annotated[
     ),
 ]
 EventLength = Annotated[
-    str,
+    str | None,
     _known("A generous bound on one pulse's length: 600ms, or a number in the units of x.", metavar="LENGTH"),
+]
+Example = Annotated[
+    str | None, _known("The time of an event of the kind that is wanted, such as 12.3s.", metavar="TIME")
+]
+EarlierResult = Annotated[
+    str | None, _known("The folder of an earlier run, whose pulse and pulse length are used.", metavar="DIR")
 ]
 SampleType = Annotated[
     str | None, _reading("Raw binary: the type of the values, such as int16.", metavar="TYPE")
@@ -116,8 +169,10 @@ Noise = Annotated[
 ]
 NoiseVariable = Annotated[str | None, _known("Which array of --noise to take.", metavar="NAME")]
 
-Method = Annotated[
-    str, _recovery("auto, fit, likelihood, aps, fm, aps-no-unbias or fm-no-unbias.", metavar="NAME")
+_METHODS = "auto, fit, likelihood, aps, fm, aps-no-unbias or fm-no-unbias; or your own, as file.py:function."
+Method = Annotated[str, _recovery(_METHODS, metavar="NAME")]
+SimulatedMethod = Annotated[
+    str | None, _recovery(_METHODS, show_default="fit; auto with --rotations", metavar="NAME")
 ]
 Shapes = Annotated[
     Any,
@@ -131,17 +186,35 @@ Shapes = Annotated[
 Oracle = Annotated[bool, _recovery("Hand the true sigma, eta and law to the recovery.", "--oracle")]
 AssumeLaw = Annotated[str | None, _recovery(f"The law to assume: auto, learn, {_LAWS}.", metavar="NAME")]
 BandLimit = Annotated[
-    float | None, _recovery("The highest angular frequency in the bispectrum.", show_default="Nyquist")
+    Any,
+    _recovery(
+        "The highest angular frequency in the bispectrum, or auto to take it from a sample.",
+        parser=parse_band_limit,
+        metavar="OMEGA|auto",
+        show_default="Nyquist; for images, auto",
+    ),
 ]
 
 Out = Annotated[str, _output("The folder or URL to write to. The same command resumes there.", metavar="DIR")]
 Export = Annotated[
-    list[str] | None, _output("Also save the result as .csv, .nc, .mat or .zarr. Repeatable.", metavar="FILE")
+    list[str] | None,
+    _output(
+        "Also save the result as .csv, .nc, .mat or .zarr, or an object as .tif or .mrc. Repeatable.",
+        metavar="FILE",
+    ),
+]
+ExportAligned = Annotated[
+    list[str] | None,
+    _output(
+        "Also save the aligned observations, in a format of --export; .csv holds their table.", metavar="FILE"
+    ),
 ]
 Alignments = Annotated[
     bool, _output("Also save the table of observations as Zarr, at any size.", "--alignments")
 ]
 Json = Annotated[bool, _output("Print one JSON object, alone on standard output.", "--json")]
+
+Verbose = Annotated[bool, _output("Print each decision of the search.", "--verbose")]
 
 ChunkSize = Annotated[int | None, _running("Observations per task.", show_default="growing", **_COUNT)]
 Workers = Annotated[int | None, _running("Local worker processes.", show_default="one per core", metavar="N")]

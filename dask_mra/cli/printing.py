@@ -1,11 +1,12 @@
 """Results for people, or as JSON, on standard output; warnings on standard error."""
 
 import json
+import logging
 import math
 import sys
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import TYPE_CHECKING, Any
 
 from ..base.errors import ResultWarning
@@ -15,10 +16,10 @@ if TYPE_CHECKING:
 
 
 @contextmanager
-def reported_warnings() -> Iterator[list[str]]:
-    """Print each distinct `ResultWarning` as one line, and collect them."""
+def reported_warnings(verbose: bool = False) -> Iterator[list[str]]:
+    """Print each distinct `ResultWarning` as one line, and collect them; if `verbose`, the decisions too."""
     diagnostics: list[str] = []
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), _decisions() if verbose else nullcontext():
         usual = warnings.showwarning
 
         def show(message: Any, category: type[Warning], *where: Any, **more: Any) -> None:
@@ -31,6 +32,19 @@ def reported_warnings() -> Iterator[list[str]]:
         warnings.simplefilter("always", ResultWarning)
         warnings.showwarning = show
         yield diagnostics
+
+
+@contextmanager
+def _decisions() -> Iterator[None]:
+    logger, handler = logging.getLogger("dask_mra"), logging.StreamHandler(sys.stderr)
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
 
 
 def print_result(result: "xr.Dataset", written: list[str], diagnostics: list[str], as_json: bool) -> None:
@@ -86,7 +100,7 @@ def _shown(value: Any) -> str:
     if isinstance(value, int):
         return f"{value:,}"
     if isinstance(value, float):
-        return "unknown" if math.isnan(value) else f"{value:.4g}"
+        return "unknown" if math.isnan(value) else f"{value:z.4g}"
     return str(value)
 
 

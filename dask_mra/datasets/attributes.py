@@ -10,22 +10,30 @@ import xarray as xr
 from ..base.errors import InputError
 from ..base.version import __version__
 from ..model.grid import Grid
+from ..model.groups import Plane, group_of
+from ..model.image_grid import AnyGrid, ImageGrid
 
 FORMAT_VERSION = 2
 
 
-def make_attrs(kind: str, grid: Grid, settings: Mapping[str, Any]) -> dict[str, Any]:
-    """A dataset's attributes. The settings are one JSON string, which every file format can hold."""
+def make_attrs(kind: str, grid: AnyGrid, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """A dataset's attributes. The settings are one JSON string, which every file format can hold.
+
+    The η and the law of a simulation also stand on their own.
+    """
     text = json.dumps({**settings, "grid": asdict(grid)}, allow_nan=False, default=lambda value: value.item())
-    return {"kind": kind, "format_version": FORMAT_VERSION, "dask_mra_version": __version__, "settings": text}
+    attrs = {"kind": kind, "format_version": FORMAT_VERSION, "dask_mra_version": __version__}
+    truth = {f"true_{key}": settings[key] for key in ("eta", "law") if settings.get(key) is not None}
+    return attrs | {"settings": text} | truth
 
 
-def parse_attrs(attrs: Mapping[str, Any], what: str = "the dataset") -> tuple[Grid, dict[str, Any]]:
+def parse_attrs(attrs: Mapping[str, Any], what: str = "the dataset") -> tuple[Any, dict[str, Any]]:
     """The grid and the other settings that `make_attrs` recorded. Refuses a newer format."""
     try:
         if attrs["format_version"] <= FORMAT_VERSION:
             settings = json.loads(attrs["settings"])
-            return Grid(**settings.pop("grid")), settings
+            grid = settings.pop("grid")
+            return (ImageGrid if "shape" in grid else Grid)(**grid), settings
     except (KeyError, TypeError, ValueError):
         raise InputError(
             f"{what} lacks the attributes that dask-mra writes; give a dataset or a store made by "
@@ -37,10 +45,20 @@ def parse_attrs(attrs: Mapping[str, Any], what: str = "the dataset") -> tuple[Gr
     )
 
 
-def grid_of(dataset: xr.Dataset) -> Grid:
+def grid_of(dataset: xr.Dataset) -> Any:
+    """A `Grid`, or for images an `ImageGrid`."""
     return parse_attrs(dataset.attrs)[0]
 
 
 def settings_of(dataset: xr.Dataset) -> dict[str, Any]:
     """The source's settings and the run's, without the grid."""
     return parse_attrs(dataset.attrs)[1]
+
+
+def group_of_data(dataset: xr.Dataset) -> Any:
+    """The group by which the observations behind a dataset differ."""
+    return group_for(*parse_attrs(dataset.attrs))
+
+
+def group_for(grid: AnyGrid, settings: Mapping[str, Any]) -> Any:
+    return Plane(bool(settings.get("rotations"))) if isinstance(grid, ImageGrid) else group_of(grid.pairs)

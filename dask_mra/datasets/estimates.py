@@ -7,12 +7,12 @@ import numpy as np
 import xarray as xr
 
 from ..base.errors import InputError
-from ..estimators.shared.diagnostics import Diagnostic
 from ..estimators.shared.estimate import Estimate
 from ..model.laws import MAX_ETA, Law, family_law, histogram_law
 from ..sources.protocol import Source
 from .attributes import grid_of, settings_of
-from .results import SCALE_STEP
+from .diagnostics import diagnostics_of
+from .measurements import SCALE_STEP
 
 
 def check_pair(source: Source, result: xr.Dataset) -> None:
@@ -20,21 +20,17 @@ def check_pair(source: Source, result: xr.Dataset) -> None:
     if not isinstance(source, Source):
         raise InputError(
             f"the likelihood needs the observations, not a {type(source).__name__}, and sums do not hold "
-            "them; give the Simulation or Observations that were summed"
+            "them; give the Simulation, Observations or Images that were summed"
         )
     if not isinstance(result, xr.Dataset) or result.attrs.get("kind") != "result":
         raise InputError("the likelihood starts from a result; give what recover returned")
-    for name in ("points", "spacing", "cyclic"):
+    for name in ("points", "shape", "spacing", "cyclic"):
         mine, theirs = getattr(source.grid, name), getattr(grid_of(result), name)
-        if not np.isclose(mine, theirs, rtol=1e-9, atol=0):
+        if np.shape(mine) != np.shape(theirs) or not np.allclose(mine, theirs, rtol=1e-9, atol=0):
             raise InputError(
                 f"the observations have {name} = {mine} but the result has {theirs}; "
                 "give the source from which the result was recovered"
             )
-
-
-def diagnostics_of(result: xr.Dataset) -> tuple[Diagnostic, ...]:
-    return tuple(Diagnostic.read(line) for line in result.attrs["warnings"].splitlines())
 
 
 def shapes_of(result: xr.Dataset) -> list[xr.Dataset]:
@@ -52,7 +48,7 @@ def estimates_of(result: xr.Dataset, height: float) -> list[Estimate]:
 
 
 def strays_of(result: xr.Dataset, first: Estimate, height: float) -> list[Estimate]:
-    """The rarer shapes that the likelihood has set aside, as `results.stray_settings` kept them."""
+    """The rarer shapes that the likelihood has set aside, as format 2 kept them without a model."""
 
     def stray(signal: list[float], eta: float, **figures: Any) -> Estimate:
         return replace(first, signal=np.array(signal) / height, law=family_law("lognormal", eta), **figures)
@@ -63,13 +59,15 @@ def strays_of(result: xr.Dataset, first: Estimate, height: float) -> list[Estima
 def _estimate(shape: xr.Dataset, height: float) -> Estimate:
     grid = grid_of(shape)
     noise = (
-        np.fft.ifftshift(shape["noise_power"].values)[: grid.points // 2 + 1] / (height * grid.spacing) ** 2
+        np.fft.ifftshift(shape["noise_power"].values)[..., : grid.shape[-1] // 2 + 1]
+        / (height * grid.cell) ** 2
     )
     return Estimate(
         shape["signal"].values / height,
         _law_of(shape),
         noise,
         np.zeros_like(noise),
+        signal_std=shape["signal_std"].values / height,
         height_exponent=float(shape["height_exponent"]),
         height_spread=float(shape["height_spread"]),
         baseline=float(shape["baseline"]) / height,

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ..model.grid import Grid
+from ..model.image_grid import AnyGrid, ImageGrid
 
 BAND_STDS = 1.96  # the half-width of a 95 % band, for a normal error
 POSITION, FREQUENCY, RATE, VALUE = "{x}", "rad/{x}", "1/{x}", "{y}"  # units, in terms of the data's own
@@ -19,9 +19,9 @@ class Variable:
     long_name: str
     units: str = ""
 
-    def attrs(self, grid: Grid) -> dict[str, str]:
+    def attrs(self, grid: AnyGrid) -> dict[str, str]:
         """Units are left out where the data have none."""
-        known = grid.x_units if "{x}" in self.units else grid.units
+        known = all(units for key, units in (("{x}", grid.x_units), ("{y}", grid.units)) if key in self.units)
         units = self.units.format(x=grid.x_units, y=grid.units) if known else ""
         return {"long_name": self.long_name} | ({"units": units} if units else {})
 
@@ -33,23 +33,42 @@ class Summed(Variable):
     field: str
     dtype: str
 
-    def row_shape(self, grid: Grid) -> tuple[int, ...]:
-        return tuple(len(grid.pairs) if dim == "pair" else grid.points // 2 + 1 for dim in self.dims[1:])
+    def row_shape(self, grid: AnyGrid) -> tuple[int, ...]:
+        if "pair" in self.dims:
+            return (len(grid.pairs),)
+        return grid.spectrum_shape if self.dims[1:] else ()
 
-    def row_bytes(self, grid: Grid) -> int:
+    def row_bytes(self, grid: AnyGrid) -> int:
         return math.prod(self.row_shape(grid)) * np.dtype(self.dtype).itemsize
 
 
-def label(schema: Mapping[str, Variable], values: Mapping[str, Any], grid: Grid) -> dict[str, Any]:
+def label(schema: Mapping[str, Variable], values: Mapping[str, Any], grid: AnyGrid) -> dict[str, Any]:
     """The values with their dimensions and attributes, as xarray takes them."""
     return {name: (schema[name].dims, value, schema[name].attrs(grid)) for name, value in values.items()}
 
 
-def row_bytes(grid: Grid) -> int:
+def on_grid(variable: Variable, grid: AnyGrid) -> Variable:
+    """A variable of rows as it lies on this grid: for images, x is (y, x), and so with omega."""
+    if not isinstance(grid, ImageGrid):
+        return variable
+    return replace(
+        variable, dims=tuple(each for dim in variable.dims for each in _IMAGE_DIMS.get(dim, (dim,)))
+    )
+
+
+def schema_on(schema: Mapping[str, Variable], grid: AnyGrid) -> dict[str, Variable]:
+    """The variables of rows as they lie on this grid, with the coordinates of its axes."""
+    axes = POSITIONS | {name: SUMS_COORDINATES[name] for name in _IMAGE_DIMS["omega"]}
+    return {name: on_grid(each, grid) for name, each in schema.items()} | axes
+
+
+def row_bytes(grid: AnyGrid) -> int:
     return sum(variable.row_bytes(grid) for variable in SUMS.values())
 
 
 _X = Variable(("x",), "position", POSITION)
+POSITIONS = {"y": Variable(("y",), "position across the rows", POSITION), "x": _X}
+_IMAGE_DIMS = {"x": ("y", "x"), "omega": ("omega_y", "omega_x")}
 _OMEGA = Variable(("omega",), "angular frequency", FREQUENCY)
 _TRUTH = Variable(("x",), "true signal", VALUE)
 MIXED_TRUTH = Variable(("component", "x"), "true signals, commonest first", VALUE)
@@ -71,7 +90,13 @@ SUMS_COORDINATES = {
     "omega": _OMEGA,
     "omega1": Variable(("pair",), "first angular frequency of the pair", FREQUENCY),
     "omega2": Variable(("pair",), "second angular frequency of the pair", FREQUENCY),
-    "x": _X,
+    "omega_y": Variable(("omega_y",), "angular frequency along y", FREQUENCY),
+    "omega_x": Variable(("omega_x",), "angular frequency along x", FREQUENCY),
+    "omega1_y": Variable(("pair",), "first angular frequency of the pair, along y", FREQUENCY),
+    "omega1_x": Variable(("pair",), "first angular frequency of the pair, along x", FREQUENCY),
+    "omega2_y": Variable(("pair",), "second angular frequency of the pair, along y", FREQUENCY),
+    "omega2_x": Variable(("pair",), "second angular frequency of the pair, along x", FREQUENCY),
+    **POSITIONS,
     "true_signal": _TRUTH,
 }
 
@@ -84,6 +109,7 @@ RESULT = {
     "signal": Variable(("x",), "recovered signal", VALUE),
     "signal_std": Variable(("x",), "standard error of the signal", VALUE),
     "true_signal": _TRUTH,
+    "mean_image": Variable(("x",), "plain mean of the images", VALUE),
     "power_spectrum": Variable(("omega",), "power spectrum of the signal"),
     "measured_power": Variable(("omega",), "mean power spectrum of the observations"),
     "fitted_power": Variable(("omega",), "mean power spectrum that the result predicts"),
@@ -112,8 +138,29 @@ RESULT = {
     "bispectrum_error": Variable((), "relative error of the bispectrum"),
 }
 
+SPECTRA = {name: RESULT[name] for name in ("omega", "omega1", "omega2", "sigma", "samples", "eta")} | {
+    "power_spectrum": Variable(("omega",), "power spectrum"),
+    "bispectrum": Variable(_PLANE, "bispectrum"),
+    "integral": Variable((), "mean integral of the observations, without a baseline"),
+    "width": Variable((), "standard deviation of the Gaussian that smoothed the spectra", FREQUENCY),
+}
+
+_IMAGE_PLANE = ("omega1_y", "omega1_x", "omega2_y", "omega2_x")
+IMAGE_SPECTRA = (
+    SPECTRA
+    | {name: replace(SUMS_COORDINATES[name], dims=(name,)) for name in (*_IMAGE_DIMS["omega"], *_IMAGE_PLANE)}
+    | {
+        "power_spectrum": replace(SPECTRA["power_spectrum"], dims=_IMAGE_DIMS["omega"]),
+        "bispectrum": replace(SPECTRA["bispectrum"], dims=_IMAGE_PLANE),
+    }
+)
+
+OBSERVATIONS = Variable(("observation", "x"), "observation", VALUE)
+
 ALIGNMENTS = {
     "x_shift": Variable(("observation",), "most likely shift", POSITION),
+    "y_shift": Variable(("observation",), "most likely shift along y", POSITION),
+    "angle": Variable(("observation",), "most likely angle, from the x axis towards the y axis", "rad"),
     "scale": Variable(("observation",), "most likely scale"),
     "height": Variable(("observation",), "most likely height, relative to the signal"),
     "probability": Variable(("observation",), "probability that the observation holds a pulse"),
@@ -132,8 +179,13 @@ EVENTS = {
     "probability": Variable(("event",), "probability that the event is real"),
     "component": Variable(("event",), ALIGNMENTS["component"].long_name),
     "residual": Variable(("event",), "mean square of what the model leaves, over that of the median event"),
+    "amplitude": Variable(("event",), "largest excursion from the baseline", VALUE),
+    "onset": Variable(("event",), "time at which a tenth of the peak is first reached", POSITION),
+    "duration": Variable(("event",), "time from the onset until a tenth of the peak is last left", POSITION),
+    "area": Variable(("event",), "integral of the event", "{y} {x}"),
 }
 
+# Those of every sweep of signals. Lists and options add more after sigma, which one of sources may lack.
 SWEEP_DIMS = ("signal", "sigma", "parameters", "method", "samples", "repeat")
 SWEEP = {
     "signal": Variable(("signal",), "hidden signal"),
@@ -141,9 +193,15 @@ SWEEP = {
     "parameters": Variable(("parameters",), "whether sigma, eta and the law were given or learned"),
     "method": Variable(("method",), "method of recovery"),
     "estimator": Variable(("method",), "method of recovery, under a name that sel accepts"),
+    "noise_std": Variable(("noise_std",), RESULT["noise_std"].long_name, VALUE),
+    "true_eta": Variable(("true_eta",), "true standard deviation of the scale"),
+    "true_law": Variable(("true_law",), "true law of the scale"),
+    "points": Variable(("points",), "points of an observation"),
+    "spacing": Variable(("spacing",), "distance between points", POSITION),
+    "band_limit": Variable(("band_limit",), "highest angular frequency in the bispectrum", FREQUENCY),
     "samples": Variable(("samples",), RESULT["samples"].long_name),
     "repeat": Variable(("repeat",), "independent repeat"),
-    "x": _X,
+    **POSITIONS,
     "seed": Variable(("repeat",), "seed of the repeat's simulations"),
     "signal_error": Variable(SWEEP_DIMS, RESULT["signal_error"].long_name),
     "bispectrum_error": Variable(SWEEP_DIMS, RESULT["bispectrum_error"].long_name),
@@ -152,6 +210,8 @@ SWEEP = {
     "estimated_error": Variable(SWEEP_DIMS, "relative error of the signal, as the method estimates it"),
     "warnings": Variable(SWEEP_DIMS, "reasons to doubt the recovery"),
     "failure": Variable(SWEEP_DIMS, "why the recovery failed"),
+    "no_signal": Variable(SWEEP_DIMS, "whether the recovery found no signal"),
+    "seconds": Variable(SWEEP_DIMS, "processor time of the recovery and of its sums, in seconds"),
     "recovered_signal": Variable((*SWEEP_DIMS, "x"), RESULT["signal"].long_name),
     "true_signal": Variable(("signal", "x"), _TRUTH.long_name),
     "known_alignment_bound": Variable(

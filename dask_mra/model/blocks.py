@@ -1,5 +1,6 @@
 """How observations travel from a source to whatever reduces them."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -8,7 +9,8 @@ import numpy as np
 BLOCK = 256  # observations handled at a time; at n = 512 their spectra fit the level-2 cache
 
 # Yields a range of observations as finite, real arrays of `BLOCK` rows, or fewer where the range ends
-# or rows were skipped. It pickles small, unless it holds its own slice of an array in memory.
+# or rows were skipped, or the grid's `block` of large images. It pickles small, unless it holds its own
+# slice of an array in memory.
 Part = Callable[[], Iterator[np.ndarray]]
 
 
@@ -18,25 +20,26 @@ class Block:
 
     `values` are finite, with lone glitches mended. Row j holds `lengths[j]` recorded points from its
     first column on, which stood `leads[j]` columns further right; the rest is filling. An invalid row
-    has length 0. `wild` marks the rows that the screen keeps out of the sums.
+    has length 0. `outlier` marks the rows that the screen keeps out of the sums.
+    Images are [observation, y, x], and their length is that of all their pixels, or 0.
     """
 
     values: np.ndarray
     lengths: np.ndarray
     leads: np.ndarray
-    wild: np.ndarray
+    outlier: np.ndarray
 
     @classmethod
     def whole(cls, values: np.ndarray) -> "Block":
         """Rows that are all there and all good."""
-        count, points = values.shape
+        count, points = len(values), math.prod(values.shape[1:])
         return cls(values, np.full(count, points), np.zeros(count, int), np.zeros(count, bool))
 
     def __len__(self) -> int:
         return len(self.values)
 
     def __getitem__(self, rows: slice | np.ndarray) -> "Block":
-        return Block(self.values[rows], self.lengths[rows], self.leads[rows], self.wild[rows])
+        return Block(self.values[rows], self.lengths[rows], self.leads[rows], self.outlier[rows])
 
 
 # Yields every observation of a range, for the likelihood and the table of rows. It pickles as a `Part` does.

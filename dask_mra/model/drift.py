@@ -1,10 +1,12 @@
 """The slow drift of a trace: its level over many pulse lengths."""
 
 import numpy as np
-from scipy.ndimage import convolve1d
+from scipy.ndimage import convolve1d, maximum_filter1d, median_filter
 
 from ..base.jit import kernel
+from .significance import Z_PLANE
 
+_CELLS = 8  # in a pulse length, on which steps are looked for
 DRIFT_REACH = 8  # pulse lengths either way over which the level is averaged: a pulse hardly moves it
 
 
@@ -17,6 +19,53 @@ def remove_drift(values: np.ndarray, missing: np.ndarray, pulse: int) -> None:
     t0, t1 = (convolve1d(totals, bell * x**power, mode="constant") for power in range(2))
     n2 += 1e-4 * n0  # a single block has no slope
     _subtract_line(values, (t0 * n2 - t1 * n1) / np.maximum(n0 * n2 - n1 * n1, 1e-30), pulse)
+
+
+def remove_steps(values: np.ndarray, pulse: int) -> None:
+    """Subtract in place each jump of the level that is sudden, stands out, and lasts four pulse lengths."""
+    cell = max(pulse // _CELLS, 1)
+    means, span = values[: len(values) // cell * cell].reshape(-1, cell).mean(axis=1), 2 * (pulse // cell)
+    if len(means) < 8 * span:
+        return
+    medians = median_filter(means, span + 1, mode="mirror")
+    far_before, before, after, far_after = (
+        medians.take(np.arange(len(means)) + k * span // 2, mode="clip") for k in (-3, -1, 1, 3)
+    )
+    jump = np.abs(after - before)
+    lasting = np.maximum(np.abs(far_after - after), np.abs(before - far_before)) < jump / 4
+    found = (
+        lasting
+        & (jump > Z_PLANE * 1.4826 * np.median(jump))
+        & (jump == maximum_filter1d(jump * lasting, 2 * span))
+    )
+    found[: 3 * span // 2] = found[-3 * span // 2 :] = False
+    last, removed = -2 * span, 0.0
+    for i in np.flatnonzero(found).tolist():
+        if i - last > span:
+            near, last = values[(first := max(i - span, 0) * cell) : (i + span) * cell], i
+            size, middle = after[i] - before[i], (after[i] + before[i]) / 2 - removed
+            at = int(np.argmin(np.cumsum(np.clip((near - middle) / size, -0.5, 0.5)))) + 1
+            if (
+                at < len(near)
+                and (near[at : at + cell].mean() - near[max(at - cell, 0) : at].mean()) / size > 0.5
+            ):
+                values[first + at :] -= size
+                removed += size
+
+
+def running_median(values: np.ndarray, pulse: int) -> np.ndarray:
+    """Over four pulse lengths."""
+    cell = max(pulse // (2 * _CELLS), 1)
+    totals, counts = _block_sums(values, np.zeros(len(values), bool), cell)
+    medians = median_filter(totals / counts, min(4 * (pulse // cell), len(totals)) | 1, mode="mirror")
+    return np.interp(np.arange(len(values)), (np.arange(len(totals)) + 0.5) * cell - 0.5, medians)
+
+
+def far_out(values: np.ndarray, pulse: int) -> np.ndarray:
+    """The pulse lengths whose mean strays ten times further than most do. They would bend the drift."""
+    totals, counts = _block_sums(values, np.zeros(len(values), bool), pulse)
+    deviations = np.abs(totals / counts - median_filter(totals / counts, 2 * DRIFT_REACH + 1, mode="mirror"))
+    return np.repeat(deviations > 10 * np.quantile(deviations, 0.85) + 1e-300, pulse)[: len(values)]
 
 
 @kernel

@@ -7,8 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from ..base.errors import InputError, check_count, check_size
+from .blocks import BLOCK
 
 MIN_POINTS = 8
+LEAST_BAND = MIN_POINTS // 2
 MAX_POINTS = 2**16
 MAX_PAIRS = 2**22 + 2**13  # every pair of an 8192-point window, 67 MB a row
 
@@ -63,14 +65,15 @@ class Pairs:
 
     def lookup(self, packed: np.ndarray, k1: np.ndarray, k2: np.ndarray) -> np.ndarray:
         """ŷ_k1·ŷ_k2·conj ŷ_(k1+k2) at any signed indices, by symmetry; 0 outside the domain."""
-        triple = np.stack(np.broadcast_arrays(k1, k2, -(k1 + k2)))
+        k3 = -(k1 + k2)
         if self.period is None:
-            low, middle, high = np.sort(triple, axis=0)
+            low, high = np.minimum(np.minimum(k1, k2), k3), np.maximum(np.maximum(k1, k2), k3)
+            middle = -(low + high)
             mirrored = middle < 0
             a, b = np.abs(middle), np.where(mirrored, -low, high)
             inside = a + b <= self.band
         else:
-            triple %= self.period
+            triple = np.stack(np.broadcast_arrays(k1, k2, k3)) % self.period
             mirrored = triple.sum(axis=0) > self.period
             a, b, _ = np.sort(np.where(mirrored, -triple % self.period, triple), axis=0)
             inside = np.ones(a.shape, bool)
@@ -121,13 +124,7 @@ class Grid:
         if band_limit is not None:
             if self.cyclic:
                 raise InputError("cyclic observations need every pair; drop the band limit")
-            band = math.floor(check_size("band_limit", band_limit) / self.step + 1e-9)
-            if band < MIN_POINTS // 2:
-                least = MIN_POINTS // 2 * self.step
-                raise InputError(
-                    f"band_limit {band_limit:g} leaves too few frequencies; give {least:.3g} or more"
-                )
-            grid = replace(self, band=min(band, self.points // 2))
+            grid = replace(self, band=min(band_within(band_limit, self.step), self.points // 2))
         if len(grid.pairs) > MAX_PAIRS:
             most = (2 * math.isqrt(MAX_PAIRS) - 2) * self.step
             raise InputError(
@@ -135,6 +132,25 @@ class Grid:
                 f"set band_limit (--band-limit) to at most {most:.4g} radians per unit of x"
             )
         return grid
+
+    @property
+    def shape(self) -> tuple[int]:
+        """That of one observation."""
+        return (self.points,)
+
+    @property
+    def spectrum_shape(self) -> tuple[int]:
+        return (self.points // 2 + 1,)
+
+    @property
+    def block(self) -> int:
+        """The observations that are handled at a time."""
+        return BLOCK
+
+    @property
+    def positions(self) -> dict[str, np.ndarray]:
+        """The coordinate along each axis of an observation."""
+        return {"x": self.x}
 
     @property
     def window(self) -> float:
@@ -160,20 +176,38 @@ class Grid:
         return Pairs(self.band, self.points if self.cyclic else None)
 
     @property
+    def cell(self) -> float:
+        """What a point stands for in an integral."""
+        return self.spacing
+
+    @property
     def noise_gain(self) -> float:
         """The paper's σ over the noise's standard deviation per point: √(dx·N)."""
         return self.spacing * math.sqrt(self.points)
 
-    def length_of(self, points: int) -> str:
+    def length_of(self, points: float) -> str:
         """That of so many points, for a message."""
         return f"{points * self.spacing:.4g} {self.x_units}".strip()
 
     def noise_std(self, sigma: float | None, noise_std: float | None) -> float | None:
         """The noise per point, from whichever of the two is given."""
-        check_noise_level(sigma, noise_std)
-        if sigma is not None:
-            return float(sigma) / self.noise_gain
-        return None if noise_std is None else float(noise_std)
+        return noise_per_point(sigma, noise_std, self.noise_gain)
+
+
+def band_within(band_limit: float, step: float) -> int:
+    """The whole steps up to an angular frequency."""
+    band = math.floor(check_size("band_limit", band_limit) / step + 1e-9)
+    if band < LEAST_BAND:
+        least = 1.005 * LEAST_BAND * step  # so that its three digits are never rounded below the limit
+        raise InputError(f"band_limit {band_limit:g} leaves too few frequencies; give {least:.3g} or more")
+    return band
+
+
+def noise_per_point(sigma: float | None, noise_std: float | None, gain: float) -> float | None:
+    check_noise_level(sigma, noise_std)
+    if sigma is not None:
+        return float(sigma) / gain
+    return None if noise_std is None else float(noise_std)
 
 
 def check_noise_level(sigma: float | None, noise_std: float | None) -> None:

@@ -11,11 +11,13 @@ from scipy.special import ndtr, roots_legendre
 from ..base.errors import InputError, check_choice, check_size
 
 LEAST_SCALE, GREATEST_SCALE = 0.25, 2.5
+LEARNED_SCALES = (0.04, 8.0)  # the range of a law that the likelihood learns
 PAPER_ETA = 12**-0.5
 # The largest η of each family: the paper's bound, and where the cut to the scales above starts to tell.
 MAX_ETA = {"uniform": PAPER_ETA, "triangular": 0.3, "lognormal": 0.4}
 _TABLE = np.linspace(0, 1, 2049)
 _TAIL = 1e-6  # mass left off either end of an unbounded law
+_CELLS, _RARE = 96, 1e-3  # of a learned law; and the share of its mass that is spread evenly over them
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,3 +108,21 @@ def _normalised(cdf: np.ndarray) -> np.ndarray:
 def _legendre_cells(count: int) -> tuple[np.ndarray, np.ndarray]:
     roots, weights = roots_legendre(count)
     return (roots + 1) / 2, np.concatenate([[0], np.cumsum(weights) / 2])
+
+
+def smoothed_law(scales: np.ndarray, shares: np.ndarray, samples: float, eta: float) -> Law:
+    """A kernel estimate from weighted scales, with some mass on either side, of mean 1 and spread `eta`."""
+    logs, width = np.log(scales), math.sqrt(math.log1p(eta**2))
+    low, high = np.interp([_RARE, 1 - _RARE], np.cumsum(shares) - shares / 2, logs)
+    edges = np.linspace(low - 0.6 * width, high + 0.7 * width, _CELLS + 1)
+    centres = (edges[1:] + edges[:-1]) / 2
+    kernels = np.maximum(0.5 * width * samples**-0.2, np.maximum(np.gradient(logs), edges[1] - edges[0]) / 2)
+    masses = np.exp(-0.5 * ((centres[:, None] - logs) / kernels) ** 2) @ (shares / kernels)
+    masses = (masses / masses.sum() + _RARE / _CELLS) / (1 + _RARE)
+    power = 1.0
+    for _ in range(4):  # a power of the scales undoes what the kernels have added to their spread
+        mean = masses @ np.exp(power * centres)
+        power *= width / math.sqrt(math.log1p(masses @ (np.exp(power * centres) / mean - 1) ** 2))
+    edges = np.exp(power * edges) / (masses @ np.exp(power * centres))
+    inside = np.flatnonzero((edges[:-1] >= LEARNED_SCALES[0]) & (edges[1:] <= LEARNED_SCALES[1]))
+    return histogram_law("learned", edges[inside[0] : inside[-1] + 2], masses[inside])

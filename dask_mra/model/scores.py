@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base.errors import InputError
+from .registration import image_error
 
 _OVERSAMPLING = 16  # puts Newton's method well inside the correlation's main peak
 
@@ -39,28 +40,35 @@ def centre_of_energy(signal: np.ndarray) -> float:
     return float(np.angle(_peak_one(signal) ** 2 @ turn) / (2 * np.pi) * len(signal) % len(signal))
 
 
-def centred(signal: np.ndarray, *, whole: bool = False) -> np.ndarray:
-    """The signal with its centre of energy at index n // 2."""
-    shift = len(signal) // 2 - centre_of_energy(signal)
-    return shifted(signal, round(shift) if whole else shift)
-
-
-def relative_error(estimate: ArrayLike, truth: ArrayLike, *, cyclic: bool = False) -> float:
+def relative_error(
+    estimate: ArrayLike, truth: ArrayLike, *, cyclic: bool = False, rotations: bool = False
+) -> float:
     """‖estimate − truth‖ / ‖truth‖ at the best circular shift, fractions of a sample included.
 
-    With `cyclic`, only whole-sample shifts count.
+    With `cyclic`, only whole-sample shifts count. Both may be images, which with `rotations` are compared at
+    the best angle too. All of an estimate's imaginary part is error.
     """
-    found, wanted = np.asarray(estimate, float), np.asarray(truth, float)
-    if found.ndim != 1 or found.shape != wanted.shape:
+    if np.iscomplexobj(truth) and np.asarray(truth).imag.any():
+        raise InputError("the truth is complex, and signals are real; give its real part, if you mean that")
+    found, wanted = np.asarray(estimate, complex), np.asarray(truth, complex).real.copy()
+    if found.ndim not in (1, 2) or found.shape != wanted.shape:
         raise InputError(
-            f"cannot compare shapes {found.shape} and {wanted.shape}; give two vectors of one length"
+            f"cannot compare shapes {found.shape} and {wanted.shape}; "
+            "give two vectors of one length, or two images of one size"
         )
+    if (cyclic and found.ndim == 2) or (rotations and found.ndim == 1):
+        raise InputError("cyclic is for vectors, and rotations for images; leave it out")
     if not wanted.any():
         raise InputError("the truth is zero everywhere, so no error is relative to it; give another truth")
     if not (np.isfinite(found).all() and np.isfinite(wanted).all()):
         return np.nan
-    aligned = shifted(found, best_shift(found, wanted, whole=cyclic))
-    return float(np.linalg.norm(aligned - wanted) / np.linalg.norm(wanted))
+    if found.ndim == 2:
+        imaginary = np.linalg.norm(found.imag) / np.linalg.norm(wanted)
+        return float(np.hypot(image_error(found.real, wanted, rotations), imaginary))
+    aligned = shifted(found.real, best_shift(found.real, wanted, whole=cyclic))
+    return float(
+        np.hypot(np.linalg.norm(aligned - wanted), np.linalg.norm(found.imag)) / np.linalg.norm(wanted)
+    )
 
 
 def signal_bispectrum(signal: np.ndarray, k: np.ndarray, *, cyclic: bool = False) -> np.ndarray:
@@ -70,11 +78,10 @@ def signal_bispectrum(signal: np.ndarray, k: np.ndarray, *, cyclic: bool = False
     return spectrum[k, None] * spectrum[k].conj() * spectrum[gap % len(signal)] * inside
 
 
-def bispectrum_error(plane: np.ndarray, k: np.ndarray, truth: np.ndarray, *, cyclic: bool = False) -> float:
-    """The relative L2 error of a plane at the indices `k` × `k`. What lies outside it counts as zero."""
-    wanted = signal_bispectrum(truth, k, cyclic=cyclic)
+def bispectrum_error(plane: np.ndarray, wanted: np.ndarray, truth: np.ndarray) -> float:
+    """The relative L2 error of a plane, where the `truth` has `wanted`. Outside, it counts as zero."""
     shown = whole = np.linalg.norm(wanted) ** 2
-    if len(k) < len(truth):
+    if len(plane) < len(truth):
         power = np.abs(np.fft.fftshift(np.fft.fft(truth))) ** 2
         whole = max(shown, power @ np.convolve(power, power)[len(truth) // 2 :][: len(truth)])
     return float(np.sqrt((np.linalg.norm(plane - wanted) ** 2 + whole - shown) / whole))
@@ -82,3 +89,27 @@ def bispectrum_error(plane: np.ndarray, k: np.ndarray, truth: np.ndarray, *, cyc
 
 def _peak_one(signal: np.ndarray) -> np.ndarray:
     return signal / (np.abs(signal).max() or 1.0)
+
+
+def unit_length(values: np.ndarray) -> np.ndarray:
+    """Each vector along the last axis over its norm. Zero stays zero."""
+    norms = np.linalg.norm(values, axis=-1, keepdims=True)
+    return values / np.where(norms > 0, norms, 1)
+
+
+def cosine_distance(cosine: float) -> float:
+    """The relative L2 distance between two vectors at the best positive height of one."""
+    return float(np.sqrt(1 - np.clip(cosine, 0, 1) ** 2))
+
+
+def leading_extent(energy: np.ndarray, tail: float) -> int:
+    """How many leading entries hold all but the share `tail` of the energy."""
+    return int(np.searchsorted(np.cumsum(energy), (1 - tail) * energy.sum())) + 1
+
+
+def middle_window(signal: np.ndarray, points: int) -> np.ndarray:
+    """So many points about the origin at index len // 2, with zeros where the signal ends."""
+    if len(signal) == points:
+        return signal
+    x = np.arange(len(signal)) - len(signal) // 2
+    return np.interp(np.arange(points) - points // 2, x, signal, 0, 0)

@@ -9,6 +9,7 @@ import numpy as np
 class Sums:
     """Σ ŷ and Σ |ŷ|² from 0 to Nyquist, and Σ T at the grid's pairs, with ŷ(ω) = dx·Σ y(x)·e^(−iωx).
 
+    For images the first two lie on (omega_y, omega_x), and ŷ has the factor dx².
     `outliers` counts the rows that were set aside, which are not among the `observations`.
     """
 

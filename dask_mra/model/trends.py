@@ -26,9 +26,22 @@ def log_slope(samples: np.ndarray, errors: np.ndarray) -> tuple[float, float]:
     return (lines[0, 0], lines[0, 1]) if len(lines) == 1 else mean_and_error(lines[:, 0])
 
 
+def first_crossing(samples: np.ndarray, errors: np.ndarray, level: float) -> float:
+    """The M at which the geometric mean of `errors`, of shape (M, repeat), first falls to a level."""
+    curve = np.log(np.maximum(errors, np.finfo(float).tiny)).mean(axis=1)
+    samples, curve = samples[np.isfinite(curve)], curve[np.isfinite(curve)]
+    if not (below := np.flatnonzero(curve <= np.log(level))).size:
+        return np.nan
+    if below[0] == 0:
+        return float(samples[0])
+    pair = [below[0], below[0] - 1]
+    return float(np.exp(np.interp(np.log(level), curve[pair], np.log(samples[pair].astype(float)))))
+
+
 def _line(x: np.ndarray, y: np.ndarray) -> tuple[float, float]:
     """The least-squares slope through the finite points, and its standard error."""
-    x, y = x[np.isfinite(y)], y[np.isfinite(y)]
+    known = np.isfinite(x) & np.isfinite(y)
+    x, y = x[known], y[known]
     if len(x) < 2:
         return np.nan, np.nan
     x, y = x - x.mean(), y - y.mean()

@@ -9,6 +9,7 @@ from typing import Any, Generic, TypeVar
 import dask
 
 from ..base.errors import InputError
+from .inline import is_inline, run_inline
 from .threads import run_on_threads
 from .tree import BRANCH, Tree
 from .work import Leaf, Outcomes, Work
@@ -36,6 +37,12 @@ class MapReduce(Generic[Chunk, Value]):
         with closing(self._run([chunks], 1, lambda chunk: None)) as outcomes:
             for [(_, place)], value in outcomes:
                 keep(chunks[place], value)
+
+    def values(self, chunks: Sequence[Chunk]) -> list[Value]:
+        """In the order of the chunks."""
+        with closing(self._run([chunks], 1, lambda chunk: None)) as outcomes:
+            by_place = {place: value for [(_, place)], value in outcomes}
+        return [by_place[place] for place in range(len(chunks))]
 
     def total(
         self, chunks: Sequence[Chunk], on_done: Callable[[Chunk], object] = lambda chunk: None
@@ -79,6 +86,8 @@ class MapReduce(Generic[Chunk, Value]):
             lambda leaf: on_done(chunk(leaf)),
             self.name,
         )
+        if is_inline():
+            return run_inline(work)
         if self.local or not groups or (client := find_client(self.client)) is None:
             return run_on_threads(work)
         from .cluster import run_on_cluster

@@ -61,7 +61,7 @@ def track(
     try:
         yield advance
         bar.update(task_id, total=bar.tasks[0].completed)  # an open-ended count, or a bound not reached
-        if not live:
+        if not live and (total is not None or pace.started):
             log()
     finally:
         if live:
@@ -82,8 +82,12 @@ class _Pace(ProgressColumn):
         count = task.total if share else task.completed
         speed = (task.completed - self.done) / task.elapsed if task.finished and task.elapsed else task.speed
         rate = f", {speed:,.{0 if speed >= 10 else 1}f}/s" if speed else ""
-        unit = self.unit.removesuffix("s") if count == 1 else self.unit
+        unit = _singular(self.unit) if count == 1 else self.unit
         return Text(f"{share}{count:,.0f} {unit}{rate}")
+
+
+def _singular(plural: str) -> str:
+    return plural.removesuffix("es" if plural.endswith(("sses", "shes", "ches", "xes")) else "s")
 
 
 class _TimeLeft(TimeRemainingColumn):

@@ -14,7 +14,19 @@ from .frames import Frame
 from .rows import draw_stack
 from .sample import EMPTY, SET_ASIDE, Sample
 from .signals import view_of
-from .style import DATA, LEGEND, TRUTH, WARNING, colours_of, finish, label, leave_blank, plain
+from .style import (
+    DATA,
+    LEGEND,
+    TRUTH,
+    WARNING,
+    colours_of,
+    finish,
+    label,
+    leave_blank,
+    legend_above,
+    of_images,
+    plain,
+)
 
 _IMAGE_ROWS, _IMAGE_COLUMNS = 240, 512  # about a pixel each
 _COLOUR_MAP = colormaps["RdBu_r"].with_extremes(bad="0.82")
@@ -29,12 +41,17 @@ def averages(ax: Axes, result: xr.Dataset, sample: Sample, frames: Sequence[Fram
     """The plain mean of each shape's aligned rows, as dots over its signal."""
     name: str | None = "average of the aligned rows"
     for k, (shape, frame) in enumerate(zip(shapes_of(result), frames, strict=True)):
-        if sample.aligned is not None and len(rows := sample.aligned[sample.groups == k]):
-            counts = np.isfinite(rows).sum(axis=0)
-            mean = np.nansum(rows, axis=0) / np.where(counts > _LEAST_SHARE * len(rows), counts, np.nan)
+        if (mean := aligned_mean(sample, k)) is not None:
             x, mean = frame.points(mean, frame.shift_of(shape["signal"].values))
             ax.plot(x, mean, ".", color="0.15", ms=3, zorder=2.5, label=name)
             name = None
+
+
+def aligned_mean(sample: Sample, shape: int) -> np.ndarray | None:
+    if sample.aligned is None or not len(rows := sample.aligned[sample.groups == shape]):
+        return None
+    counts = np.isfinite(rows).sum(axis=0)
+    return np.nansum(rows, axis=0) / np.where(counts > _LEAST_SHARE * len(rows), counts, np.nan)
 
 
 def images(before: Axes, after: Axes, result: xr.Dataset, sample: Sample, frames: Sequence[Frame]) -> None:
@@ -62,7 +79,7 @@ def heights(ax: Axes, result: xr.Dataset, sample: Sample) -> None:
     """A dot for each pulse, with the trend that the result gives each shape."""
     ax.set_title("Heights")
     if not len(pulses := sample.table[sample.groups >= 0]):
-        leave_blank(ax, "no pulses")
+        leave_blank(ax, "no objects" if of_images(result) else "no pulses")
         return
     dilated = bool(np.ptp(pulses["scale"]))
     # Without dilation the rows' order spreads the dots instead.
@@ -79,21 +96,20 @@ def heights(ax: Axes, result: xr.Dataset, sample: Sample) -> None:
     low, high = np.quantile([*pulses["height"], 1], [1 - _BULK, _BULK])
     margin = _MARGIN * (high - low) or _MARGIN
     finish(ax, ylim=(low - margin, high + margin), ylabel="height, relative to the signal")
-    ax.set(xlabel="scale s" if dilated else "row", title="Heights against scales" if dilated else "Heights")
+    order = "image" if of_images(result) else "row"
+    ax.set(xlabel="scale s" if dilated else order, title="Heights against scales" if dilated else "Heights")
     if ax.get_legend_handles_labels()[0]:
         ax.legend(loc="lower right", **LEGEND)
 
 
 def set_aside(ax: Axes, result: xr.Dataset, sample: Sample) -> None:
     """The worst of the rows that were set aside, each to its own scale; or of the others, if none was."""
-    worst = np.argsort(-sample.table["residual"], kind="stable")
-    aside = worst[sample.table["outlier"][worst]]
-    among = f"{len(sample.numbers):,}" + ("" if sample.is_whole else " sampled")
-    ax.set_title(f"Set aside: {len(aside):,} of {among}" if len(aside) else f"None of {among} set aside")
-    if not len(aside) and sample.aligned is None:
+    aside, worst, title = worst_fitting(sample)
+    ax.set_title(title)
+    if not len(worst):
         leave_blank(ax, "")
         return
-    shown = np.sort((aside if len(aside) else worst)[:_TRACES])
+    shown = np.sort(worst[:_TRACES])
     rows = sample.recorded[shown]
     ranges = np.nanmax(rows, axis=1, keepdims=True) - np.nanmin(rows, axis=1, keepdims=True)
     rows = (rows - np.nanmin(rows, axis=1, keepdims=True)) / np.where(ranges > 0, ranges, 1) - 0.5
@@ -103,6 +119,27 @@ def set_aside(ax: Axes, result: xr.Dataset, sample: Sample) -> None:
     ax.set(
         xlabel=label("x", result["x"]) + remark, ylabel="row" if len(aside) else "rows that fit least well"
     )
+
+
+def worst_fitting(sample: Sample) -> tuple[np.ndarray, np.ndarray, str]:
+    """Those set aside; those to show, which are any that were aligned if none was set aside; and a title."""
+    worst = np.argsort(-sample.table["residual"], kind="stable")
+    aside = worst[sample.table["outlier"][worst]]
+    among = f"{len(sample.numbers):,}" + ("" if sample.is_whole else " sampled")
+    title = f"Set aside: {len(aside):,} of {among}" if len(aside) else f"None of {among} set aside"
+    return aside, aside if len(aside) or sample.aligned is None else worst, title
+
+
+def sizes(ax: Axes, result: xr.Dataset, sample: Sample) -> None:
+    """A histogram of each shape's own scales, over its law."""
+    for k, (shape, colour) in enumerate(zip(shapes_of(result), colours_of(result), strict=True)):
+        scales = sample.table["scale"][sample.groups == k]
+        if shape["eta"] > 0 and len(scales) and np.ptp(scales):
+            name = "" if k else "estimates, beside the fitted law"
+            ax.hist(scales, "sqrt", density=True, histtype="step", color=colour, ls=":", label=name)
+            ax.autoscale(axis="y")
+    if ax.get_legend_handles_labels()[0]:
+        legend_above(ax)
 
 
 def _trend(shape: xr.Dataset, scales: np.ndarray) -> np.ndarray:

@@ -5,10 +5,10 @@ import math
 import xarray as xr
 from matplotlib.axes import Axes
 
-from ..datasets.attributes import settings_of
+from ..datasets.attributes import group_of_data, settings_of
+from ..datasets.diagnostics import has_signal
 from ..datasets.estimates import shapes_of
-from ..datasets.events import has_signal
-from .style import colours_of, plain
+from .style import colours_of, of_images, plain
 
 _IN_COMMON = {
     "samples": ("observations used", ",.0f"),
@@ -29,6 +29,11 @@ _BY_SHAPE = {
     "height_spread": ("spread of the height", ".2g"),
     "shift_spread": ("spread of the shift", ".3g"),
 }
+_OF_IMAGES = {
+    "samples": ("images used", ",.0f"),
+    "occupancy": ("hold an object", ".0%"),
+    "noise_std": ("noise per pixel", ".3g"),
+}
 _LEAST_LINES = 16
 _COLUMN, _COLUMNS = 0.2, 0.64  # of the panel's width: the most for one shape, and for all
 _NAME_LETTERS = 36
@@ -40,9 +45,12 @@ def list_facts(result: xr.Dataset, ax: Axes) -> None:
     lines = {"data": [name[:_NAME_LETTERS] + "…" * (len(name) > _NAME_LETTERS)]} if name else {}
     lines["method"] = [result.attrs["method"] + ("" if result["converged"] else ", not converged")]
     lines["law of the scale"] = [result.attrs["law"]]
+    in_common = _IN_COMMON | (_OF_IMAGES if of_images(result) else {})
+    if of_images(result):
+        lines["rotations"] = ["any angle" if group_of_data(result).rotations else "none"]
     # The misfit is the moment fit's, which the likelihood only starts from.
     moot = ["misfit"] * (result.attrs["method"] == "likelihood") + ["occupancy"] * (not has_signal(result))
-    lines |= _figures([result.drop_vars(moot, errors="ignore")], _IN_COMMON)
+    lines |= _figures([result.drop_vars(moot, errors="ignore")], in_common)
     if has_signal(result):
         lines[""] = [f"shape {k}" for k in range(len(shapes))] if len(shapes) > 1 else []
         lines |= _figures(shapes, _BY_SHAPE)

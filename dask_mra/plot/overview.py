@@ -5,18 +5,20 @@ import xarray as xr
 from matplotlib.figure import Figure, SubFigure
 
 from ..datasets.attributes import grid_of
+from ..datasets.diagnostics import has_signal
 from ..datasets.estimates import shapes_of
-from ..datasets.events import has_signal
+from ..model.groups import group_of
 from ..sources.protocol import Source, check_source
 from ..sources.recording import Recording
 from . import evidence, panels
 from .events import events
 from .facts import list_facts
 from .frames import Frame
+from .image_overview import image_report
 from .planes import draw_planes, magnitudes
 from .sample import Sample
 from .signals import draw_signals
-from .style import checked, legend_above, new_page
+from .style import checked, legend_above, new_bands, of_images
 
 _WIDTH, _SIGNAL, _ROWS, _MOMENTS = 15, 4.1, 3.9, 3.0  # inches: of the page, and the heights of its bands
 
@@ -27,6 +29,9 @@ def report(result: xr.Dataset, source: Source | None = None) -> Figure:
     Given the `source`, it also draws a sample of the rows before and after alignment, their plain
     average over the signal, their heights against their scales, and those set aside. For a `Recording`
     it draws what `events` does.
+
+    For images it draws their plain mean, each object with its standard error, the truth where known, the
+    power by radius and the sizes; and given the `source`, a sample of them before and after alignment.
     """
     result = checked(result, "signal", "recover").compute(scheduler="synchronous")
     if isinstance(source, Recording):
@@ -34,11 +39,11 @@ def report(result: xr.Dataset, source: Source | None = None) -> Figure:
     if source is not None:
         check_source(source)
     sample = None if source is None else Sample.of(source, result)
+    if of_images(result):
+        return image_report(result, sample)
     frames = _frames(result, sample)
     heights = [_SIGNAL, _ROWS, _MOMENTS] if sample else [_SIGNAL, _MOMENTS]
-    figure = new_page(result, _WIDTH, sum(heights))
-    grid = figure.add_gridspec(len(heights), 1, height_ratios=heights)
-    bands = [figure.add_subfigure(grid[place]) for place in range(len(heights))]
+    figure, bands = new_bands(result, _WIDTH, heights)
     _draw_signal(bands[0], result, sample, frames)
     if sample:
         before, after, scatter, aside = bands[1].subplots(1, 4)
@@ -53,7 +58,10 @@ def _frames(result: xr.Dataset, sample: Sample | None) -> list[Frame]:
     """The rows tell where the pulse lies, if the method could not."""
     grid = grid_of(result)
     return [
-        Frame.of(shape, sample.mean_shift(k) * grid.spacing if sample and not grid.cyclic else np.nan)
+        Frame.of(
+            shape,
+            sample.mean_shift(k) * grid.spacing if sample and group_of(grid.pairs).localised else np.nan,
+        )
         for k, shape in enumerate(shapes_of(result))
     ]
 

@@ -1,12 +1,15 @@
 """A result's spectra and its law, a panel each."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
 from ..datasets.attributes import grid_of
+from ..datasets.diagnostics import has_signal
 from ..datasets.estimates import shapes_of
-from ..datasets.events import has_signal
+from ..model.groups import group_of
 from .style import (
     BAND_OPACITY,
     COLOURS,
@@ -17,10 +20,12 @@ from .style import (
     finish,
     label,
     leave_blank,
+    of_images,
     plain,
     zoom,
 )
 
+_POWERS = ["measured_power", "fitted_power", "noise_power"]
 _VISIBLE_POWER = 1e-3
 _POWER_RANGE = 1e-7  # of the peak; lower down, noiseless data show only rounding
 _NOISE_MARGIN = 10.0  # above and below, so that white noise looks flat
@@ -29,18 +34,38 @@ _HERTZ = {"s": "Hz", "ms": "kHz", "us": "MHz", "µs": "MHz", "ns": "GHz"}
 
 def power(result: xr.Dataset, ax: Axes) -> None:
     """The observations' mean power spectrum, and what the result predicts for it."""
-    half = result[["measured_power", "fitted_power", "noise_power"]].isel(omega=result["omega"].values > 0)
+    half = result[_POWERS].isel(omega=result["omega"].values > 0)
     omega, (measured, fitted, noise) = half["omega"].values, half.to_dataarray().values
-    end = omega[-1] if grid_of(result).cyclic else zoom(omega, fitted - noise, _VISIBLE_POWER)[1]
-    seen = omega <= end
+    end = (
+        zoom(omega, fitted - noise, _VISIBLE_POWER)[1]
+        if group_of(grid_of(result).pairs).localised
+        else omega[-1]
+    )
+    _draw_power(ax, result, omega, (measured, fitted, noise), end)
+    ax.set(title="Power of the observations", xlabel=label("angular frequency ω", result["omega"]))
+
+
+def radial_power(result: xr.Dataset, ax: Axes) -> None:
+    """The same for images, as means over rings of frequencies. A level or a slope would swamp ω = 0."""
+    grid, spectra = grid_of(result), result[_POWERS].to_dataarray().transpose(..., "omega_y", "omega_x")
+    radius = np.hypot.outer(result["omega_y"].values, result["omega_x"].values)
+    step = 2 * np.pi / (min(grid.shape) * grid.spacing)
+    rings = [np.rint(radius / step) == ring for ring in range(1, min(grid.shape) // 2 + 1)]
+    omega = np.array([radius[ring].mean() for ring in rings])
+    means = np.transpose([spectra.values[:, ring].mean(axis=1) for ring in rings])
+    _draw_power(ax, result, omega, means, omega[-1] + step / 2)
+    ax.set(title="Power of the images, by radius", xlabel=label("angular frequency |ω|", result["omega_x"]))
+
+
+def _draw_power(ax: Axes, result: xr.Dataset, omega: np.ndarray, spectra: Any, end: float) -> None:
+    (measured, fitted, noise), seen = spectra, omega <= end
     omega, floor, colour = omega[seen], _POWER_RANGE * measured.max(), COLOURS[result.attrs["method"]]
     ax.plot(omega, np.maximum(measured[seen], floor), ".", color=DATA, ms=5, label="measured")
     ax.plot(omega, np.maximum(fitted[seen], floor), color=colour, label="fitted")
     if noise.max() > floor:
         ax.plot(omega, np.maximum(noise[seen], floor), ":", color=TRUTH, lw=1, label="noise")
-    finish(ax, xlim=(0, end), xlabel=label("angular frequency ω", result["omega"]), ylabel="mean power")
+    finish(ax, xlim=(0, end), ylabel="mean power")
     ax.set_yscale("log" if measured.max() > 30 * measured[seen].min() else "linear")
-    ax.set_title("Power of the observations")
     ax.legend(**LEGEND)
 
 
@@ -71,9 +96,9 @@ def noise(result: xr.Dataset, ax: Axes) -> None:
 
 def law(result: xr.Dataset, ax: Axes) -> None:
     """Each shape's density of the scale, or a single line where its copies are taken to be undilated."""
-    ax.set_title("Dilation law")
+    ax.set_title("Distribution of sizes" if of_images(result) else "Dilation law")
     if not has_signal(result):
-        leave_blank(ax, "no pulses")
+        leave_blank(ax, "no objects" if of_images(result) else "no pulses")
         return
     scale, views = result["scale"].values, [(0.9, 1.1)]
     for shape, colour in zip(shapes_of(result), colours_of(result), strict=True):

@@ -7,9 +7,10 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..base.errors import InputError
 from ..datasets.attributes import grid_of
 from ..datasets.estimates import shapes_of
-from ..model.scores import signal_bispectrum
+from ..model.groups import group_of
 from .style import PANEL, checked, label, new_figure, zoom
 
 _VISIBLE = 0.03  # of the peak; the view ends where the bispectrum stays below this
@@ -19,8 +20,13 @@ _BULK = 0.98
 def bispectra(result: xr.Dataset) -> Figure:
     """|B| on one colour scale: the true one where known, the observations' mean, and the recovered one.
 
-    Each shape has a row.
+    Each shape has a row. Images are refused, since their bispectrum has four dimensions.
     """
+    if isinstance(result, xr.Dataset) and "omega_y" in result.dims:
+        raise InputError(
+            "the bispectrum of images has four dimensions, and is not drawn; "
+            "plot.report shows their power by radius"
+        )
     shapes = shapes_of(checked(result, "bispectrum", "recover"))
     planes = [magnitudes(shape) for shape in shapes]
     figure = new_figure(PANEL[1] * len(planes[0]) + 1, (PANEL[1] + 0.2) * len(shapes))
@@ -38,7 +44,7 @@ def magnitudes(result: xr.Dataset) -> dict[str, np.ndarray]:
         grid = grid_of(result)
         k = np.rint(result["omega1"].values / grid.step).astype(int)
         truth = result["true_signal"].values * grid.spacing
-        planes["True bispectrum"] = signal_bispectrum(truth, k, cyclic=grid.cyclic)
+        planes["True bispectrum"] = group_of(grid.pairs).bispectrum(truth, k)
     planes["Mean bispectrum"] = result["mean_bispectrum"].values
     planes["Recovered bispectrum"] = result["bispectrum"].values
     return {title: np.abs(plane) for title, plane in planes.items()}

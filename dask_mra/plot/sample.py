@@ -1,4 +1,4 @@
-"""A sample of a source's rows, with what a result makes of each."""
+"""A sample of a source's rows or images, with what a result makes of each."""
 
 from dataclasses import dataclass
 
@@ -6,21 +6,21 @@ import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from ..datasets.alignments import aligner_of
-from ..datasets.attributes import settings_of
+from ..api.subsample import aligner_of, read_runs, subsample_runs
+from ..datasets.diagnostics import has_signal
 from ..datasets.estimates import check_pair
-from ..datasets.events import has_signal
-from ..datasets.pilots import pilot_runs, read_pilot, read_runs
-from ..estimators.likelihood.table import ROW
+from ..estimators.likelihood.quadrature.rows.table import ROW
 from ..model.blocks import Block
+from ..model.image_grid import ImageGrid
 from ..sources.protocol import Source
 
 EMPTY, SET_ASIDE = -1, -2  # groups of rows, beside the shapes' numbers
+_MOST_IMAGES = 512  # that are aligned for a figure
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """The valid rows of the likelihood's pilot, which are all those of a small source.
+    """The valid rows of the likelihood's subsample, which are all those of a small source.
 
     `recorded` are less their medians, and NaN where nothing was recorded. Without a signal there is
     no `aligned`, and `table` holds only the screen's verdict.
@@ -35,17 +35,19 @@ class Sample:
     @classmethod
     def of(cls, source: Source, result: xr.Dataset) -> "Sample":
         check_pair(source, result)
-        runs, pilot = pilot_runs(source), read_pilot(source, settings_of(result)["recovery"])
+        runs = subsample_runs(source)
         block, numbers = read_runs(source, runs), np.concatenate([np.arange(*run) for run in runs])
-        valid, is_whole = block.lengths > 0, len(numbers) == source.samples
+        valid, is_whole = np.flatnonzero(block.lengths), len(numbers) == source.samples
+        if isinstance(source.grid, ImageGrid) and len(valid) > _MOST_IMAGES:
+            valid, is_whole = valid[np.linspace(0, len(valid) - 1, _MOST_IMAGES).astype(int)], False
         block = block[valid]
         if has_signal(result):
             with threadpool_limits(1):
-                aligner, frames = aligner_of(result, pilot)
-                table, aligned = aligner.table(block), aligner.aligned(block, frames)
+                aligner = aligner_of(source, result)
+                table, aligned = aligner.table(block), aligner.aligned(block)
         else:
             table, aligned = np.zeros(len(block), ROW), None
-            table["outlier"] = block.wild
+            table["outlier"] = block.outlier
         return cls(numbers[valid], as_recorded(block), table, aligned, is_whole)
 
     @property
@@ -61,7 +63,9 @@ class Sample:
 
 
 def as_recorded(block: Block) -> np.ndarray:
-    """Valid rows less their medians, each back in its own columns and NaN elsewhere."""
+    """Valid rows less their medians, each back in its own columns and NaN elsewhere. Images are whole."""
+    if block.values.ndim == 3:
+        return block.values - np.median(block.values, axis=(1, 2), keepdims=True).astype(float)
     rows = np.full(block.values.shape, np.nan)
     for row, values, lead, length in zip(rows, block.values, block.leads, block.lengths, strict=True):
         row[lead : lead + length] = values[:length] - np.median(values[:length])

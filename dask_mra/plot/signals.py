@@ -13,7 +13,20 @@ from ..datasets.estimates import shapes_of
 from ..datasets.variables import BAND_STDS
 from ..model.scores import shifted
 from .frames import Frame
-from .style import BAND_OPACITY, TRUTH, axes_or_new, checked, colours_of, finish, label, legend_above, zoom
+from .objects import objects
+from .style import (
+    BAND_OPACITY,
+    TRUTH,
+    axes_or_new,
+    checked,
+    colours_of,
+    finish,
+    label,
+    legend_above,
+    of_images,
+    shape_name,
+    zoom,
+)
 
 _VISIBLE = 0.04  # of the peak; a signal below this is left out of the view
 _WIDEST_BAND = 2.0  # of the peak; a wider one says no more, and would flatten the curve
@@ -23,11 +36,15 @@ _DASHES = ("-", "--", ":", "-.")  # tell results apart where the colours stand f
 def signal(result: xr.Dataset, *more: xr.Dataset, ax: Axes | None = None) -> Figure:
     """Every recovered shape with its 95 % band: on the truth if known, else where the average pulse lies.
 
-    `more` are further results on the same grid, such as those of other methods.
+    `more` are further results on the same grid, such as those of other methods. An object from images gets
+    a row of pictures: itself, its standard error, and where known the truth and the difference. On `ax`
+    the objects stand side by side.
     """
     results = [checked(each, "signal", "recover") for each in (result, *more)]
-    if any(each["x"].size != result["x"].size for each in results):
+    if any(_sides(each) != _sides(result) for each in results):
         raise InputError("the results are on different grids; draw each with a call of its own")
+    if of_images(result):
+        return objects(results, ax)
     figure, ax = axes_or_new(ax)
     draw_signals(ax, results, [Frame.of(shape) for shape in shapes_of(result)])
     legend_above(ax)
@@ -42,7 +59,7 @@ def draw_signals(ax: Axes, results: Sequence[xr.Dataset], frames: Sequence[Frame
         for k, (shape, colour) in enumerate(zip(shapes, colours_of(result), strict=True)):
             frame = _most_alike(frames, shape["signal"].values) if number else frames[k]
             style = {"color": colour, "ls": dashes, "zorder": 2 - number / len(results)}
-            name = _name(shape, k if len(shapes) > 1 else None, with_method=len(results) > 1)
+            name = shape_name(shape, k if len(shapes) > 1 else None, with_method=len(results) > 1)
             _draw_estimate(ax, shape, frame, label=name, **style)
     if "true_signal" in results[0]:
         for k, frame in enumerate(frames):
@@ -55,21 +72,20 @@ def draw_signals(ax: Axes, results: Sequence[xr.Dataset], frames: Sequence[Frame
 def view_of(frames: Sequence[Frame]) -> tuple[float, float]:
     """The stretch of x that shows all the shapes."""
     views = [
-        (frame.x[0], frame.x[-1]) if frame.cyclic else zoom(*frame.points(np.abs(frame.reference)), _VISIBLE)
+        zoom(*frame.points(np.abs(frame.reference)), _VISIBLE)
+        if frame.group.localised
+        else (frame.x[0], frame.x[-1])
         for frame in frames
     ]
     return float(np.min(views)), float(np.max(views))
 
 
+def _sides(result: xr.Dataset) -> tuple[int | None, ...]:
+    return tuple(result.sizes.get(axis) for axis in "yx")
+
+
 def _most_alike(frames: Sequence[Frame], values: np.ndarray) -> Frame:
     return min(frames, key=lambda f: float(np.linalg.norm(shifted(values, f.shift_of(values)) - f.reference)))
-
-
-def _name(shape: xr.Dataset, number: int | None, with_method: bool) -> str:
-    words = [shape.attrs["method"]] if number is None or with_method else []
-    words += [] if number is None else [f"shape {number} ({float(shape['proportion']):.0%})"]
-    words += [f"error {float(shape['signal_error']):#.2g}"] if "signal_error" in shape else []
-    return ", ".join(words)
 
 
 def _draw_estimate(ax: Axes, shape: xr.Dataset, frame: Frame, **style: Any) -> None:

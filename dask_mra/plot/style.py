@@ -1,25 +1,37 @@
 """What all figures share: colours, axes, labels and the zoom."""
 
 import io
+import itertools
 import textwrap
+from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 
 from ..base.errors import InputError
+from ..datasets.attributes import grid_of
+from ..model.image_grid import ImageGrid
 
-# Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
-COLOURS = {
-    "fit": "#0072B2",
-    "likelihood": "#009E73",
-    "aps": "#D55E00",
-    "fm": "#CC79A7",
-    "aps-no-unbias": "#E69F00",
-    "fm-no-unbias": "#56B4E9",
+# Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness. Open markers of
+# several sizes, and dashes for the methods that tend to lie on others, let every curve show.
+_LOOKS: dict[str, tuple[str, str, float, Any]] = {
+    "fit": ("#0072B2", "o", 5, "-"),
+    "likelihood": ("#009E73", "D", 6, (0, (6, 2))),
+    "auto": ("#332288", "p", 9, (0, (2, 3))),
+    "aps": ("#D55E00", "s", 7, "-"),
+    "fm": ("#CC79A7", "^", 4.5, (0, (3, 3))),
+    "aps-no-unbias": ("#E69F00", "h", 8, "-."),
+    "fm-no-unbias": ("#56B4E9", "v", 4.5, ":"),
 }
+_USERS_COLOURS = ("#882255", "#44AA99", "#999933", "#AA4499", "#117733", "#CC6677")  # Paul Tol's muted ones
+_USERS_MARKERS, _USERS_DASHES = ("*", "P", "<", ">", "d"), ((0, (5, 2, 1, 2)), (0, (2, 2)), (0, (8, 3)))
+COLOURS: defaultdict[str, str] = defaultdict(
+    lambda: _USERS_COLOURS[0], {method: look[0] for method, look in _LOOKS.items()}
+)
 TRUTH, DATA, WARNING = "black", "0.55", "#A02C00"
 SHAPE_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 BAND_OPACITY = 0.22
@@ -59,11 +71,45 @@ def new_page(result: xr.Dataset, width: float, height: float) -> Figure:
     return figure
 
 
+def new_bands(result: xr.Dataset, width: float, heights: Sequence[float]) -> tuple[Figure, list[SubFigure]]:
+    """A page, and its bands from the top down."""
+    figure = new_page(result, width, sum(heights))
+    places = figure.add_gridspec(len(heights), 1, height_ratios=heights)
+    return figure, [figure.add_subfigure(places[place]) for place in range(len(heights))]
+
+
+def method_looks(methods: Sequence[str]) -> dict[str, dict[str, Any]]:
+    """How each method's curve is drawn. Ours always look the same, and a user's take the next free look."""
+    free = zip(*map(itertools.cycle, (_USERS_COLOURS, _USERS_MARKERS, [7], _USERS_DASHES)), strict=False)  # type: ignore[arg-type]
+    return {
+        method: dict(
+            zip(("color", "marker", "ms", "ls"), _LOOKS.get(method) or next(free), strict=True), mfc="none"
+        )
+        for method in methods
+    }
+
+
 def colours_of(result: xr.Dataset) -> list[str]:
     """One for each shape. A lone shape has its method's."""
     if (count := result.sizes.get("component", 1)) == 1:
-        return [COLOURS[result.attrs["method"]]]
+        return [result.attrs.get("colour") or COLOURS[result.attrs["method"]]]
     return [SHAPE_COLOURS[k % len(SHAPE_COLOURS)] for k in range(count)]
+
+
+def shape_name(shape: xr.Dataset, number: int | None, with_method: bool) -> str:
+    words = [shape.attrs["method"]] if number is None or with_method else []
+    words += [] if number is None else [f"shape {number} ({float(shape['proportion']):.0%})"]
+    words += [f"error {float(shape['signal_error']):#.2g}"] if "signal_error" in shape else []
+    return ", ".join(words)
+
+
+def of_images(dataset: xr.Dataset) -> bool:
+    """By its grid, since a sweep of rows may have an option named y."""
+    return "settings" in dataset.attrs and isinstance(grid_of(dataset), ImageGrid)
+
+
+def position_dims(dataset: xr.Dataset) -> list[str]:
+    return ["y", "x"] if of_images(dataset) else ["x"]
 
 
 def leave_blank(ax: Axes, reason: str) -> None:

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from .arrays import array_table
+from .arrays.objects import array_table
 from .formats import file_tables, names_files
-from .request import Request
-from .table import Table
+from .shared.request import Request
+from .shared.table import Table
 
 
 def open_tables(data: Any, request: Request) -> list[Table]:

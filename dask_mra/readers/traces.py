@@ -7,26 +7,30 @@ from typing import Any
 
 import numpy as np
 
-from ..base.errors import InputError, check_size
+from ..base.errors import InputError
+from ..base.sampling import Sampling
 from ..model.grid import MIN_POINTS
-from .arrays import array_table, holds_vectors
-from .channels import choose_channel, split_units
-from .coordinates import names_time, time_units
+from .arrays.objects import array_table, holds_vectors
 from .formats import file_names, names_files, read_file
-from .request import Request
-from .table import ALL, Cut, Slabs, Table
-from .timing import Clock, Timing, find_timing, looks_like_time, overruled
-from .trace import Samples, Trace, line_of
+from .shared.channels import choose_channel, split_units
+from .shared.coordinates import DAYS, names_time, time_units
+from .shared.request import Request
+from .shared.serial_dates import holds_dates, inferred_units
+from .shared.table import ALL, Cut, Slabs, Table
+from .shared.timing import Clock, Timing, find_timing, looks_like_time, overruled
+from .shared.trace import Samples, Trace, line_of
 
 __all__ = ["Samples", "Trace", "open_traces"]
 
 MAX_CLOCKS = 3  # leading columns that may count or tell the time: an index, a sample number and the time
 
 
-def open_traces(data: Any, *, spacing: float | None = None, **options: Any) -> list[Trace]:
+def open_traces(
+    data: Any, *, spacing: float | None = None, sampling_rate: float | None = None, **options: Any
+) -> list[Trace]:
     """The traces in files, a vector, a matrix or a list of vectors. `options` are those of `Request`."""
-    spacing = None if spacing is None else check_size("spacing", spacing)
-    request = Request(**options, spacing=spacing, continuous=True)
+    sampling = Sampling.given(spacing, sampling_rate)
+    request = Request(**options, spacing=sampling.spacing, continuous=True)
     contents: Sequence[Table | list[Trace]]
     if names_files(data):
         contents = [read_file(name, request) for name in file_names(data)]
@@ -35,7 +39,7 @@ def open_traces(data: Any, *, spacing: float | None = None, **options: Any) -> l
     else:
         contents = [array_table(data, request)]
     split = (_split(each, request) if isinstance(each, Table) else each for each in contents)
-    return [overruled(trace, spacing) for traces in split for trace in traces]
+    return [trace for traces in split for trace in overruled(traces, sampling)]
 
 
 def _split(table: Table, request: Request) -> list[Trace]:
@@ -52,8 +56,12 @@ def _split(table: Table, request: Request) -> list[Trace]:
         chosen = choose_channel(table.name, [headings[line] for line in lines], request.channel, remedy)
         reading |= {"channel": headings[lines[chosen]] or chosen} if len(lines) > 1 else {}
         lines = [lines[chosen]]
-    clock = max(clocks.values(), key=lambda clock: (clock.named, _fractional(clock)), default=None)
+    clock = max(
+        clocks.values(), key=lambda clock: (clock.named, not clock.calendar, _fractional(clock)), default=None
+    )
     clock = clock if clock and clock.named else _own_clock(table, axis) or clock
+    if clock and not clock.units:
+        clock = replace(clock, units=inferred_units(table.name, clock.cut, length))
     timing = find_timing(table.name, clock, length, request.spacing) if clock else Timing()
     traces = []
     for sweep, line in enumerate(lines):
@@ -112,7 +120,9 @@ def _clock_lines(table: Table, axis: int, headings: Sequence[str]) -> dict[int, 
         leading = line == len(clocks) < min(MAX_CLOCKS, len(headings) - 1) and not any(
             c.named for c in clocks.values()
         )
-        if names_time(heading) or (leading and looks_like_time(cut, table.shape[axis])):
+        if holds_dates(heading, cut, table.shape[axis]):
+            clocks[line] = Clock(cut, time_units(heading) or DAYS, named=True, calendar=True)
+        elif names_time(heading) or (leading and looks_like_time(cut, table.shape[axis])):
             clocks[line] = Clock(cut, time_units(heading), names_time(heading))
     if len(clocks) == len(headings):
         raise InputError(f"{table.name} holds only times; give a table with a column of samples too")

@@ -1,8 +1,11 @@
 """Clipping: a pile-up at the highest or lowest value that neither the quantum nor a baseline explains."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
+
+from ..model.significance import LEAST_COUNT
 
 _LEAST_SHARE = 0.02  # of the rows; fewer move the result by less than its usual error
 _PILE = 4.0  # times the count of the next values; the rounded top of a smooth pulse gives up to 2.4
@@ -21,6 +24,24 @@ def find_clipping(rows: np.ndarray) -> dict[str, float]:
     return {"clipped_share": float(share), "clipped_level": float(level)} if share else {}
 
 
+def find_trace_clipping(stretches: Sequence[np.ndarray]) -> dict[str, float]:
+    """The `share` of a trace's points that are clipped and the `level`; nothing where they are not."""
+    values = np.concatenate([[], *stretches])
+    values = values[np.isfinite(values)]
+    for level in (values.max(), values.min()) if len(values) and np.ptp(values) else ():
+        there = values == level
+        runs = np.count_nonzero(there[1:-1] & there[2:] & ~there[:-2])
+        if runs >= LEAST_COUNT and there.mean() < _RESTING and _piles_up(values, level):
+            return {"share": float(there.mean()), "level": float(level)}
+    return {}
+
+
+def _piles_up(values: np.ndarray, level: float) -> bool:
+    counts = np.unique(np.abs(values - level), return_counts=True)[1]
+    expected = counts[1 : 1 + _NEXT_VALUES].max()
+    return bool(counts[0] > _PILE * (expected + math.sqrt(expected)))
+
+
 def _clipped_share(rows: np.ndarray, level: float) -> float:
     there = rows == level
     reaching = there.any(axis=1)
@@ -32,9 +53,7 @@ def _clipped_share(rows: np.ndarray, level: float) -> float:
         return 0.0  # rows that were scaled to their peak touch the level, but do not stay
     if reaching.mean() > _NEARLY_ALL and _is_noiseless(rows):
         return 0.0  # the flat top is the pulse's own
-    counts = np.unique(np.abs(rows - level), return_counts=True)[1]
-    expected = counts[1 : 1 + _NEXT_VALUES].max()
-    return float(reaching.mean()) if counts[0] > _PILE * (expected + math.sqrt(expected)) else 0.0
+    return float(reaching.mean()) if _piles_up(rows, level) else 0.0
 
 
 def _is_noiseless(rows: np.ndarray) -> bool:

@@ -6,7 +6,7 @@ times the bispectrum kernel; here the counter, the hash and Box–Muller share o
 
 import numpy as np
 
-from ..base.jit import kernel
+from ..base.jit import inner_kernel, kernel
 
 _F = np.float32
 
@@ -40,7 +40,7 @@ def normal(key: np.uint64, start: int, stop: int, points: int, std: float) -> np
     return values.reshape(stop - start, 2 * half)[:, :points]
 
 
-@kernel
+@inner_kernel
 def _word(key: np.uint64, counter: int) -> np.uint64:
     z = key + np.uint64(counter) * np.uint64(0x9E3779B97F4A7C15)
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -48,7 +48,7 @@ def _word(key: np.uint64, counter: int) -> np.uint64:
     return z ^ (z >> np.uint64(31))
 
 
-@kernel
+@inner_kernel
 def _log(x: np.float32) -> np.float32:
     """log x to float32 precision; numba cannot vectorise a call of the maths library."""
     bits = _F(x).view(np.int32)
@@ -60,7 +60,7 @@ def _log(x: np.float32) -> np.float32:
     return _F(np.int32(exponent)) * _F(np.log(2)) + _F(2) * atanh
 
 
-@kernel
+@inner_kernel
 def _cos_sin(angle: np.float32) -> tuple[np.float32, np.float32]:
     """Taylor series, good to float32 precision for |angle| ≤ π/2."""
     w, cos, sin = angle * angle, _F(1), _F(1)

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-TRUSTED = 0.85  # the lowest share of a sample that is taken as good: a tenth wild, and room for chance
-_MARGIN = math.log(2) / 3  # a row is wild only if its cube is twice what chance explains
+INLIERS = 0.85  # the lowest share of a sample that is taken as good: a tenth outliers, and room for chance
+_MARGIN = math.log(2) / 3  # a row is an outlier only if its cube is twice what chance explains
 _BODY = 0.6  # the quantile from which the tail's slope is measured
 _ROW_RISK = 1e-4  # that a good value lies beyond the limit from the slope
 _GAP_RISK = 0.02  # that a good sample has a gap which passes for its end, and costs it a value or two
@@ -19,7 +19,7 @@ _ROUNDS = 3  # of leaving out what lies beyond the limit, which had drawn the qu
 
 
 def size_fence(sizes: np.ndarray, least: float) -> float:
-    """The size beyond which a row is wild. Sizes below `least` count as that."""
+    """The size beyond which a row is an outlier. Sizes below `least` count as that."""
     return float(np.exp(upper_fence(np.log(np.maximum(sizes, least)), _MARGIN)))
 
 
@@ -34,7 +34,7 @@ def upper_fence(values: np.ndarray, margin: float) -> float:
 
 def _beyond_first_gap(values: np.ndarray, margin: float) -> float:
     """Ends a bounded tail, such as that of heights which vary widely, soon after its last value."""
-    tops = np.arange(math.ceil(TRUSTED * len(values)) - 1, len(values))
+    tops = np.arange(math.ceil(INLIERS * len(values)) - 1, len(values))
     span = min(_GAP_SPAN, tops[0])
     excess = values[tops[:, None] - np.arange(span)].mean(axis=1) - values[tops - span]
     fences = values[tops] + np.minimum(excess * _reach(span, 1 / _GAP_RISK), _WIDEST_GAP) + margin
@@ -43,9 +43,9 @@ def _beyond_first_gap(values: np.ndarray, margin: float) -> float:
 
 def _beyond_slope(values: np.ndarray) -> float:
     """Holds where outliers come in all sizes, and so leave no gap."""
-    body, top = np.quantile(values, [_BODY, TRUSTED])
-    slope = (top - body) / math.log((1 - _BODY) / (1 - TRUSTED))
-    return float(top + slope * _reach((TRUSTED - _BODY) * len(values), (1 - TRUSTED) / _ROW_RISK))
+    body, top = np.quantile(values, [_BODY, INLIERS])
+    slope = (top - body) / math.log((1 - _BODY) / (1 - INLIERS))
+    return float(top + slope * _reach((INLIERS - _BODY) * len(values), (1 - INLIERS) / _ROW_RISK))
 
 
 def _reach(count: float, odds: float) -> float:

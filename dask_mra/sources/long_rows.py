@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 
 from ..base.errors import InputError
-from ..estimators.moments.windows import Folding, Windows
 from ..model.blocks import BLOCK, Block, Blocks
 from ..model.grid import Grid
 from ..model.sums import Sums
 from ..sums.moments import sum_blocks
+from ..sums.windows import Folding, Windows
 from .chunks import VALUES_PER_CHUNK
 from .recording_lengths import pulse_points
 
@@ -67,11 +67,11 @@ class LongRows:
         return sizes[0], max(sizes)
 
     def cut(self, blocks: Blocks, start: int) -> Iterator[np.ndarray | Block]:
-        """The windows of the good rows from number `start` on, and the wild rows, to be counted."""
+        """The windows of the good rows from number `start` on, and the outliers, to be counted."""
         step = max(_WINDOWS_AT_A_TIME // self.count, 1)
         for block in blocks():
-            yield block[block.wild]
-            good = np.flatnonzero((block.lengths > 0) & ~block.wild)
+            yield block[block.outlier]
+            good = np.flatnonzero((block.lengths > 0) & ~block.outlier)
             for first in range(0, len(good), step):
                 yield self.windows.cut(self._turned(block, good[first : first + step], start))
             start += len(block)

@@ -1,35 +1,26 @@
 """Recorded observations, from files or arrays."""
 
-import copy
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property, partial
-from pathlib import PurePath
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
 
 import numpy as np
-import xxhash
 
-from ..base.errors import InputError, ResultWarning, check_size
-from ..model.blocks import BLOCK, Blocks, Part
+from ..base.errors import ResultWarning
+from ..base.sampling import Sampling
 from ..readers.formats import names_files
-from ..readers.request import Request
-from ..readers.table import Table, describe_reading, one_dimensional
+from ..readers.shared.request import Request
+from ..readers.shared.table import Table, one_dimensional
 from ..readers.tables import open_tables
-from ..sums.moments import summed_part
-from .blocks import Piece, Rule, flagged_blocks, joined
 from .long_rows import LongRows
-from .orientation import LOPSIDED, is_constant, looks_transposed
-from .pilot import findings, is_finding, pilot_ranges
-from .screen import Screen
+from .orientation import LOPSIDED, looks_transposed
+from .recorded import Recorded
 from .table_grids import shared_grid, turn_remedy
 
-WHOLE_DIGEST_VALUES = 2**28  # 1 GB of float32; more would keep the workers waiting
-DIGEST_PROBES = 16  # blocks that stand for a larger input
 INSPECTED_VALUES = 2**20  # enough to tell the axes apart at the paper's noise levels
 
 
-class Observations:
+class Observations(Recorded):
     """Recorded copies of a signal, a row each, read a slab at a time on the workers.
 
     Parameters
@@ -59,9 +50,10 @@ class Observations:
     header, index, encoding, decimal
         For text: whether the first row and the first column are labels, the encoding's name, and the
         decimal mark, "." or ",". None detects each, and refuses a file that leaves it in doubt.
+    sampling_rate
+        Points per second, in place of `spacing`. x is then in seconds.
     """
 
-    truth = None
     _checks_orientation = True
 
     def __init__(
@@ -81,14 +73,14 @@ class Observations:
         index: bool | None = None,
         encoding: str | None = None,
         decimal: str | None = None,
+        sampling_rate: float | None = None,
     ) -> None:
-        spacing = None if spacing is None else check_size("spacing", spacing)
         self._axis, self._skip_invalid = int(bool(transpose)), bool(skip_invalid)
         self._keep_all, self._format_1 = bool(keep_all), False
         request = Request(
             variable, bool(transpose), self._skip_invalid, header, index, encoding, decimal, channel, dtype
         )
-        self._grid_options = spacing, cyclic
+        self._grid_options = Sampling.given(spacing, sampling_rate), cyclic
         tables = open_tables(data, request)
         if names_files(data) and sum(table.shape[self._axis] for table in tables) == 1:
             raise one_dimensional(tables[0].name, tables[0].shape)  # as MATLAB and text hold a vector
@@ -97,9 +89,7 @@ class Observations:
         self._inspect()
 
     def _take(self, tables: Sequence[Table]) -> None:
-        self._tables = tables
-        self._edges = np.cumsum([0, *(table.shape[self._axis] for table in tables)])
-        self.samples = int(self._edges[-1])
+        super()._take(tables)
         self.grid, self._backwards = shared_grid(tables, self._axis, *self._grid_options)
 
     def __repr__(self) -> str:
@@ -108,12 +98,9 @@ class Observations:
     def describe(self) -> str:
         """How the data were read, in one line."""
         count = f"{self.samples:,} observation{'s' * (self.samples != 1)} of {self.grid.points:,} points"
-        notes = [f"{len(self._tables):,} files"] if len(self._tables) > 1 else []
-        notes += dict.fromkeys(note for table in self._tables for note in describe_reading(table.reading))
-        notes += dict.fromkeys(note for table in self._tables for note in table.notes)
-        notes += ["one per column"] * self._axis + ["reversed so that x rises"] * any(self._backwards)
-        notes.append(f"spacing {self.grid.spacing:g} {self.grid.x_units}".strip())
-        notes += [f"values in {self.grid.units}"] if self.grid.units else []
+        notes = self._notes(
+            *["one per column"] * self._axis, *["reversed so that x rises"] * any(self._backwards)
+        )
         notes += [f"summed in windows of {self.long_rows.windows.length}"] if self.long_rows else []
         return f"{count} ({', '.join(notes)})"
 
@@ -130,19 +117,9 @@ class Observations:
             | self._identity
         )
 
-    def part(self, start: int, stop: int) -> Part:
-        return partial(summed_part, self.blocks(start, stop))
-
-    def blocks(self, start: int, stop: int) -> Blocks:
-        rule = Rule(self._skip_invalid, self._padding, Screen.from_settings(self._findings))
-        return partial(flagged_blocks, self._pieces(start, stop), rule)
-
-    def resuming(self, stored: Mapping[str, Any]) -> "Observations":
-        """These observations under the rule by which a store with these settings was begun."""
-        source = copy.copy(self)
-        source._identity = self._identity
+    def resuming(self, stored: Mapping[str, Any]) -> Self:
+        source = super().resuming(stored)
         source._format_1 = "keep_all" not in stored  # which knew neither the screen nor padding
-        source._findings = {key: value for key, value in stored.items() if is_finding(key)}
         if source._format_1 and any(table.as_released for table in self._tables):
             source._read_as_released()
         return source
@@ -161,58 +138,12 @@ class Observations:
     def _padding(self) -> bool:
         return not (self._skip_invalid or self._format_1)
 
-    @cached_property
-    def _findings(self) -> dict[str, Any]:
-        rule, ranges = Rule(True, self._padding), pilot_ranges(self.samples, self.grid.points)
-        pieces = [piece for start, stop in ranges for piece in self._pieces(start, stop)]
-        return findings(joined(list(flagged_blocks(pieces, rule))), screened=not self._keep_all)
-
-    @property
-    def _label(self) -> str:
-        first, others = PurePath(self._tables[0].name).name, len(self._tables) - 1
-        return f"{first} and {others:,} more" if others else first
-
-    @cached_property
-    def _identity(self) -> dict[str, str]:
-        """A digest of the values, whatever file holds them. A huge input is sampled, and its age counts."""
-        versions = [table.version for table in self._tables if table.version]
-        if self.samples * self.grid.points <= WHOLE_DIGEST_VALUES or len(versions) < len(self._tables):
-            return {"input_digest": self._digest([0], self.samples)}
-        starts = np.linspace(0, self.samples - BLOCK, DIGEST_PROBES).astype(int).tolist()
-        modified = xxhash.xxh3_64_hexdigest(" ".join(version() for version in versions).encode())
-        return {"input_digest": self._digest(starts, BLOCK), "input_modified": modified}
-
-    def _digest(self, starts: Sequence[int], count: int) -> str:
-        digest = xxhash.xxh3_128(f"{self.samples} {self.grid.points}".encode())
-        for start in starts:
-            for run in self._runs(start, start + count):
-                digest.update(run.data)
-        return digest.hexdigest()
-
-    def _pieces(self, start: int, stop: int) -> list[Piece]:
-        pieces, along = [], "column" if self._axis else "row"
-        for i in np.flatnonzero((self._edges[1:] > start) & (self._edges[:-1] < stop)).tolist():
-            table, edge = self._tables[i], int(self._edges[i])
-            first, last = max(start - edge, 0), min(stop - edge, table.shape[self._axis])
-            pieces.append(
-                Piece(table.name, along, first, self._backwards[i], table.cut(self._axis, first, last))
-            )
-        return pieces
-
-    def _runs(self, start: int, stop: int) -> Iterator[np.ndarray]:
-        for piece in self._pieces(start, stop):
-            yield from piece.runs()
-
     def _inspect(self) -> None:
         # The middle, since that is where the pulses are if the rows turn out to be points in time.
         count = min(self.samples, INSPECTED_VALUES // self.grid.points)
         start = (self.samples - count) // 2
         sample = np.concatenate(list(self._runs(start, start + count)))
-        if is_constant([sample]) and is_constant(self._runs(0, self.samples)):
-            raise InputError(
-                f"every observation in {self._label} is constant, so there is no signal to recover; "
-                "check that it is the right file and variable"
-            )
+        self._refuse_constant(sample)
         lopsided = not self.long_rows and self.grid.points > LOPSIDED * self.samples
         oriented = all(table.oriented for table in self._tables)
         if self._checks_orientation and not oriented and looks_transposed(sample, lopsided):

@@ -9,7 +9,10 @@ MIN_SIDE = 8  # fewer rows or columns say nothing about the correlation along th
 CHANCE = 5  # standard errors that a correlation must exceed
 VOUCHING = 3  # the same, for one that merely confirms the orientation given
 CONTRAST = 1.5  # how many times stronger the dependence must be along one axis than along the other
-TAME, WILD = 0.85, 1.5  # rows are capped at 1.5 times that quantile of their norms, so no wild one decides
+CAP_QUANTILE, CAP_FACTOR = (
+    0.85,
+    1.5,
+)  # rows are capped at 1.5 times that quantile of their norms, so no outlier decides
 LOPSIDED = 4  # points per observation beyond which the shape alone is suspect
 
 
@@ -62,7 +65,7 @@ def _tamed(rest: np.ndarray) -> np.ndarray:
 
 def _capped(rows: np.ndarray) -> np.ndarray:
     norms = np.sqrt(np.einsum("ij,ij->i", rows, rows))
-    cap = WILD * np.quantile(norms[norms > 0], TAME, method="lower") if norms.any() else 1
+    cap = CAP_FACTOR * np.quantile(norms[norms > 0], CAP_QUANTILE, method="lower") if norms.any() else 1
     return rows * (cap / np.maximum(norms, cap))[:, None]
 
 

@@ -8,11 +8,11 @@ import numpy as np
 from ..model.blocks import Block
 from .clipping import find_clipping
 from .fences import size_fence, upper_fence
-from .glitches import DEVIATIONS, glitch_limit
+from .glitches import DEVIATIONS, glitch_limit, stuck_limit
 from .row_kernels import NORM, PEAK, SPIKE, TIES
-from .screen import PREFIX, Screen, mended, sizes_of
+from .screen import PREFIX, Screen, flattened, mended, sizes_of
 
-MIN_ROWS = 8  # fewer cannot tell one wild row from the spread of the rest
+MIN_ROWS = 8  # fewer cannot tell one outlier from the spread of the rest
 PROBES = 16  # stretches of rows; a tenth of the input in one burst covers at most two
 PILOT_VALUES, PILOT_ROWS = 2**19, (32, 4096)  # the pilot's size, and the bounds on its rows
 _RESOLUTION = 2.0**-20  # of a typical row's range: smaller steps are rounding, in data without noise
@@ -40,17 +40,18 @@ def findings(pilot: Block, screened: bool) -> dict[str, Any]:
     """The screen's limits, and how much is clipped or padded, as settings."""
     pilot = pilot[pilot.lengths > 0]
     rows, found = pilot.values.astype(float), {}
-    if (pilot.lengths < rows.shape[1]).any():
-        found["padded_share"] = float(1 - pilot.lengths.mean() / rows.shape[1])
+    if (pilot.lengths < (points := flattened(rows).shape[1])).any():
+        found["padded_share"] = float(1 - pilot.lengths.mean() / points)
     if screen := learn_screen(rows):
         rows, sizes = mended(rows, screen.glitch, screen.peak, screen.still)
         rows = rows[~screen.oversized(sizes)]
         found |= screen.settings if screened else {}
-    return found | find_clipping(rows)
+    return found | find_clipping(flattened(rows))
 
 
-def learn_screen(rows: np.ndarray) -> Screen | None:
+def learn_screen(values: np.ndarray) -> Screen | None:
     """Limits that next to none of the good rows exceed. None where too few rows vary to tell."""
+    rows = flattened(values)
     ranges = np.ptp(rows, axis=1)
     varied = ranges > 0
     if len(rows) < MIN_ROWS or varied.sum() < MIN_ROWS - 1:
@@ -60,7 +61,9 @@ def learn_screen(rows: np.ndarray) -> Screen | None:
     few = live[:: min(math.ceil(live.size / _NOISE_VALUES), math.ceil(len(live) / _NOISE_ROWS))]
     quantum = _quantum(few)
     glitch = glitch_limit(live, few, sizes_of(live, typical, still)[:, SPIKE], still, quantum)
-    sizes = mended(rows, glitch, typical, still)[1]
+    if values.ndim == 3:
+        glitch = min(glitch, stuck_limit(values, few, quantum))
+    sizes = mended(values, glitch, typical, still)[1]
     norm, peak = (size_fence(sizes[varied, size], still) + DEVIATIONS * quantum for size in (NORM, PEAK))
     limits = (glitch, norm, peak, _tie_limit(sizes[:, TIES], rows.shape[1]), still)
     return Screen(*limits) if np.isfinite(limits).all() else None

@@ -6,15 +6,15 @@ import numpy as np
 
 from ..base.errors import InputError
 from ..model.blocks import Blocks, Part
-from ..model.grid import Grid
 
 
 @runtime_checkable
 class Source(Protocol):
-    """`samples` rows on a grid, any range of which can be had on any worker."""
+    """`samples` rows or images on a grid, any range of which can be had on any worker."""
 
     @property
-    def grid(self) -> Grid: ...
+    def grid(self) -> Any:
+        """A `Grid`, or for images an `ImageGrid`."""
 
     @property
     def samples(self) -> int: ...
@@ -37,6 +37,6 @@ class Source(Protocol):
 def check_source(source: Any) -> None:
     if not isinstance(source, Source):
         raise InputError(
-            f"expected a Simulation, Observations or a Recording, not {type(source).__name__}; "
-            "wrap data in Observations(data)"
+            f"expected a Simulation, Observations, Images or a Recording, not {type(source).__name__}; "
+            "wrap data in Observations(data), or a stack in Images(data)"
         )

@@ -1,9 +1,10 @@
 """Continuous recordings, in which nobody has found the pulses yet."""
 
+import copy
 import math
 import warnings
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import PurePath
 from typing import Any
@@ -11,16 +12,18 @@ from typing import Any
 import numpy as np
 import xxhash
 
-from ..base.errors import InputError, ResultWarning, check_size
-from ..estimators.likelihood.events.spans import Spans
-from ..estimators.moments.windows import Windows
+from ..base.errors import InputError, ResultWarning
+from ..base.sampling import check_spacing
 from ..model.blocks import BLOCK, Block, Blocks, Part
 from ..model.grid import Grid
-from ..readers.coordinates import JITTER
-from ..readers.table import describe_reading
+from ..model.spans import Spans
+from ..readers.shared.coordinates import JITTER
+from ..readers.shared.table import describe_reading
 from ..readers.traces import Samples, Trace, open_traces
+from ..sums.windows import Windows
+from .clipping import find_trace_clipping
 from .recording_cleaning import Cleaning
-from .recording_lengths import pulse_points
+from .recording_lengths import pulse_points, time_in_units
 
 LONGEST_PULSE = 512  # points; beyond, neighbours are averaged, since the cost of a point grows with it
 WHOLE_DIGEST_POINTS = 2**27  # more would keep the workers waiting
@@ -48,6 +51,8 @@ class Recording:
         Each column is a sweep.
     header, index, encoding, decimal
         For text, as in `Observations`.
+    sampling_rate
+        Points per second, in place of `spacing`. Times are then in seconds.
     """
 
     truth: np.ndarray | None = None
@@ -66,15 +71,16 @@ class Recording:
         index: bool | None = None,
         encoding: str | None = None,
         decimal: str | None = None,
+        sampling_rate: float | None = None,
     ) -> None:
-        spacing = None if spacing is None else check_size("spacing", spacing)
         text = {"header": header, "index": index, "encoding": encoding, "decimal": decimal}
         which = {"channel": channel, "variable": variable, "dtype": dtype, "transpose": bool(transpose)}
-        self._open(open_traces(data, spacing=spacing, **which, **text), pulse_length)
+        traces = open_traces(data, spacing=spacing, sampling_rate=sampling_rate, **which, **text)
+        self._open(traces, pulse_length)
 
     def _open(self, traces: Sequence[Trace], pulse_length: float | str) -> None:
         self._traces, first = traces, _common_trace(traces)
-        spacing = first.spacing or 1.0
+        spacing = check_spacing(f"the spacing of {first.name}", first.spacing or 1.0)
         points = pulse_points(pulse_length, spacing, first.x_units)
         self.binning = binning = math.ceil(points / LONGEST_PULSE)
         self.pulse_points = math.ceil(points / binning)
@@ -112,15 +118,31 @@ class Recording:
         cutting = {"pulse_points": self.pulse_points, "window_points": self.windows.length}
         return {"source": "recording"} | cutting | self._identity
 
+    def resuming(self, stored: Mapping[str, Any]) -> "Recording":
+        """This recording as a store with these settings knows it: version 0.2 dated some by other files."""
+        if "input_modified" not in stored or not any(trace.former_version for trace in self._traces):
+            return self
+        former = [each.former_version or (each.version() if each.version else "") for each in self._traces]
+        if stored.get("input_modified") != xxhash.xxh3_64_hexdigest(" ".join(former).encode()):
+            return self
+        source = copy.copy(self)
+        source._identity = self._identity | {"input_modified": stored["input_modified"]}
+        return source
+
     @cached_property
     def spans(self) -> Spans:
-        return Spans(self.lengths, self.pulse_points, self.stretch)
+        return Spans(
+            self.lengths,
+            self.pulse_points,
+            partial(self.stretch, robust=True),
+            self._cleaning.quantum**2 / 12 / self.binning,
+        )
 
-    def stretch(self, sweep: int, start: int, stop: int) -> "Stretch":
+    def stretch(self, sweep: int, start: int, stop: int, robust: bool = False) -> "Stretch":
         """Some points of a sweep, to be read and cleaned wherever the result is called."""
         first, last = self._cleaning.reach(start, stop, self._readable(sweep))
         recorded = self._traces[sweep].cut(first * self.binning, last * self.binning)
-        return Stretch(recorded, self._cleaning, slice(start - first, stop - first))
+        return Stretch(recorded, replace(self._cleaning, robust=robust), slice(start - first, stop - first))
 
     def part(self, start: int, stop: int) -> Part:
         """The windows of a range that have no gap."""
@@ -151,6 +173,37 @@ class Recording:
         """The time from the start of a sweep. An average of several points stands at their middle."""
         return (points + (1 - 1 / self.binning) / 2) * self.grid.spacing
 
+    def time_in_units(self, example: float | str) -> float:
+        return time_in_units("example", example, self.grid.x_units)
+
+    def point_at(self, time: float | str) -> tuple[int, int]:
+        """The sweep and the point at a time, which counts on through the sweeps."""
+        point, starts = self.time_in_units(time) / self.grid.spacing, np.cumsum([0, *self.lengths])
+        if not 0 <= point < starts[-1]:
+            raise InputError(
+                f"example is {time}, but the recording runs from 0 to {self.grid.length_of(starts[-1])}; "
+                "give the time of an event within it (--example)"
+            )
+        sweep = int(np.searchsorted(starts, point, "right")) - 1
+        return sweep, int(point - starts[sweep])
+
+    def place(self, share: float) -> str:
+        """In words, where a share of the recording ends."""
+        starts = np.cumsum([0, *self.lengths])
+        sweep = max(int(np.searchsorted(starts, share * starts[-1])) - 1, 0)
+        time = self.grid.length_of(round(share * starts[-1] - starts[sweep]))
+        return f"{time} in sweep {sweep}" if len(self.lengths) > 1 else time
+
+    def clipping(self) -> dict[str, float]:
+        """The `share` of the points that are clipped and the `level`; nothing where they are not."""
+        return find_trace_clipping(self._pilot())
+
+    def unaveraged(self) -> np.ndarray:
+        """Some recorded stretches end to end, with a row for each point that averaging makes of them."""
+        stretches = [np.empty(0), *self._pilot(max(_PILOT_POINTS, 4 * self.pulse_points * self.binning))]
+        whole = [each[: len(each) // self.binning * self.binning] for each in stretches]
+        return np.concatenate(whole).reshape(-1, self.binning)
+
     def _readable(self, sweep: int) -> int:
         return self.lengths[sweep]
 
@@ -177,13 +230,13 @@ class Recording:
             for start in range(0, trace.length, _READ_POINTS):
                 yield trace.cut(start, min(start + _READ_POINTS, trace.length))()
 
-    def _pilot(self) -> list[np.ndarray]:
+    def _pilot(self, points: int = _PILOT_POINTS) -> list[np.ndarray]:
         """Stretches as recorded, spread evenly over all the sweeps."""
         edges, pilot = np.cumsum([0, *(trace.length for trace in self._traces)]), []
         for place in np.arange(_PILOTS) * edges[-1] // _PILOTS:
             sweep = int(np.searchsorted(edges, place, "right")) - 1
             trace, start = self._traces[sweep], int(place - edges[sweep])
-            pilot.append(trace.cut(start, min(start + _PILOT_POINTS, trace.length))())
+            pilot.append(trace.cut(start, min(start + points, trace.length))())
         return pilot
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base.jit import kernel
-from ..model.drift import DRIFT_REACH, remove_drift
+from ..base.jit import lean_kernel
+from ..model.drift import DRIFT_REACH, far_out, remove_drift, remove_steps
 
 _BRIDGED = 2  # missing points in a row that are interpolated, so that scattered ones cost no windows
 _CHANCE = 1e-12  # that a run of equal values as long as a dropout is the converter's coarseness
@@ -20,13 +20,18 @@ class Cleaning:
     """For pulses of `pulse` points, after every `binning` recorded points are averaged into one.
 
     A run of `dropout` equal values is missing, and a lone point that jumps by `glitch` is mended.
-    With 0, none is.
+    With 0, none is. `quantum` is the least step of a trace that rests on one value.
+
+    A `robust` cleaning takes out steps in the level too, and lets no artefact bend
+    the drift. The sums do without, since they must stay the same to the bit.
     """
 
     pulse: int
     binning: int
     dropout: int
     glitch: float
+    quantum: float = 0.0
+    robust: bool = False
 
     @classmethod
     def suiting(cls, pilot: Sequence[np.ndarray], pulse: int, binning: int) -> "Cleaning":
@@ -36,7 +41,7 @@ class Cleaning:
             return cls(pulse, binning, 0, 0.0)
         repeats = float(np.median([np.mean(step == 0) for step in steps]))
         if repeats > 0.5:  # the trace rests on one value, as counts and noiseless traces do
-            return cls(pulse, binning, 0, 0.0)
+            return cls(pulse, binning, 0, 0.0, min(float(step[step > 0].min()) for step in steps))
         by_chance = np.log(_CHANCE) / np.log(max(repeats, _CHANCE))
         dropout = int(max(by_chance, _LEAST_DROPOUT, pulse * binning // 4))
         return cls(pulse, binning, dropout, _GLITCH_STEPS * float(np.quantile(np.concatenate(steps), 0.99)))
@@ -57,7 +62,9 @@ class Cleaning:
         if self.binning > 1:
             values = values.reshape(-1, self.binning).mean(axis=1)
             missing = missing.reshape(-1, self.binning).sum(axis=1) > 0
-        remove_drift(values, missing, self.pulse)
+        if self.robust:
+            remove_steps(values, self.pulse)
+        remove_drift(values, missing | far_out(values, self.pulse) if self.robust else missing, self.pulse)
         values[missing] = np.nan
         return values
 
@@ -75,7 +82,7 @@ def _bridge(values: np.ndarray) -> np.ndarray:
     return missing
 
 
-@kernel
+@lean_kernel
 def _mark_dropouts(values: np.ndarray, least: int, missing: np.ndarray) -> None:
     stop = 0
     for probe in range(0, values.size, least):  # a run that is long enough holds a probe
@@ -89,7 +96,7 @@ def _mark_dropouts(values: np.ndarray, least: int, missing: np.ndarray) -> None:
                 missing[start:stop] = True
 
 
-@kernel
+@lean_kernel
 def _mend_glitches(values: np.ndarray, limit: float) -> None:
     for i in range(2, values.size - 2):
         between = (values[i - 1] + values[i + 1]) / 2

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ..base.jit import kernel
-from ..sums.kernel import read_only
+from ..base.jit import kernel, read_only
 
 NORM, PEAK, SPIKE, TIES = range(4)  # the columns that `measure` writes
 # A lone sample stands this many times further out than its four neighbours spread.
@@ -100,6 +99,29 @@ def mend(rows: np.ndarray, limit: float) -> None:
                 spread = max(left, right, outer_left, outer_right) - min(left, right, outer_left, outer_right)
                 if beyond > LONELINESS * spread:
                     row[i] = (left + right) / 2
+
+
+@kernel
+def mend_pixels(images: np.ndarray, limit: float) -> None:
+    """As `mend`, for a pixel and the up to eight that surround it."""
+    rows, columns = images.shape[1:]
+    for image in images:
+        for y in range(rows):
+            for x in range(columns):
+                low = high = np.float64(image[y, abs(x - 1)])
+                total, count = 0.0, 0
+                for v in range(max(y - 1, 0), min(y + 2, rows)):
+                    for u in range(max(x - 1, 0), min(x + 2, columns)):
+                        if v != y or u != x:
+                            value = np.float64(image[v, u])
+                            low, high, total, count = (
+                                min(low, value),
+                                max(high, value),
+                                total + value,
+                                count + 1,
+                            )
+                if max(image[y, x] - high, low - image[y, x]) > max(limit, LONELINESS * (high - low)):
+                    image[y, x] = total / count
 
 
 @kernel

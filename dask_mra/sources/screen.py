@@ -1,4 +1,4 @@
-"""The screen: mends lone glitches and marks wild rows, by limits that are fixed before the first sum."""
+"""The screen: mends lone glitches and marks outliers, by limits that are fixed before the first sum."""
 
 import math
 from collections.abc import Mapping
@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from ..base.jit import read_only
 from ..model.blocks import Block
-from ..sums.kernel import read_only
 from . import row_kernels
 from .row_kernels import NORM, PEAK, SPIKE, TIES
 
@@ -37,8 +37,8 @@ class Screen:
 
     def __call__(self, block: Block) -> Block:
         values, sizes = mended(block.values, self.glitch, self.peak, self.still)
-        wild = self.oversized(sizes) | (sizes[:, TIES] > self.ties)
-        return Block(values, block.lengths, block.leads, wild & (block.lengths > 0))
+        outlier = self.oversized(sizes) | (sizes[:, TIES] > self.ties)
+        return Block(values, block.lengths, block.leads, outlier & (block.lengths > 0))
 
     def oversized(self, sizes: np.ndarray) -> np.ndarray:
         return (sizes[:, NORM] > self.norm) | (sizes[:, PEAK] > self.peak)
@@ -50,14 +50,19 @@ def mended(values: np.ndarray, glitch: float, typical: float, still: float) -> t
     suspects = (sizes[:, SPIKE] > glitch).nonzero()[0]
     if len(suspects):
         values, rows = values.copy(), values[suspects]
-        row_kernels.mend(rows, glitch)
+        (row_kernels.mend if rows.ndim == 2 else row_kernels.mend_pixels)(rows, glitch)
         values[suspects], sizes[suspects] = rows, sizes_of(rows, typical, still)
     return values, sizes
 
 
+def flattened(values: np.ndarray) -> np.ndarray:
+    """Each image as one row, which the screen measures as it does any other."""
+    return values.reshape(len(values), math.prod(values.shape[1:]))
+
+
 def sizes_of(values: np.ndarray, typical: float, still: float) -> np.ndarray:
     """A line of sizes for each row. `typical` is any size within a few decades of the rows' own."""
-    rows, sizes = read_only(np.ascontiguousarray(values)), np.empty((len(values), 4))
+    rows, sizes = read_only(flattened(np.ascontiguousarray(values))), np.empty((len(values), 4))
     exponent = math.frexp(typical)[1]
     if rows.itemsize == 4:
         exponent = max(exponent, -_FLOAT32_EXPONENT)

@@ -99,7 +99,7 @@ class SimulatedRecording(Recording):
     def _readable(self, sweep: int) -> int:
         return 2**62  # the drift at the end must not change when the recording is extended
 
-    def _pilot(self) -> list[np.ndarray]:
+    def _pilot(self, points: int = 0) -> list[np.ndarray]:
         return []  # nothing to mend
 
 

@@ -1,24 +1,23 @@
 """Simulated observations y(x) = f((x − t)/s) + noise."""
 
+import warnings
 from collections.abc import Iterator, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
-import xxhash
 from numpy.typing import ArrayLike
 
-from ..base.errors import InputError, check_count
-from ..model.blocks import BLOCK, Block, Blocks, Part
+from ..base.errors import InputError, ResultWarning
+from ..model.blocks import BLOCK
 from ..model.laws import make_law
 from ..model.signals import Pulse, Shape
-from . import draws
-from .shapes import SHIFT_REACH, check_fit, evaluate, grid_for, mixture, shape_for
+from .shapes import SHIFT_REACH, check_fit, digest, evaluate, grid_for, mixture, mixture_name, shape_for
+from .simulated import SCALES, SHIFTS, Simulated
 
 PAPER_SIGMA = 0.5
 
 
-class Simulation:
+class Simulation(Simulated):
     """`samples` noisy copies of a signal, each shifted and stretched at random.
 
     Observation j depends on the settings, the seed and j alone. The defaults are the paper's setting.
@@ -28,7 +27,8 @@ class Simulation:
     signal
         "f1" to "f4", "chirp" or "twin", each cut to half the window and scaled to ∫f² = 1; or a
         vectorised function f(x), used as it is. With `cyclic` also a vector, or "box".
-        A list of several makes a mixture, in which each observation holds one of them.
+        A list of several makes a mixture, in which each observation holds one of them. So does a
+        matrix, of its rows: for an image, use `SimulatedImages`.
     proportions
         How common each signal of a mixture is, in any unit; by default all alike. The attributes
         `proportions` and `truth`, which then has a row for each, put the commonest first.
@@ -58,7 +58,7 @@ class Simulation:
         spacing: float | None = None,
         cyclic: bool = False,
     ) -> None:
-        self.samples, self.seed = check_count("samples", samples), check_count("seed", seed, 0)
+        super().__init__(samples, seed)
         signals, self.proportions = mixture(signal, proportions)
         self.grid = grid_for(signals, points, spacing, cyclic)
         level = self.grid.noise_std(sigma, noise_std)
@@ -66,77 +66,44 @@ class Simulation:
         self.law = make_law(law, 0.0 if cyclic and eta is None and isinstance(law, str) else eta)
         if cyclic and self.law.eta > 0:
             raise InputError("cyclic observations are not dilated; leave eta and law out")
-        # Shifts, scales, noise and components.
-        self._keys = [draws.stream_key(self.seed, stream) for stream in range(4)]
-        self.name = "+".join(each if isinstance(each, str) else "custom" for each in signals)
+        self.name = mixture_name(signals)
         self._shapes = [shape_for(each, self.grid) for each in signals]
         self._truths = np.array([evaluate(shape, self.grid.x) for shape in self._shapes])
         self.truth = self._truths if len(signals) > 1 else self._truths[0]
         if not cyclic:
             for shape in self._shapes:
                 check_fit(shape, self.grid, self.law)
+        if len(signals) > 1 and proportions is None and not isinstance(signal, list | tuple):
+            message = (
+                f"the matrix is taken as a mixture of its {len(signals)} rows, and not as an image; "
+                "use SimulatedImages for that, or give list(matrix) or proportions if you mean this"
+            )
+            warnings.warn(message, ResultWarning, stacklevel=2)
 
     def __repr__(self) -> str:
-        shares = f"proportions={self.proportions.round(4).tolist()}, " * (len(self._shapes) > 1)
-        return (
-            f"Simulation({self.name!r}, samples={self.samples}, {shares}sigma={self.sigma:.4g}, "
-            f"eta={self.eta:.4g}, law={self.law.name!r}, seed={self.seed}, points={self.grid.points})"
-        )
-
-    @property
-    def sigma(self) -> float:
-        return self.noise_std * self.grid.noise_gain
-
-    @property
-    def eta(self) -> float:
-        return self.law.eta
+        return self._repr("sigma", f"points={self.grid.points}")
 
     @property
     def settings(self) -> dict[str, Any]:
-        settings = {"source": "simulation", "signal": self.name, "sigma": float(f"{self.sigma:.12g}")}
-        settings |= {"eta": self.eta, "law": self.law.name, "seed": self.seed}
-        if len(self._shapes) > 1:
-            settings["proportions"] = [float(f"{share:.12g}") for share in self.proportions]
-        if "custom" in self.name:
-            between = self._truths if self.grid.cyclic else [f(self.grid.x * 0.773) for f in self._shapes]
-            settings["signal_digest"] = _digest(self._truths, *between)
-        if self.law.name == "custom":
-            settings["law_digest"] = _digest(self.law.scales, self.law.cdf)
-        return settings
-
-    def part(self, start: int, stop: int) -> Part:
-        return partial(self._blocks, start, stop)
-
-    def blocks(self, start: int, stop: int) -> Blocks:
-        return partial(_whole_blocks, self.part(start, stop))
-
-    def rows(self, start: int = 0, stop: int | None = None) -> np.ndarray:
-        """Observations `start` to `stop` in memory, a row each."""
-        start, stop, _ = slice(start, stop).indices(self.samples)
-        return np.concatenate([np.empty((0, self.grid.points), np.float32), *self._blocks(start, stop)])
+        return self._settings("simulation")
 
     def warps(self, start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
         """The true shifts t and scales s of observations `start` to `stop`, for scoring only."""
-        where, size = (draws.uniform(key, start, stop) for key in self._keys[:2])
+        where, size = (self._uniform(stream, start, stop) for stream in (SHIFTS, SCALES))
         if self.grid.cyclic:
             return np.floor(where * self.grid.points) * self.grid.spacing, np.ones_like(size)
         return (2 * where - 1) * SHIFT_REACH * self.grid.window, self.law.quantile(size)
 
-    def components(self, start: int, stop: int) -> np.ndarray:
-        """Which signal each of the observations `start` to `stop` holds, for scoring only."""
-        edges = np.cumsum(self.proportions[:-1])
-        return np.searchsorted(edges, draws.uniform(self._keys[3], start, stop), "right")
+    def _signal_digest(self) -> str:
+        between = self._truths if self.grid.cyclic else [f(self.grid.x * 0.773) for f in self._shapes]
+        return digest(self._truths, *between)
 
     def _blocks(self, start: int, stop: int) -> Iterator[np.ndarray]:
-        points = self.grid.points
         columns = self._occupied_columns()
         for first in range(start, stop, BLOCK):
             last = min(first + BLOCK, stop)
             clean = self._clean(first, last, columns)
-            if clean.dtype == np.float32:
-                block = draws.normal(self._keys[2], first, last, points, self.noise_std)
-            else:  # a user's signal may lie outside the range of float32
-                block = draws.normal(self._keys[2], first, last, points, 1.0) * np.float64(self.noise_std)
+            block = self._noise(first, last, clean.dtype)
             block[:, columns] += clean
             yield block
 
@@ -170,13 +137,3 @@ class Simulation:
             return slice(None)
         reach = max(reaches) * self.law.scales[-1] + SHIFT_REACH * self.grid.window
         return slice(*np.searchsorted(self.grid.x, [-reach, reach + self.grid.spacing]))
-
-
-def _whole_blocks(part: Part) -> Iterator[Block]:
-    return map(Block.whole, part())
-
-
-def _digest(*arrays: np.ndarray) -> str:
-    """A fingerprint that rounding in the last bits of float64 hardly ever changes."""
-    values = np.concatenate([np.ravel(array) for array in arrays]).astype(np.float32)
-    return xxhash.xxh3_64_hexdigest(values.tobytes())

@@ -3,19 +3,24 @@
 import math
 from collections.abc import Sequence
 from functools import partial
+from typing import TypeVar
 
 from ..base.errors import InputError
+from ..base.sampling import SECONDS, Sampling, check_spacing
 from ..model.grid import MIN_POINTS, Grid
-from ..readers.coordinates import JITTER, even_step
-from ..readers.table import Table, one_dimensional
+from ..model.image_grid import AnyGrid, ImageGrid
+from ..readers.shared.coordinates import JITTER, even_step
+from ..readers.shared.table import Table, one_dimensional
+
+SomeGrid = TypeVar("SomeGrid", Grid, ImageGrid)
 
 
 def shared_grid(
-    tables: Sequence[Table], axis: int, spacing: float | None, cyclic: bool
+    tables: Sequence[Table], axis: int, sampling: Sampling, cyclic: bool
 ) -> tuple[Grid, tuple[bool, ...]]:
     """The grid, and for each table whether its points run backwards."""
-    grids, backwards = zip(*(_grid(table, axis, spacing, cyclic) for table in tables), strict=True)
-    return _common_grid(tables, grids), backwards
+    grids, backwards = zip(*(_grid(table, axis, sampling, cyclic) for table in tables), strict=True)
+    return common_grid(tables, grids), backwards
 
 
 def turn_remedy(axis: int) -> str:
@@ -24,11 +29,12 @@ def turn_remedy(axis: int) -> str:
     return "if each column is an observation, set transpose (--transpose)"
 
 
-def _grid(table: Table, axis: int, spacing: float | None, cyclic: bool) -> tuple[Grid, bool]:
-    """The table's grid, and whether its points run backwards. A `spacing` overrules its coordinate."""
+def _grid(table: Table, axis: int, sampling: Sampling, cyclic: bool) -> tuple[Grid, bool]:
+    """The table's grid, and whether its points run backwards. The `sampling` overrules its coordinate."""
     _check_points(table, axis)
     create = partial(Grid.create, table.shape[1 - axis], cyclic=cyclic, units=table.units)
-    coordinate = table.coordinates[1 - axis]
+    create = partial(create, x_units="s" if sampling.in_seconds else "")
+    coordinate, spacing = table.coordinates[1 - axis], sampling.spacing
     if coordinate is None:
         return create(spacing or 1.0), False
     step = even_step(coordinate.values)
@@ -39,7 +45,13 @@ def _grid(table: Table, axis: int, spacing: float | None, cyclic: bool) -> tuple
                 f"or overrule it with spacing (--spacing), or {turn_remedy(axis)}"
             )
         return create(spacing), False
-    if spacing is not None and not math.isclose(spacing, abs(step), rel_tol=JITTER):
+    if spacing is None:
+        check_spacing(f"the spacing of {table.name}", abs(step))
+    elif sampling.in_seconds:
+        timed = sampling.confirms(table.name, abs(step), coordinate.units)
+        start = coordinate.values.min() * SECONDS[coordinate.units.lower()] if timed else None
+        return create(spacing, start=start), step < 0
+    elif not math.isclose(spacing, abs(step), rel_tol=JITTER):
         return create(spacing), step < 0
     return create(spacing or abs(step), start=coordinate.values.min(), x_units=coordinate.units), step < 0
 
@@ -56,11 +68,11 @@ def _check_points(table: Table, axis: int) -> None:
         )
 
 
-def _common_grid(tables: Sequence[Table], grids: Sequence[Grid]) -> Grid:
+def common_grid(tables: Sequence[Table], grids: Sequence[SomeGrid]) -> SomeGrid:
     """The first file's grid. Others may start elsewhere, since shifts do not matter."""
     first = grids[0]
     for table, grid in zip(tables, grids, strict=True):
-        alike = (grid.points, grid.x_units, grid.units) == (first.points, first.x_units, first.units)
+        alike = (grid.shape, grid.x_units, grid.units) == (first.shape, first.x_units, first.units)
         if not (alike and math.isclose(grid.spacing, first.spacing, rel_tol=JITTER)):
             raise InputError(
                 f"{table.name} has {_outline(grid)}, but {tables[0].name} has {_outline(first)}; "
@@ -69,6 +81,6 @@ def _common_grid(tables: Sequence[Table], grids: Sequence[Grid]) -> Grid:
     return first
 
 
-def _outline(grid: Grid) -> str:
+def _outline(grid: AnyGrid) -> str:
     outline = f"{grid.points:,} points at spacing {grid.spacing:g} {grid.x_units}".strip()
     return f"{outline} in {grid.units}" if grid.units else outline

@@ -1,39 +1,56 @@
-"""Ways out: a result as Zarr, netCDF, MATLAB or CSV."""
+"""Ways out: a result as Zarr, netCDF, MATLAB, CSV, MRC or TIFF."""
 
 import json
 import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
-from ..base.errors import InputError
+from ..base.errors import InputError, write_failure
+from ..readers.shared.trace import unpadded_values
 from . import files, remote
+from .image_files import write_mrc, write_tiff
 from .replacing import UNFINISHED_SAVE, replace_local, replace_remote
 from .rows import ROOT
 from .spreadsheets import write_csv
 
 MARK = {"saved_by": "dask-mra"}  # tells a store that may be replaced from a user's data or sums
+_IMAGE_PACKAGES = {".mrc": "mrcfile", ".mrcs": "mrcfile", ".tif": "tifffile", ".tiff": "tifffile"}
 
 
 def export(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
     """Write to a path that has passed `check_target`."""
     target = files.locate(path)
-    write, result = _WRITERS[Path(target).suffix.lower()], _portable(result)
-    try:
+    with writing(path):
         if not files.is_remote(target):
-            replace_local(lambda new: write(result, new), target)
+            replace_local(partial(write, result), target)
         else:  # Zarr is written by the workers, which may not see the driver's temporary folder
-            replace_remote(
-                lambda new: write(result.compute() if write is _write_zarr else result, new), target
-            )
+            is_zarr = target.lower().endswith(".zarr")
+            replace_remote(partial(write, result.compute() if is_zarr else result), target)
+
+
+def write(result: xr.Dataset, path: Path) -> None:
+    """Make a new local file, in the format that its suffix names."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    _WRITERS[path.suffix.lower()](_portable(result), path)
+
+
+@contextmanager
+def writing(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Turn a failure to write there into one clear line."""
+    try:
+        yield
+    except InputError:
+        raise
     except OSError as error:
-        raise InputError(
-            f"cannot write {path} ({error.strerror or error}); choose a place with room that you may write to"
-        ) from error
+        remedy = "choose a place with room that you may write to"
+        raise write_failure(f"cannot write {path} ({error.strerror or error}); {remedy}", error) from error
 
 
 def check_target(path: str | os.PathLike[str]) -> None:
@@ -44,11 +61,18 @@ def check_target(path: str | os.PathLike[str]) -> None:
         raise InputError(f"cannot tell a format from the name {path}; end it in one of {', '.join(_WRITERS)}")
     if suffix == ".nc" and not (find_spec("h5netcdf") and find_spec("h5py")):
         raise InputError(f"writing {path} needs the hdf5 extra; pip install h5netcdf h5py")
+    if suffix in _IMAGE_PACKAGES and not find_spec(_IMAGE_PACKAGES[suffix]):
+        raise InputError(f"writing {path} needs the images extra; pip install mrcfile tifffile")
     if suffix != ".zarr":
         if _is_folder(target):
             raise InputError(f"{path} is a folder; choose another name")
     elif not _replaceable(target):
         raise InputError(f"{path} exists and is not a saved result; move it away or choose another name")
+
+
+def check_holds_rows(path: str) -> None:
+    if Path(path).suffix.lower() in _IMAGE_PACKAGES:
+        raise InputError(f"{path} names a format for images, and these data are none; use .csv, .nc or .zarr")
 
 
 def _is_folder(target: str) -> bool:
@@ -58,6 +82,15 @@ def _is_folder(target: str) -> bool:
 def _replaceable(target: str) -> bool:
     if (contents := files.read(f"{target}/{ROOT}")) is None:
         return not (files.names(target) or Path(target).is_file())
+    return _is_marked(contents)
+
+
+def is_saved_result(target: str) -> bool:
+    """Whether `save` wrote this Zarr folder."""
+    return _is_marked(files.read(f"{target}/{ROOT}") or b"")
+
+
+def _is_marked(contents: bytes) -> bool:
     try:
         root = json.loads(contents)
         return UNFINISHED_SAVE in root or MARK.items() <= root["attributes"].items()
@@ -66,8 +99,10 @@ def _replaceable(target: str) -> bool:
 
 
 def _portable(result: xr.Dataset) -> xr.Dataset:
-    """Without the encoding of the file that it came from, and with text of variable length."""
-    result = result.drop_encoding()
+    """Without the encoding of the file that it came from, and with unpadded text of variable length."""
+    result = result.drop_encoding().copy()
+    for values in result.variables.values():
+        values.attrs = unpadded_values(values.attrs)
     texts = {
         name: values.astype(object) for name, values in result.variables.items() if values.dtype.kind in "UT"
     }
@@ -96,7 +131,8 @@ def _write_netcdf(result: xr.Dataset, path: Path) -> None:
     attributes = {
         key: int(value) if isinstance(value, bool) else value for key, value in result.attrs.items()
     }
-    result.compute().assign_attrs(attributes).to_netcdf(path, engine="h5netcdf")
+    # In memory first, since HDF5 does not recover from a full disk.
+    path.write_bytes(result.compute().assign_attrs(attributes).to_netcdf(engine="h5netcdf"))
 
 
 def _write_matlab(result: xr.Dataset, path: Path) -> None:
@@ -119,4 +155,8 @@ _WRITERS: dict[str, Callable[[xr.Dataset, Path], None]] = {
     ".nc": _write_netcdf,
     ".mat": _write_matlab,
     ".csv": write_csv,
+    ".mrc": write_mrc,
+    ".mrcs": write_mrc,
+    ".tif": write_tiff,
+    ".tiff": write_tiff,
 }

@@ -5,12 +5,14 @@ A location is a string from `locate`: it means the same on the driver and on eve
 
 import errno
 import os
+import shutil
+import tempfile
 import uuid
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from ..base.errors import InputError
+from ..base.errors import InputError, write_failure
 from . import remote
 
 PARTIAL = ".partial"  # ends the name of a file that is still being written
@@ -113,6 +115,25 @@ def remove(location: str) -> None:
             Path(location).unlink()
 
 
+def remove_folder(folder: str) -> None:
+    """Remove all below a folder. What lies at its top, as the root of a Zarr store does, goes last."""
+    if is_remote(folder):
+        found = remote.listing(folder, deep=True)
+        for at_top in (False, True):
+            remote.for_each([f"{folder}/{name}" for name in found if ("/" not in name) == at_top], remove)
+    elif Path(folder).is_dir():
+        for inner in filter(Path.is_dir, list(Path(folder).iterdir())):
+            shutil.rmtree(inner)
+        shutil.rmtree(folder)
+
+
+def holds_copy(folder: str, local: Path) -> bool:
+    """Whether each file below a local folder is in this one too, with the same bytes."""
+    paths = [path for path in local.rglob("*") if path.is_file()]
+    found = read_many([f"{folder}/{path.relative_to(local).as_posix()}" for path in paths])
+    return all(path.read_bytes() == contents for path, contents in zip(paths, found, strict=True))
+
+
 def names(folder: str) -> list[str]:
     """The entries of a folder; none where it is missing, or on a service that gives no listings."""
     if is_remote(folder):
@@ -149,6 +170,24 @@ def check_writable(folder: str) -> None:
     if not (nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)):
         cause = "is read-only" if nearest.is_dir() else "is a file"
         raise InputError(f"cannot write to {folder}, since {nearest} {cause}; choose another place")
+
+
+def try_writing(location: str) -> None:
+    """Refuse a place where a file cannot be written, by trying beside it. Nothing is left behind."""
+    try:
+        if is_remote(location):
+            write(trial := f"{location}.{uuid.uuid4().hex[:12]}{PARTIAL}", b"")
+            remove(trial)
+            return
+        check_writable(str(Path(location).parent))
+        if Path(location).is_file() and not os.access(location, os.W_OK):
+            raise PermissionError(errno.EACCES, "it is read-only")
+        nearest = nearest_existing(str(Path(location).parent))
+        with tempfile.TemporaryDirectory(prefix=".", dir=nearest) as trial:
+            _partial(str(trial / Path(location).relative_to(nearest))).mkdir(parents=True)
+    except OSError as error:
+        message = f"cannot write {location} ({error.strerror or error}); choose a place that you may write to"
+        raise write_failure(message, error) from error
 
 
 def size(folder: str) -> int:

@@ -29,7 +29,8 @@ def _layout(sums: xr.Dataset) -> dict[str, bytes]:
     buffers: dict[str, Any] = {}
     group = zarr.create_group(zarr.storage.MemoryStore(buffers), zarr_format=3, attributes=dict(sums.attrs))
     for name, values in sums.data_vars.items():
-        attached = {"coordinates": "omega1 omega2"} if "pair" in values.dims else {}
+        of_pairs = [str(key) for key, each in values.coords.items() if each.dims == ("pair",)]
+        attached = {"coordinates": " ".join(of_pairs)} if of_pairs else {}
         _create(group, values.assign_attrs(attached), str(name), (1, *values.shape[1:]))
     for name, values in sums.coords.items():
         chunks = (_IDS_PER_FILE,) if name == "chunk_id" else values.shape

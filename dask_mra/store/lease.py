@@ -18,7 +18,7 @@ from pathlib import Path
 
 import psutil
 
-from ..base.errors import InputError
+from ..base.errors import InputError, write_failure
 from ..parallel.progress import say
 from . import files
 from .rows import invisible
@@ -107,9 +107,8 @@ def hold(location: str) -> Iterator[Lease]:
         try:
             _take(location, LOCK, me)
         except OSError as error:
-            raise InputError(
-                f"cannot write to {location} ({error}); choose a place that you may write to"
-            ) from error
+            message = f"cannot write to {location} ({error}); choose a place that you may write to"
+            raise write_failure(message, error) from error
         heart.start()
         yield lease
     finally:

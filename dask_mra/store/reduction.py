@@ -51,7 +51,7 @@ def _check_rows(tables: list[Table]) -> None:
     for table in tables:
         mine, first = asdict(table.grid), asdict(tables[0].grid)
         if differences := [
-            f"{key} {first[key]!r} and {mine[key]!r}" for key in mine if mine[key] != first[key]
+            f"{key} {first.get(key)!r} and {mine[key]!r}" for key in mine if mine[key] != first.get(key)
         ]:
             raise InputError(
                 f"the sums are on different grids ({', '.join(differences)}); combine only like ones"

@@ -5,8 +5,8 @@ import json
 import secrets
 import shutil
 import tempfile
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from . import files, remote
@@ -15,6 +15,24 @@ from .rows import ROOT
 Write = Callable[[Path], None]  # makes the file or folder at a local path
 
 UNFINISHED_SAVE = "unfinished_save"  # the only key of a root whose store is being replaced
+
+
+@contextmanager
+def staging_folder(folder: str) -> Iterator[Path]:
+    """A local place for files that are to move into `folder`: within it, unless it is remote."""
+    if within := not files.is_remote(folder):
+        Path(folder).mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".new-", dir=folder if within else None) as staging:
+        yield Path(staging)
+
+
+def move_in(staged: Path, target: str) -> None:
+    """Put a finished local file or Zarr folder in the place of any earlier one."""
+
+    def move(new: Path) -> None:
+        shutil.move(staged, new)
+
+    (replace_remote if files.is_remote(target) else replace_local)(move, target)
 
 
 def replace_local(write: Write, target: str) -> None:

@@ -8,12 +8,17 @@ from ..sources.pilot import is_finding
 from .store import Store
 
 _FOLLOW_GRID = ("start", "band_limit")
+_FOLLOW_READING = ("input_digest", "input_modified", "spacing", "x_units", "units", "channel", "header")
 
 
 def differences(stored: Store, wanted: Store) -> list[str]:
     """Each setting of the source or the grid that the two do not share, in words."""
     there, here = stored.description, wanted.description
     keys = [key for key in there | here if there.get(key) != here.get(key) and not is_finding(key)]
+    if there.get("source") == "recording":  # a unit that was not known before changes no sum
+        keys = [key for key in keys if key not in ("x_units", "units") or there[key]]
+    if here.get("source") != "simulated images":  # whether given images are turned changes no sum
+        keys = [key for key in keys if key != "rotations"]
     # Finished rows still hold if their file is renamed, or if invalid rows are skipped from now on,
     # unless they hold padded ones, which would be skipped too.
     skipping = here.get("skip_invalid") and "padded_share" not in there
@@ -22,7 +27,12 @@ def differences(stored: Store, wanted: Store) -> list[str]:
     if "pulse_points" in keys and "source" not in keys and there["source"] == "recording":
         before, now = (each.grid.length_of(each.source["pulse_points"]) for each in (stored, wanted))
         return [f"pulse_length (--pulse-length) is {before} there and {now} here"]
-    for cause, effects in (("source", keys), ("points", _FOLLOW_GRID), ("spacing", _FOLLOW_GRID)):
+    if keys == ["draw"]:
+        return ["draw gives other rows than it gave there"]
+    for cause, effects in (
+        ("source", keys),
+        *((key, _FOLLOW_GRID) for key in ("points", "shape", "spacing")),
+    ):
         if cause in keys:
             keys = [key for key in keys if key == cause or key not in effects]
     return [f"{key} is {_shown(there.get(key))} there and {_shown(here.get(key))} here" for key in keys]
@@ -39,6 +49,7 @@ def continued(stored: Store, wanted: Store, *, keep_chunks: bool) -> Store:
         raise InputError(
             f"{stored.location} holds a different run: {', '.join(changes)}; "
             "write somewhere else, or restore the settings and the input, or delete it"
+            + _misreading_advice(stored, wanted)
         )
     if chunks.samples < stored.chunks.samples:
         raise InputError(
@@ -47,6 +58,19 @@ def continued(stored: Store, wanted: Store, *, keep_chunks: bool) -> Store:
             "or write somewhere else"
         )
     return replace(wanted, chunks=chunks, version=stored.version)
+
+
+def _misreading_advice(stored: Store, wanted: Store) -> str:
+    """A store does not say how its input was read, so a corrected reading looks like a changed input."""
+    there, here = stored.description, wanted.description
+    recorded = "input_digest" in there and there["source"] == here["source"]
+    if not (recorded and any(there.get(key) != here.get(key) for key in _FOLLOW_READING)):
+        return ""
+    return (
+        ". If the input and the options are as they were, an earlier release misread the input: its sums "
+        "still open but cannot be continued, so sum it again in a new place (--out), "
+        "and do not combine the two"
+    )
 
 
 def _shown(value: Any) -> str:

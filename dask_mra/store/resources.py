@@ -6,10 +6,9 @@ from typing import Any
 
 from rich.filesize import decimal
 
-from ..base.errors import InputError
+from ..base.errors import InputError, StorageError
 from ..datasets.variables import SUMS, row_bytes
-from ..model.blocks import BLOCK
-from ..model.grid import Grid
+from ..model.image_grid import AnyGrid
 from ..parallel.memory import free_memory
 from ..parallel.tree import FAN_IN
 from . import files
@@ -26,7 +25,7 @@ _FEWER_ROWS = f"raise chunk_size (--chunk-size), {_SMALLER_ROWS}"
 class Resources:
     """What `chunks` more rows take, at `location` or else in memory."""
 
-    grid: Grid
+    grid: AnyGrid
     chunks: int
     location: str | None
 
@@ -38,7 +37,7 @@ class Resources:
         return self.chunks * blocks * DISK_BLOCK
 
     def worker_memory(self, threads: int = 1) -> int:
-        summing = BLOCK * self.grid.points * _BYTES_PER_VALUE + 4 * row_bytes(self.grid)
+        summing = self.grid.block * self.grid.points * _BYTES_PER_VALUE + 4 * row_bytes(self.grid)
         adding = (batch_size(self.grid) + FAN_IN + 1) * row_bytes(self.grid)
         return PROCESS_BYTES + threads * max(summing, adding)
 
@@ -56,9 +55,8 @@ class Resources:
         elif not files.is_remote(self.location):
             folder = files.nearest_existing(self.location)
             free = shutil.disk_usage(folder).free
-            _require(
-                "the store needs", self.storage, free, f"disk in {folder}", f"{_FEWER_ROWS}, or free space"
-            )
+            remedy = f"{_FEWER_ROWS}, or free space"
+            _require("the store needs", self.storage, free, f"disk in {folder}", remedy, StorageError)
 
     def check_workers(self, client: Any) -> None:
         workers = client.scheduler_info(n_workers=-1).get("workers", {}) if client else {}
@@ -69,8 +67,8 @@ class Resources:
                 _require(f"worker {address} needs", needed, limit, "memory", remedy)
 
 
-def _require(who: str, needed: int, available: int, what: str, remedy: str) -> None:
+def _require(
+    who: str, needed: int, available: int, what: str, remedy: str, error: type[InputError] = InputError
+) -> None:
     if needed > available:
-        raise InputError(
-            f"{who} {decimal(needed)} of {what}, but only {decimal(available)} is free; {remedy}"
-        )
+        raise error(f"{who} {decimal(needed)} of {what}, but only {decimal(available)} is free; {remedy}")

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..base.errors import InputError
 from ..datasets.variables import SUMS
-from ..model.grid import Grid
+from ..model.image_grid import AnyGrid
 from ..model.sums import Sums
 from ..parallel.tasks import whereabouts
 from . import files
@@ -44,11 +44,11 @@ class RowFiles:
     """The rows of the store at `location`, by chunk index."""
 
     location: str
-    grid: Grid
+    grid: AnyGrid
     absent: tuple[str, ...] = ()  # variables that its format has no files for, which read as zeros
 
     def path(self, name: str, index: int) -> str:
-        return f"{self.location}/{name}/c.{index}" + ".0" * (len(SUMS[name].dims) - 1)
+        return f"{self.location}/{name}/c.{index}" + ".0" * len(SUMS[name].row_shape(self.grid))
 
     def write(self, index: int, sums: Sums) -> None:
         for name, variable in SUMS.items():

@@ -37,27 +37,34 @@ def as_text(cell: Any) -> Any:
 
 
 def _columns(dataset: xr.Dataset) -> Columns:
-    if "signal" in dataset.data_vars and set(dataset["signal"].dims) - {"component"} == {"x"}:
+    if "signal" in dataset.data_vars and set(dataset["signal"].dims) - {"component", "y"} == {"x"}:
         return _signal_columns(dataset)
     for dim in _TABLE_DIMS:
         if any(values.dims == (dim,) for values in dataset.data_vars.values()):
             return _table_columns(dataset, dim)
     raise InputError(
-        "CSV holds a recovered signal(x), or a table along observation or event, and this Dataset has "
+        "CSV holds a recovered signal, or a table along observation or event, and this Dataset has "
         "none; save it as .nc or .zarr"
     )
 
 
 def _signal_columns(result: xr.Dataset) -> Columns:
-    """Each shape with its standard error and its band. Several are numbered as `component` is."""
+    """Each shape with its standard error and its band. Several are numbered as `component` is.
+
+    An image has a line for each pixel, row after row.
+    """
     shapes = {"": result}
     if "component" in result["signal"].dims:
         numbers = result["component"].to_numpy()
         shapes = {f"_{number}": result.isel(component=place) for place, number in enumerate(numbers)}
-    columns = {_heading("x", result["x"]): result["x"].to_numpy()}
+    axes = [dim for dim in ("y", "x") if dim in result["signal"].dims]
+    places = zip(axes, np.meshgrid(*(result[axis] for axis in axes), indexing="ij"), strict=True)
+    columns = {_heading(axis, result[axis]): values.ravel() for axis, values in places}
     for suffix, shape in shapes.items():
-        signal = shape["signal"].to_numpy().astype(float)
-        std = np.asarray(shape.get("signal_std", signal * np.nan), float)
+        signal, std = (
+            each.transpose(*axes).to_numpy().astype(float).ravel()
+            for each in (shape["signal"], shape.get("signal_std", shape["signal"] * np.nan))
+        )
         band = {"lower_95": signal - BAND_STDS * std, "upper_95": signal + BAND_STDS * std}
         for name, values in ({"signal": signal, "signal_std": std} | band).items():
             columns[_heading(name + suffix, result["signal"])] = values

@@ -1,7 +1,7 @@
 """A store of sums: what run it holds, and how far that has come."""
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +10,11 @@ import numpy as np
 from ..base.errors import InputError
 from ..datasets.attributes import FORMAT_VERSION, parse_attrs
 from ..datasets.variables import SINCE_FORMAT_2, row_bytes
-from ..model.grid import Grid
+from ..model.image_grid import AnyGrid
 from ..parallel.mapreduce import MapReduce
 from ..parallel.progress import track
 from ..parallel.tree import FAN_IN
+from ..readers.shared.trace import unpadded, unpadded_values
 from ..sources.chunks import Chunks
 from . import files
 from .lease import LOCK
@@ -22,6 +23,7 @@ from .rows import DAMAGED, MARKER, ROOT, UNFINISHED, RowFiles, damage, decode
 
 BATCH_BYTES = 2**25  # of rows that one task reads
 MAX_BATCH = FAN_IN**4  # rows
+_EXTENDED = ("simulation", "simulated images", "generated")  # sources that can grow, and skip no rows
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ class Store:
     """The run that `location` holds, or is to hold. `source` is the source's settings."""
 
     location: str
-    grid: Grid
+    grid: Any  # a `Grid` or an `ImageGrid`
     chunks: Chunks
     source: dict[str, Any]
     version: int = FORMAT_VERSION  # a store keeps the format in which it was begun
@@ -73,14 +75,14 @@ class Store:
 
     def _without_short_rows(self, counts: np.ndarray) -> np.ndarray:
         """A power cut or a restored backup can bring back a last row from before an extension."""
-        if self.source.get("source") == "simulation":  # no other store is extended, and this skips no rows
+        if self.source.get("source") in _EXTENDED:
             lengths = np.fromiter(map(self.chunks.length, range(len(counts))), int)
             counts[(counts >= 0) & (counts != lengths)] = DAMAGED
         return counts
 
     def truth(self) -> np.ndarray | None:
-        shapes = len(self.source.get("proportions", ()))
-        shape = (shapes, self.grid.points) if shapes else (self.grid.points,)
+        shapes = self.source.get("shapes") or len(self.source.get("proportions", ()))
+        shape = (shapes, *self.grid.shape) if shapes else self.grid.shape
         contents = files.read(f"{self.location}/true_signal/c" + ".0" * len(shape))
         if contents is None and files.read(f"{self.location}/true_signal/{ROOT}") is None:
             return None
@@ -105,7 +107,12 @@ def find_store(location: str) -> Store | None:
         grid, settings = parse_attrs(attrs, location)
         if attrs.get("kind") == "sums" and not is_resaved(location):
             chunks = Chunks.from_settings(settings)
-            return Store(location, grid, chunks, source_settings(settings), attrs["format_version"])
+            # Release 0.2 kept the NULs that pad an instrument's units and channel names.
+            grid, source = (
+                replace(grid, units=unpadded(grid.units)),
+                unpadded_values(source_settings(settings)),
+            )
+            return Store(location, grid, chunks, source, attrs["format_version"])
     raise InputError(f"{location} holds something other than a store from `accumulate`; give another path")
 
 
@@ -136,7 +143,7 @@ def stored_attrs(location: str) -> dict[str, Any] | None:
         ) from None
 
 
-def batch_size(grid: Grid) -> int:
+def batch_size(grid: AnyGrid) -> int:
     """The rows that one task reads: a power of FAN_IN, so that their sum is a node of the tree."""
     size, most = 1, min(MAX_BATCH, BATCH_BYTES // row_bytes(grid))
     while size * FAN_IN <= most:

@@ -12,8 +12,8 @@ import xarray as xr
 
 from ..base.errors import InputError
 from ..datasets.attributes import parse_attrs
-from ..datasets.variables import SINCE_FORMAT_2, SUMS
-from ..model.grid import Grid
+from ..datasets.variables import SINCE_FORMAT_2, SUMS, on_grid
+from ..model.image_grid import AnyGrid
 from ..model.sums import Sums
 from . import files
 from .provenance import Ranges, ranges_of
@@ -28,7 +28,7 @@ class Table:
     """Rows of sums. `loader(positions)` gives what a task calls to read some of them."""
 
     name: str
-    grid: Grid
+    grid: AnyGrid
     settings: dict[str, Any]
     truth: np.ndarray | None
     counts: np.ndarray  # of observations in each row, or UNFINISHED
@@ -100,8 +100,8 @@ def _holder(dataset: xr.Dataset) -> Any:
     return futures[0].client if futures else None
 
 
-def _column(dataset: xr.Dataset, name: str, grid: Grid) -> xr.Variable:
-    dims, column = SUMS[name].dims, dataset.variables.get(name)
+def _column(dataset: xr.Dataset, name: str, grid: AnyGrid) -> xr.Variable:
+    dims, column = on_grid(SUMS[name], grid).dims, dataset.variables.get(name)
     if column is None:
         raise InputError(f"the dataset has no {name}; give what `accumulate` or `total` returns")
     if set(column.dims) != set(dims) or column.transpose(*dims).shape[1:] != SUMS[name].row_shape(grid):
@@ -113,7 +113,8 @@ def _counts(columns: dict[str, xr.Variable], scheduler: Any) -> np.ndarray:
     """A count of 0 is an unwritten marker, unless the row is all zeros: its observations were skipped."""
     counts = np.nan_to_num(_load(columns[MARKER], scheduler)).astype(np.int64)
     for batch in batches(np.flatnonzero(counts == 0), MAX_BATCH):
-        counts[batch[_load(columns["power_sum"][_indexer(batch)], scheduler).any(axis=1)]] = UNFINISHED
+        power = _load(columns["power_sum"][_indexer(batch)], scheduler)
+        counts[batch[power.reshape(len(batch), -1).any(axis=1)]] = UNFINISHED
     return counts
 
 

@@ -8,15 +8,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..base.errors import InputError
 from ..datasets.sums import empty_columns, fill_row, labelled
 from ..parallel.mapreduce import MapReduce
 from ..parallel.progress import say, track
 from ..parallel.tasks import guarded
-from ..sources.observations import Observations
 from ..sources.protocol import Source
-from ..sources.summing import Summing, plan_summing
+from ..sources.recorded import Recorded
+from ..sources.recording import Recording
+from ..sources.summing import BandLimit, Summing, plan_summing, settled_band_limit
 from ..sums.moments import Summands
 from . import files
+from .abandoned import abandoning_on_bad_input, clear, is_abandoned, is_first_run
 from .layout import write_layout
 from .lazy import lazy_dataset
 from .lease import Lease, hold
@@ -27,41 +30,62 @@ from .store import Store, batch_size, find_store
 from .tasks import store_chunks, sum_chunks
 
 
-def plan_store(source: Source, path: Any, chunk_size: int | None, band_limit: float | None) -> Store:
+def plan_store(source: Source, path: Any, chunk_size: int | None, band_limit: BandLimit) -> Store:
     """The store as it will be after the run. Refuses another run's place, or a full disk."""
     return _plan(source, path, chunk_size, band_limit)[1]
 
 
 def _plan(
-    source: Source, path: Any, chunk_size: int | None, band_limit: float | None
-) -> tuple[Summing, Store]:
-    """As `plan_store`, and how the source is summed under the store's own rule."""
+    source: Source, path: Any, chunk_size: int | None, band_limit: BandLimit
+) -> tuple[Summing, Store, Store | None]:
+    """How the source is summed, the store as it will be, and any abandoned one that it replaces."""
     location = files.locate(path)
     files.check_writable(location)
-    found = find_store(location)
-    if found and isinstance(source, Observations):
+    found, replaced = find_store(location), None
+    try:
+        summing, planned = _carry_on(source, location, found, chunk_size, band_limit)
+    except InputError:
+        if not (found and is_abandoned(found)):
+            raise
+        (summing, planned), replaced = _carry_on(source, location, None, chunk_size, band_limit), found
+    rows = len(planned.chunks)
+    Resources(planned.grid, rows - len(planned.rows.marked(rows)), location).check_storage()
+    return summing, planned, replaced
+
+
+def _carry_on(
+    source: Source, location: str, found: Store | None, chunk_size: int | None, band_limit: BandLimit
+) -> tuple[Summing, Store]:
+    """A store that is `found` goes on under the rule by which it was begun."""
+    if found and isinstance(source, Recorded | Recording):
         source = source.resuming(found.source)
+    if found:
+        band_limit = settled_band_limit(source, band_limit, found.grid)
     summing = plan_summing(source, chunk_size, band_limit)
     planned = Store(location, summing.grid, summing.chunks, source.settings)
     if found:
         planned = continued(found, planned, keep_chunks=chunk_size is None)
-    rows = len(planned.chunks)
-    Resources(planned.grid, rows - len(planned.rows.marked(rows)), location).check_storage()
     return replace(summing, chunks=planned.chunks), planned
 
 
 def sum_into_store(
-    source: Source, path: Any, chunk_size: int | None, band_limit: float | None, client: Any, progress: bool
+    source: Source, path: Any, chunk_size: int | None, band_limit: BandLimit, client: Any, progress: bool
 ) -> tuple[xr.Dataset, np.ndarray]:
     """The finished store as a lazy dataset, and the number of observations in each of its rows."""
-    plan_store(source, path, chunk_size, band_limit)  # refuses before anything is written
+    planned = plan_store(source, path, chunk_size, band_limit)  # refuses before anything is written
+    band_limit = settled_band_limit(source, band_limit, planned.grid)
     with hold(files.locate(path)) as lease:
-        summing, planned = _plan(source, path, chunk_size, band_limit)  # another driver may have just left
-        return _fill(summing, source.truth, planned, lease, client, progress)
+        # Planned again, since another driver may have just left.
+        summing, planned, replaced = _plan(source, path, chunk_size, band_limit)
+        if replaced:
+            say(f"Replacing {replaced.location}, which is empty or ended on bad input", progress)
+            clear(replaced)
+        with abandoning_on_bad_input(planned.location, is_first_run(planned.location)):
+            return _fill(summing, source.truth, planned, lease, client, progress)
 
 
 def sum_in_memory(
-    source: Source, chunk_size: int | None, band_limit: float | None, client: Any, progress: bool
+    source: Source, chunk_size: int | None, band_limit: BandLimit, client: Any, progress: bool
 ) -> tuple[xr.Dataset, np.ndarray]:
     summing = plan_summing(source, chunk_size, band_limit)
     grid, chunks = summing.grid, summing.chunks

@@ -10,12 +10,14 @@ from functools import lru_cache, partial
 import numpy as np
 import scipy.fft
 
-from ..base.jit import kernel
+from ..base.jit import inner_kernel, lean_kernel
 from .kernel import centre, transpose
 from .lanes import LANES, load, splat, store, transpose_tile, zeros
 
+Transform = Callable[[np.ndarray, np.ndarray, float, np.ndarray, np.ndarray], None]
 
-def make_transform(points: int) -> Callable[[np.ndarray, np.ndarray, float, np.ndarray, np.ndarray], None]:
+
+def make_transform(points: int) -> Transform:
     """A function of (rows, means, unit, re, im) that writes the real DFTs of (rows − means) / unit.
 
     The planes must have room for a whole number of `LANES`. One thread at a time may use it.
@@ -41,7 +43,7 @@ def _tables(points: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return np.cos(angles).astype(np.float32), -np.sin(angles).astype(np.float32), np.append(places, 0)
 
 
-@kernel
+@lean_kernel
 def _side_by_side(
     cos: np.ndarray,
     sin: np.ndarray,
@@ -75,7 +77,7 @@ def _side_by_side(
             store(im, high, turned_im - even_im)
 
 
-@kernel
+@inner_kernel
 def _butterflies(work: np.ndarray, length: int, cos: np.ndarray, sin: np.ndarray) -> None:
     """Radix-2 decimation in frequency, in place, on `length` complex values with their parts adjacent."""
     span = length // 2

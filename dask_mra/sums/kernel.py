@@ -6,21 +6,14 @@ observations runs in vector registers. Totals are added in float64, once per blo
 
 import numpy as np
 
-from ..base.jit import kernel
+from ..base.jit import inner_kernel, kernel, lean_kernel
 
 _SPAN = 128  # columns b per sweep over a, which keeps a long window's rows in the level-2 cache
 _NEGLIGIBLE = 1e-12  # of a block's peak; flushed to zero, since denormals are slow
 _ONE, _TWO = np.uint64(1), np.uint64(2)  # unsigned indices spare numba its wrap-around checks
 
 
-def read_only(array: np.ndarray) -> np.ndarray:
-    """A view that lets one compiled version serve memory maps and arrays alike."""
-    view = array.view()
-    view.setflags(write=False)
-    return view
-
-
-@kernel
+@lean_kernel
 def survey(rows: np.ndarray, means: np.ndarray) -> float:
     """Write each row's mean, and return a power of two that bounds the rows less their means."""
     energy = 0.0
@@ -37,7 +30,7 @@ def survey(rows: np.ndarray, means: np.ndarray) -> float:
     return 2.0 ** np.ceil(np.log2(energy) / 2) if energy > 0 else 1.0
 
 
-@kernel
+@lean_kernel
 def centre(rows: np.ndarray, means: np.ndarray, unit: float, out: np.ndarray) -> None:
     """Write each row less its mean to `out`, in float32 and in that unit."""
     for j in range(rows.shape[0]):
@@ -47,7 +40,7 @@ def centre(rows: np.ndarray, means: np.ndarray, unit: float, out: np.ndarray) ->
             target[i] = value if abs(value) > np.float32(_NEGLIGIBLE) else np.float32(0)
 
 
-@kernel
+@lean_kernel
 def transpose(spectra: np.ndarray, re: np.ndarray, im: np.ndarray) -> None:
     """Lay complex spectra (observation, frequency) out as the two planes."""
     count, frequencies = spectra.shape
@@ -92,7 +85,7 @@ def add_low_moments(
     return np.sum(heights**3)
 
 
-@kernel
+@lean_kernel
 def add_triples(
     re: np.ndarray,
     im: np.ndarray,
@@ -109,17 +102,47 @@ def add_triples(
     for first in range(0, stops[0], _SPAN):
         for a in range(0, stops.size, 2):
             for b in range(max(a, first), min(stops[a], first + _SPAN), 2):
-                tile = _tile(re, im, count, np.uint64(a), np.uint64(b))
+                tile = _tile(re, im, count, np.uint64(a), np.uint64(b), np.uint64(a + b))
                 for corner in range(4):
                     row, column = a + corner // 2, b + corner % 2
                     if row < stops.size and row <= column < stops[row]:
                         out[offsets[row] + column - row] += gain * tile[corner]
 
 
-@kernel
-def _tile(re: np.ndarray, im: np.ndarray, count: int, a: np.uint64, b: np.uint64) -> tuple[complex, ...]:
+@lean_kernel
+def add_listed_triples(
+    re: np.ndarray,
+    im: np.ndarray,
+    count: int,
+    tiles: np.ndarray,
+    singles: np.ndarray,
+    gain: float,
+    out: np.ndarray,
+) -> None:
+    """As `add_triples`, for the tiles and the single triples that `tiling` lists."""
+    for i in range(len(tiles)):
+        tile = _tile(re, im, count, np.uint64(tiles[i, 0]), np.uint64(tiles[i, 1]), np.uint64(tiles[i, 2]))
+        upper, lower = np.uint64(tiles[i, 3]), np.uint64(tiles[i, 4])
+        out[upper] += gain * tile[0]
+        out[upper + _ONE] += gain * tile[1]
+        out[lower] += gain * tile[2]
+        out[lower + _ONE] += gain * tile[3]
+    for i in range(len(singles)):
+        a, b, c = singles[i, 0], singles[i, 1], singles[i, 2]
+        real = imag = np.float32(0)
+        for j in range(count):
+            real, imag = _add_triple(
+                real, imag, (re[a, j], im[a, j]), (re[b, j], im[b, j]), (re[c, j], im[c, j])
+            )
+        out[singles[i, 3]] += gain * complex(real, imag)
+
+
+@inner_kernel
+def _tile(
+    re: np.ndarray, im: np.ndarray, count: int, a: np.uint64, b: np.uint64, c: np.uint64
+) -> tuple[complex, ...]:
+    """The sums for a and a + 1 with b and b + 1, whose third sides are c, c + 1 and c + 2."""
     r00 = i00 = r01 = i01 = r10 = i10 = r11 = i11 = np.float32(0)
-    c = a + b
     for j in range(count):
         a0, a1 = (re[a, j], im[a, j]), (re[a + _ONE, j], im[a + _ONE, j])
         b0, b1 = (re[b, j], im[b, j]), (re[b + _ONE, j], im[b + _ONE, j])
@@ -131,7 +154,7 @@ def _tile(re: np.ndarray, im: np.ndarray, count: int, a: np.uint64, b: np.uint64
     return complex(r00, i00), complex(r01, i01), complex(r10, i10), complex(r11, i11)
 
 
-@kernel
+@inner_kernel
 def _add_triple(real: float, imag: float, u: tuple, v: tuple, w: tuple) -> tuple[float, float]:
     """(real + i·imag) + u·v·conj w, in eight multiply-adds."""
     p, q = u[0] * v[0] - u[1] * v[1], u[0] * v[1] + u[1] * v[0]

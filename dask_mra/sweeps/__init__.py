@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from .config import load_config
+from .loading import load_config
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -24,9 +24,13 @@ def sweep(
     Parameters
     ----------
     config
-        A TOML file or a mapping, with the lists `signals`, `sigma`, `samples` and `methods`. Optional:
-        `parameters`, `repeats`, `seed`, `eta`, `law`, `assume_law`, `points`, `spacing`, `cyclic`,
-        `band_limit`, `bound` and `proportions`. A list within `signals` is a mixture.
+        A TOML file or a mapping, with the lists `signals`, `sigma`, `samples` and `methods`. A list within
+        `signals` is a mixture, and `sources`, functions of `(samples, seed)`, may replace the first two.
+        A method may be a function of your own. Optional: `parameters`, `repeats`, `seed`, `assume_law`,
+        `cyclic`, `bound` and `proportions`; `eta`, `law`, `points`, `spacing` and `band_limit`, each a
+        value or a list; and `options`, with a list for any keyword of your functions. `noise_std`, a
+        value or a list, may replace `sigma`. With `images`, and perhaps `rotations`, the signals are the
+        objects of `SimulatedImages`, and `points` is the side of an image.
     out
         A folder or URL that all workers can reach. It receives `sweep.zarr`, two CSV tables and the
         figures. Calling again computes only what is missing there.
@@ -37,11 +41,13 @@ def sweep(
 
     Returns
     -------
-    `signal_error`, `bispectrum_error` and `eta_error` over `signal`, `sigma`, `parameters`, `method`,
-    `samples` and `repeat`, with their slopes. A recovery that failed has NaN, and its reason in `failure`.
+    `signal_error`, `bispectrum_error`, `eta_error` and `seconds` over `signal`, `sigma`, each further list,
+    `parameters`, `method`, `samples` and `repeat`, with the errors' slopes. A recovery that failed has NaN,
+    and its reason in `failure`.
     Select a method with `sel(estimator=...)`.
     """
     checked = load_config(config)
+    from .cells import make_cells
     from .running import run_sweep
 
-    return run_sweep(checked, out, client, progress)
+    return run_sweep(checked, make_cells(checked), out, client, progress)

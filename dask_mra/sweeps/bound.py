@@ -7,10 +7,10 @@ import numpy as np
 from scipy.linalg import toeplitz
 from scipy.sparse import csr_array
 
-from ..estimators.shared.algebra import solve_normal
-from ..estimators.shared.lattice import Lattice
-from ..estimators.shared.prior import settled, white_precision
-from ..model.scores import relative_error
+from ..model.algebra import solve_normal
+from ..model.groups import group_of
+from ..model.lattice import Lattice
+from ..model.prior import settled
 from ..sources.simulation import Simulation
 
 _BINS = 128  # of scales; the copies in one differ far less than the noise lets anyone see
@@ -32,19 +32,15 @@ def _error(simulation: Simulation, truth: np.ndarray, totals: np.ndarray) -> flo
     counts, scales, spectra = totals[:, 0].real, (totals[:, 1] / totals[:, 0]).real, totals[:, 2:]
     variance = max(simulation.noise_std / unit, 1e-4) ** 2 * grid.points  # of ŷ; kept off 0 for the solver
     weights = np.where(2 * np.arange(len(grid.omega)) % grid.points, 2, 1) / variance
-    lattice, lags, pull = Lattice(grid.points, grid.points), np.zeros(grid.points), np.zeros(grid.points)
+    lattice, lags, linear = Lattice(grid.points, grid.points), np.zeros(grid.points), np.zeros(grid.points)
     for count, scale, spectrum in zip(counts, scales, spectra / unit, strict=True):
         design = lattice.design(2 * np.pi / grid.points, len(weights), np.array([scale]))[:, 0]
         lags += count * ((weights * design[:, 0].conj()) @ design).real
-        pull += ((weights * spectrum.conj()) @ design).real
+        linear += ((weights * spectrum.conj()) @ design).real
     hessian = toeplitz(lags)
-    signal = solve_normal(hessian + np.eye(grid.points), pull)
-    signal = (
-        solve_normal(hessian + white_precision(signal), pull)
-        if grid.cyclic
-        else settled(hessian, pull, signal)
-    )
-    return relative_error(signal * unit, truth, cyclic=grid.cyclic)
+    signal = solve_normal(hessian + np.eye(grid.points), linear)
+    group = group_of(grid.pairs)
+    return group.error(settled(hessian, linear, signal, group.prior) * unit, truth)
 
 
 def _aligned_sums(simulation: Simulation) -> np.ndarray:

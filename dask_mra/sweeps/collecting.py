@@ -1,109 +1,126 @@
-"""The scores of all streams as one labelled dataset."""
+"""The scores of all cells as one labelled dataset."""
 
-import itertools
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ..datasets.attributes import make_attrs
-from ..datasets.variables import SWEEP, SWEEP_DIMS, label
-from ..model.trends import log_slope
+from ..datasets.sweeps import slopes_of
+from ..datasets.variables import SWEEP, Variable, label
+from ..model.image_grid import AnyGrid, ImageGrid
+from ..store.lease import Lease
+from .cells import Cell
 from .config import Config, name_of
-from .streams import Stream
-from .tasks import BOUND
+from .planning import by_stream
+from .tasks import bound_key
 
-_NUMBERS = ("signal_error", "bispectrum_error", "eta_error", "eta", "estimated_error")
-_TEXTS = ("warnings", "failure")
-_SCHEMA = SWEEP | {
-    name: replace(SWEEP[name], dims=(*SWEEP[name].dims[:-1], "component", "x"))
-    for name in ("recovered_signal", "true_signal")
-}
-Streams = Mapping[tuple[int, int, int], Stream]
+_MISSING = dict.fromkeys(("signal_error", "bispectrum_error", "eta_error", "eta", "estimated_error"), np.nan)
+_MISSING |= {"warnings": "", "failure": "", "no_signal": False, "seconds": np.nan}  # type: ignore[dict-item]
+_SIGNALS, _BOUND = ("recovered_signal", "true_signal"), "known_alignment_bound"
 
 
-def collect(config: Config, streams: Streams) -> xr.Dataset:
-    attrs = make_attrs("sweep", config.grid, fixed_settings(config))
-    errors = xr.Dataset(coords=label(SWEEP, _coordinates(config), config.grid), attrs=attrs)
-    scores = _scores(config, streams, [errors.sizes[dim] for dim in SWEEP_DIMS])
-    truths = [_padded(streams[i, 0, 0].simulate(1).truth, config) for i in range(len(config.signals))]
-    errors = errors.assign(label(_SCHEMA, scores | {"true_signal": truths}, config.grid))
-    if config.shapes == 1:
+def collect(config: Config, cells: Sequence[Cell], lease: Lease) -> xr.Dataset:
+    grid, dims = common_grid(cells), tuple(config.axes)
+    options = {key: Variable((key,), key) for key in config.options}
+    coordinates = label(SWEEP | options, _coordinates(config, grid), grid)
+    values = _values(config, cells, lease, grid)
+    schema = {
+        name: replace(SWEEP[name], dims=dims + ("component", *grid.positions) * (name in _SIGNALS))
+        for name in values
+    }
+    attrs = make_attrs("sweep", grid, fixed_settings(config, cells))
+    errors = xr.Dataset(label(schema, values, grid), coordinates, attrs)
+    errors["true_signal"] = _where_it_varies(errors["true_signal"], dims[1:])
+    if errors.sizes["component"] == 1:
         errors = errors.squeeze("component")
-    errors = errors.assign(_slopes(errors["signal_error"]) | _slopes(errors["bispectrum_error"]))
     if config.bound:
-        errors = errors.assign(label(SWEEP, {"known_alignment_bound": _bound(config, streams)}, config.grid))
-        errors = errors.assign(_slopes(errors["known_alignment_bound"]))
+        taken = {key for source in config.sources for key in source.keywords}
+        errors[_BOUND] = errors[_BOUND].isel(
+            dict.fromkeys(["parameters", "method", *(config.options.keys() - taken)], 0), drop=True
+        )
+    for name in ("signal_error", "bispectrum_error", *[_BOUND] * config.bound):
+        errors = errors.assign(slopes_of(errors, name))
     return errors
 
 
-def fixed_settings(config: Config) -> dict[str, Any]:
-    """What holds for the whole sweep besides its grid, and so has no dimension."""
-    return {
-        "seed": config.seed,
-        "eta": config.example.eta,
-        "law": config.law,
-        "assume_law": config.assume_law,
-    }
+def fixed_settings(config: Config, cells: Sequence[Cell]) -> dict[str, Any]:
+    """What holds for the whole sweep besides its grid, and so has no dimension. None where it varies."""
+    settings: dict[str, Any] = {"seed": config.seed}
+    for key in ("eta", "law"):
+        first, *others = (cell.recipe.known.get(key) for cell in cells)
+        fixed = isinstance(first, str | float) and all(other == first for other in others)
+        settings[key] = first if fixed and not config.is_listed(key) else None
+    if isinstance(config.noise_std, float):
+        settings["noise_std"] = config.noise_std
+    if isinstance(cells[0].recipe.grid, ImageGrid):
+        settings["rotations"] = any(cell.recipe.rotations for cell in cells)
+    return settings | {"assume_law": config.assume_law}
 
 
-def _coordinates(config: Config) -> dict[str, np.ndarray]:
-    along: dict[str, Any] = {
-        "signal": [name_of(signal) for signal in config.signals],
-        "sigma": config.sigma,
-        "parameters": config.parameters,
-        "method": config.methods,
-        "estimator": config.methods,
-        "samples": config.samples,
-        "repeat": range(config.repeats),
-        "x": config.grid.x,
-        "seed": config.seeds,
-    }
+def common_grid(cells: Sequence[Cell]) -> AnyGrid:
+    """The cells' own grid if they share it, and else one as fine as the finest and as wide as the widest."""
+    first, *others = grids = list(dict.fromkeys(cell.recipe.grid for cell in cells))
+    if all(grid.shape == first.shape and np.array_equal(grid.x, first.x) for grid in others):
+        return max(grids, key=lambda grid: grid.band)
+    spacing = min(grid.spacing for grid in grids)
+    shape = np.rint(np.max([np.multiply(grid.shape, grid.spacing) for grid in grids], axis=0) / spacing)
+    if isinstance(first, ImageGrid):
+        return replace(first, shape=(int(shape[0]), int(shape[1])), spacing=spacing)
+    points = int(shape[0])
+    return replace(first, points=points, spacing=spacing, start=-(points // 2) * spacing, band=points // 2)
+
+
+def _coordinates(config: Config, grid: AnyGrid) -> dict[str, np.ndarray]:
+    along: dict[str, Any] = {dim: [name_of(each) for each in values] for dim, values in config.axes.items()}
+    along |= {"estimator": along["method"], **grid.positions, "seed": config.seeds}
     return {name: np.array(values) for name, values in along.items()}
 
 
-def _scores(config: Config, streams: Streams, shape: list[int]) -> dict[str, Any]:
-    scores = {name: np.full(shape, np.nan) for name in _NUMBERS}
-    scores |= {name: np.full(shape, "", object) for name in _TEXTS}
-    scores["recovered_signal"] = np.full([*shape, config.shapes, config.grid.points], np.nan)
-    places = {
-        (config.samples[k], config.parameters[i], config.methods[j]): (i, j, k)
-        for i, j, k in itertools.product(*map(range, shape[2:5]))
-    }
-    for (signal, sigma, repeat), stream in streams.items():
-        for key, score in stream.scores(places).items():
-            for name, value in score.items():
-                cell = (signal, sigma, *places[key], repeat)
-                scores[name][cell] = _padded(value, config) if name == "recovered_signal" else value
-    return scores
+def _values(config: Config, cells: Sequence[Cell], lease: Lease, grid: AnyGrid) -> dict[str, np.ndarray]:
+    """Each variable along every dimension."""
+    shape, shapes = [*map(len, config.axes.values())], max(cell.recipe.shapes or 1 for cell in cells)
+    values = {name: np.full(shape, fill, object if fill == "" else None) for name, fill in _MISSING.items()}
+    values |= {name: np.full([*shape, shapes, *grid.shape], np.nan) for name in _SIGNALS}
+    values |= {_BOUND: np.full(shape, np.nan)} if config.bound else {}
+    for stream, group in by_stream(cells, lease):
+        scores = stream.scores([*(cell.key for cell in group), *[bound_key(stream)] * config.bound])
+        shared = {"true_signal": stream.recipe.truth}
+        if bound := scores.get(bound_key(stream)):
+            shared[_BOUND] = bound["signal_error"]
+        for cell in group:
+            for name, value in (scores.get(cell.key, {}) | shared).items():
+                if name in _SIGNALS:
+                    rows = _interpolated(value, cell.recipe.grid.spacing, grid)
+                    values[name][cell.index][: len(rows)] = rows
+                else:
+                    values[name][cell.index] = value
+    return values
 
 
-def _padded(shapes: Any, config: Config) -> np.ndarray:
-    """A row for each shape, and rows of NaN up to the most shapes in the sweep."""
-    rows = np.atleast_2d(shapes)
-    return np.pad(rows, ((0, config.shapes - len(rows)), (0, 0)), constant_values=np.nan)
+def _interpolated(values: Any, spacing: float, grid: AnyGrid) -> np.ndarray:
+    """Signals on another grid with the same middle: band-limited, and 0 beyond their own window."""
+    shape = np.shape(values)[-len(grid.shape) :]
+    signals = np.reshape(values, (-1, *shape))
+    if (shape, spacing) != (grid.shape, grid.spacing):
+        for points, count in zip(shape, grid.shape, strict=True):  # each axis goes last in its turn
+            signals = np.moveaxis(signals, 1, -1) @ _sinc_weights(points, count, grid.spacing / spacing)
+    return signals
 
 
-def _bound(config: Config, streams: Streams) -> np.ndarray:
-    bound = np.full([len(config.signals), len(config.sigma), len(config.samples), config.repeats], np.nan)
-    for (signal, sigma, repeat), stream in streams.items():
-        for (samples, _), score in stream.scores((samples, BOUND) for samples in config.samples).items():
-            bound[signal, sigma, config.samples.index(samples), repeat] = score["signal_error"]
-    return bound
+@lru_cache(maxsize=4)
+def _sinc_weights(points: int, count: int, step: float) -> np.ndarray:
+    own, wanted = np.arange(points) - points // 2, (np.arange(count) - count // 2) * step
+    return np.sinc(wanted - own[:, None]) * ((own[0] <= wanted) & (wanted < own[-1] + 1))
 
 
-def _slopes(errors: xr.DataArray) -> dict[str, xr.DataArray]:
-    slope, std = xr.apply_ufunc(
-        lambda curves: log_slope(errors["samples"].values, curves),
-        errors,
-        input_core_dims=[["samples", "repeat"]],
-        output_core_dims=[[], []],
-        vectorize=True,
-    )
-    name = f"log-log slope of {errors.name} against samples"
-    return {
-        f"{errors.name}_slope": slope.assign_attrs(long_name=name),
-        f"{errors.name}_slope_std": std.assign_attrs(long_name=f"standard error of the {name}"),
-    }
+def _where_it_varies(values: xr.DataArray, dims: Sequence[str]) -> xr.DataArray:
+    """The values without those of the dimensions along which they are the same."""
+    for dim in dims:
+        first = values.isel({dim: 0}, drop=True)
+        if first.variable.broadcast_equals(values.variable):
+            values = first
+    return values

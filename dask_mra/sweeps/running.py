@@ -9,35 +9,46 @@ from typing import Any
 import xarray as xr
 
 from ..base.errors import ResultWarning
+from ..datasets.variables import row_bytes
 from ..parallel.mapreduce import MapReduce, find_client
 from ..parallel.progress import say, track
 from ..store import files
 from ..store.lease import hold
 from ..store.resources import Resources
+from .cells import Cell
 from .collecting import collect
 from .config import Config
-from .folder import check_folder, claim_folder, write_outputs
+from .folder import check_folder, claim_folder, folder_settings
+from .outputs import write_outputs
 from .planning import Job, plan
-from .streams import open_streams
 
 
-def run_sweep(config: Config, out: str | os.PathLike[str], client: Any, progress: bool) -> xr.Dataset:
-    client, location = find_client(client), files.locate(out)
-    check_folder(location, config)  # refuses before anything is written
+def run_sweep(
+    config: Config, cells: list[Cell], out: str | os.PathLike[str], client: Any, progress: bool
+) -> xr.Dataset:
+    client, location, settings = find_client(client), files.locate(out), folder_settings(config, cells)
+    check_folder(location, settings)  # refuses before anything is written
     with hold(location) as lease:
-        claim_folder(location, config)
-        streams = open_streams(config, lease)
-        jobs = plan(config, streams.values())
-        resources = Resources(config.grid, sum(job.spans for job in jobs), location)
-        resources.check_storage()
-        resources.check_workers(client)
+        claim_folder(location, settings)
+        jobs = plan(cells, config.bound, lease)
+        _check_resources(jobs, location, client)
         say(_describe(jobs), progress)
         with track("Sweeping", len(jobs), progress and bool(jobs), unit="tasks") as advance:
             _run_jobs(jobs, client, advance)
-        errors = collect(config, streams)
+        errors = collect(config, cells, lease)
         write_outputs(errors, location, client)
     _warn_about_failures(errors)
     return errors
+
+
+def _check_resources(jobs: list[Job], location: str, client: Any) -> None:
+    """All spans are counted as so many of the largest."""
+    if jobs:
+        largest = max((job.grid for job in jobs), key=row_bytes)
+        stored = sum(job.spans * row_bytes(job.grid) for job in jobs)
+        resources = Resources(largest, -(-stored // row_bytes(largest)), location)
+        resources.check_storage()
+        resources.check_workers(client)
 
 
 def _run_jobs(jobs: list[Job], client: Any, advance: Callable[[], None]) -> None:

@@ -88,6 +88,7 @@ def test_regular_pulses_are_found_once_through_hum_drift_gaps_and_edges():
     assert events.attrs["missing_points"] == 2000
 
 
+@pytest.mark.filterwarnings("ignore:.*unexplained")
 def test_two_shapes_are_told_apart_and_warned_of():
     rng = np.random.default_rng(2)
     common, rare = rng.integers(30, 29_970, 200), rng.integers(30, 29_970, 80)
@@ -101,7 +102,7 @@ def test_two_shapes_are_told_apart_and_warned_of():
         mra.recover(recording)
 
 
-@pytest.mark.filterwarnings("ignore:.*another shape")
+@pytest.mark.filterwarnings("ignore:.*(another shape|unexplained)")
 def test_artefacts_are_set_aside():
     times = np.arange(100, 29_900, 149) + np.random.default_rng(5).integers(-60, 60, 200)
     values, starts = trace(times, 30_000, 0.15), [4000, 15_000, 22_000]
@@ -111,7 +112,7 @@ def test_artefacts_are_set_aside():
     events = mra.detect(recording, mra.recover(recording))
     assert distances(times[distances(times, starts) > 300], events.time).max() < 2
     assert np.mean(distances(events.time, times) < 2) > 0.97
-    assert events.attrs["missing_points"] > 0
+    assert events.attrs["unexplained_points"] > 0
 
 
 def test_noise_alone_gives_no_signal_and_no_events():
@@ -145,7 +146,7 @@ def test_what_does_not_belong_together_is_refused(faint, small):
 
 def test_the_report_draws_the_events_over_the_trace(faint):
     recording, result, events = faint
-    trace_axes = mra.plot.events(result, recording, events).axes[0]
+    trace_axes = mra.plot.events(result, recording, events).axes[1]
     recorded, fitted = (line.get_ydata() for line in trace_axes.lines[:2])
     assert np.std(recorded - fitted) == pytest.approx(0.55, rel=0.1)
     assert np.std(recorded) > 1.05 * np.std(recorded - fitted)
@@ -171,3 +172,110 @@ def test_a_pulse_length_in_the_wrong_unit_is_named(tmp_path):
     mra.accumulate(mistaken, tmp_path / "sums.zarr")
     with pytest.raises(mra.InputError, match=r"run: pulse_length \S+ is 1\.024 there and 0\.04 here;"):
         mra.accumulate(meant, tmp_path / "sums.zarr")
+
+
+def test_events_have_their_figures_in_the_datas_units():
+    rng, x = np.random.default_rng(0), np.arange(20_000)
+    times, heights, widths = (
+        200 + 197 * np.arange(100) + rng.uniform(-40, 40, 100),
+        *rng.uniform([2, 3], [4, 5], (100, 2)).T,
+    )
+    values = -(heights * np.exp(-0.5 * ((x[:, None] - times) / widths) ** 2)).sum(axis=1) + rng.normal(
+        7, 0.03, len(x)
+    )
+    recording = mra.Recording(values, pulse_length=0.06, sampling_rate=1000)
+    events, reach = mra.detect(recording, mra.recover(recording)), widths * np.sqrt(2 * np.log(10)) / 1000
+    assert events.amplitude.values == pytest.approx(-heights, rel=0.04)
+    assert events.onset.values == pytest.approx(times / 1000 - reach, abs=1e-3)
+    assert events.duration.values == pytest.approx(2 * reach, rel=0.05)
+    assert events.area.values == pytest.approx(-heights * widths * np.sqrt(2 * np.pi) / 1000, rel=0.05)
+
+
+def test_a_clean_rhythm_is_one_pulse_however_generous_the_bound():
+    times = 40 + np.cumsum(np.random.default_rng(0).integers(29, 33, 200))
+    recording = mra.Recording(trace(times, times[-1] + 60, 0.005), pulse_length=100)
+    result = mra.recover(recording)
+    assert mra.detect(recording, result).time.values == pytest.approx(times, abs=1)
+    assert np.ptp(result.signal.values) == pytest.approx(np.ptp(PULSE), rel=0.05)
+
+
+def test_a_fading_gain_a_loud_stretch_and_a_step_lose_no_event_elsewhere():
+    rng = np.random.default_rng(0)
+    times = 60 + np.cumsum(40 + rng.exponential(110, 200)).astype(int)
+    points, loud = times[-1] + 100, slice(20_000, 23_000)
+    values = trace(times, points, 0) * np.geomspace(10, 1, points) + rng.normal(0, 0.08, points)
+    values[loud] += rng.normal(0, 3, 3000)
+    values[8000:] += 30
+    recording = mra.Recording(values, pulse_length=48)
+    with pytest.warns(mra.ResultWarning, match=r"unexplained, most of all from [12]\.?\d+(e\+04)? to"):
+        result = mra.recover(recording)
+    found = mra.detect(recording, result).time.values
+    listed, wanted = (each[(each < loud.start - 200) | (each > loud.stop + 200)] for each in (found, times))
+    assert listed == pytest.approx(wanted, abs=1.5)
+    assert result.attrs["warning_codes"] == "unexplained"
+
+
+def test_a_pulse_serves_another_recording_in_other_units_but_invents_nothing_in_noise():
+    times = np.arange(100, 11_900, 130) + np.random.default_rng(0).integers(-40, 40, 91)
+    first, second = (trace(times, 12_000, noise, seed=seed) for seed, noise in enumerate((0.05, 0.15)))
+    result = mra.recover(mra.Recording(first, pulse_length=32))
+    events = mra.detect(mra.Recording(1e-3 * second, pulse_length=32), result)
+    assert events.time.values == pytest.approx(times, abs=1.5)
+    assert events.height.mean() == pytest.approx(1e-3, rel=0.05)
+    with pytest.warns(mra.ResultWarning, match="no event like the pulse"):
+        noise = mra.Recording(trace(times, 12_000, 1.0, 0 * PULSE), pulse_length=32)
+        assert mra.detect(noise, result).sizes["event"] == 0
+
+
+def test_an_example_chooses_the_kind_of_event():
+    times = np.arange(100, 19_900, 100) + np.random.default_rng(0).integers(-25, 25, 198)
+    rare, common = times[::6], np.delete(times, np.s_[::6])
+    recording = mra.Recording(trace(common, 20_000, 0.05) + trace(rare, 20_000, 0, OTHER), pulse_length=32)
+    for wanted in (rare, common):
+        result = mra.recover(recording, example=float(wanted[5]))
+        assert mra.detect(recording, result).time.values == pytest.approx(wanted, abs=1.5)
+    with pytest.raises(mra.InputError, match="runs from 0 to"):
+        mra.recover(recording, example=1e6)
+    with pytest.raises(mra.InputError, match="event of a Recording"):
+        mra.recover(recording, "fit", example=100)
+
+
+def test_skewed_noise_is_no_signal_and_shows_no_pulse():
+    with pytest.warns(mra.ResultWarning, match="no signal"):
+        result = mra.recover(mra.Observations(np.random.default_rng(0).exponential(1, (200, 32))))
+    assert result.attrs["warning_codes"] == "no_signal"
+    assert not result.signal.any() and result.estimated_error == 1
+
+
+def test_clipping_is_named():
+    values = trace(np.arange(100, 7900, 97), 8000, 0.05)
+    with pytest.warns(mra.ResultWarning, match="clipped at 0.5"):
+        mra.recover(mra.Recording(np.minimum(values, 0.5), pulse_length=32))
+
+
+def test_clean_events_that_overlap_are_split():
+    rng, x = np.random.default_rng(0), np.arange(20_000)
+    times = np.sort(rng.uniform(80, 19_900, 120))
+    since = np.maximum(x - times[:, None], 0) / rng.lognormal(0, 0.2, (120, 1))
+    values = rng.lognormal(1, 0.2, 120) @ ((1 - np.exp(-since / 3)) ** 2 * np.exp(-since / 10))
+    recording = mra.Recording(values + 0.05 * rng.standard_normal(len(x)), pulse_length=80)
+    result = mra.recover(recording)
+    assert np.sum(np.diff(times) > 12) < mra.detect(recording, result).sizes["event"] <= 120
+    assert result.eta == pytest.approx(0.2, abs=0.06)
+
+
+def test_short_sweeps_give_each_event_its_own_sweep_and_time():
+    times = np.random.default_rng(0).integers([40, 240], [160, 360], (60, 2))
+    sweeps = [trace(each, 400, 0.05, seed=seed) + seed for seed, each in enumerate(times)]
+    recording = mra.Recording(sweeps, pulse_length=32)
+    events = mra.detect(recording, mra.recover(recording))
+    assert events.sweep.values.tolist() == np.repeat(np.arange(60), 2).tolist()
+    assert events.time.values == pytest.approx(times.ravel(), abs=1.5)
+
+
+def test_sparse_events_keep_their_times_and_onsets_where_quiet_parts_are_skipped():
+    times = np.sort(np.random.default_rng(0).choice(np.arange(100, 99_900, 50), 80, replace=False))
+    recording = mra.Recording(trace(times, 100_000, 0.03), pulse_length=32)
+    events = mra.detect(recording, mra.recover(recording))
+    assert events.time.values == pytest.approx(times, abs=1)
+    assert np.ptp((events.time - events.onset).values) < 2

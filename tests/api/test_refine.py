@@ -7,6 +7,10 @@ from scipy import stats
 
 import dask_mra as mra
 from dask_mra.api.likelihood import Passes
+from dask_mra.datasets.models import stored_model
+from dask_mra.estimators.likelihood.em import Tolerance
+from dask_mra.estimators.likelihood.quadrature.passes import FullPasses
+from dask_mra.model.records import model_from, model_record
 from dask_mra.sweeps.bound import known_alignment_error
 
 pytestmark = pytest.mark.filterwarnings("error::dask_mra.ResultWarning", "error::RuntimeWarning")
@@ -46,7 +50,9 @@ def test_a_cluster_gives_the_same_result(source, fitted, improved, client):
     np.testing.assert_allclose(mra.refine(source, fitted, client=client).signal, improved.signal, atol=1e-6)
 
 
-def test_an_interrupted_run_goes_on_from_its_last_pass(source, fitted, improved, tmp_path, monkeypatch):
+def test_an_interrupted_run_goes_on_from_its_last_pass(source, fitted, tmp_path, monkeypatch):
+    monkeypatch.setattr(FullPasses, "tolerance", lambda *_: Tolerance(lag=4))  # one pass would do here
+    improved = mra.refine(source, fitted)
     checkpoint, passes, plain = tmp_path / "passes.json", [], Passes.total
 
     def counted(*arguments):
@@ -123,3 +129,17 @@ def test_the_likelihood_says_what_it_needs(source, fitted):
         mra.refine(source, mra.accumulate(source))
     with pytest.raises(mra.InputError, match="points = 512"):
         mra.refine(mra.Simulation("twin", 10), fitted)
+
+
+def test_a_result_keeps_its_whole_model_until_its_signal_is_edited(source, improved, monkeypatch):
+    model = stored_model(improved)
+    assert model_record(model_from(json.loads(json.dumps(model_record(model))))) == model_record(model)
+    assert stored_model(improved.assign(signal=2 * improved.signal)) is None
+    monkeypatch.setattr("dask_mra.api.subsample.adapted", None)  # so that learning anything would fail
+    assert mra.align(source, improved).height.mean() == pytest.approx(1, abs=0.02)
+
+
+def test_codes_and_not_the_text_say_that_there_is_no_signal(source, improved):
+    assert mra.align(source, improved.assign_attrs(warnings="no signal stands out")).sizes["observation"]
+    with pytest.raises(mra.InputError, match="no signal"):
+        mra.align(source, improved.assign_attrs(warnings="", warning_codes="no_signal"))

@@ -3,17 +3,20 @@ import re
 
 import dask.array as da
 import fsspec
+import mrcfile
 import numpy as np
 import pandas as pd
 import pytest
 import scipy.io
+import tifffile
 import xarray as xr
 from moto.server import ThreadedMotoServer
 
 import dask_mra as mra
-from dask_mra.store import exports, remote
+from dask_mra.store import exports, image_files, remote
 
-pytestmark = pytest.mark.filterwarnings("error")
+# mrcfile 1.5 itself sets a dtype and a shape in a way that NumPy 2.5 deprecates.
+pytestmark = pytest.mark.filterwarnings("error", "ignore:Setting the (dtype|shape) on a NumPy array")
 
 
 @pytest.fixture
@@ -195,12 +198,64 @@ def test_matlab_holds_everything(tmp_path, result):
     assert stored["labels"]["signal"] == result["signal"].attrs | {"dimensions": "x"}
 
 
+def pictures(name, dim, count, units="nm"):
+    values = np.random.default_rng(0).normal(size=(count, 8, 10)).astype(np.float32)
+    axes = {
+        axis: (axis, (np.arange(n) - n // 2) * 0.25, {"units": units})
+        for axis, n in {"y": 8, "x": 10}.items()
+    }
+    return xr.Dataset({name: ((dim, "y", "x"), values)}, axes)
+
+
+@pytest.mark.parametrize(
+    ("name", "units", "pixel"),
+    [
+        ("a.mrc", "nm", (2.5, "Å")),
+        ("a.mrcs", "Å", (0.25, "Å")),
+        ("a.tif", "Å", (0.25, "Å")),
+        ("a.tiff", "µm", (0.25, "µm")),
+    ],
+)
+def test_shapes_come_back_as_a_stack_with_their_pixel_size(tmp_path, name, units, pixel):
+    shapes = pictures("signal", "component", 3, units)
+    mra.save(shapes.transpose("x", "component", "y"), tmp_path / name)
+    stack = mra.Images(tmp_path / name, keep_all=True)
+    np.testing.assert_array_equal(np.concatenate(list(stack.part(0, 3)())), shapes["signal"])
+    assert (stack.grid.spacing, stack.grid.x_units) == pixel
+    mra.save(shapes.isel(component=1), tmp_path / name)
+    read = mrcfile.read if "mrc" in name else tifffile.imread
+    np.testing.assert_array_equal(read(tmp_path / name), shapes["signal"][1])
+
+
+def test_aligned_images_are_written_a_slab_at_a_time(tmp_path, monkeypatch):
+    monkeypatch.setattr(image_files, "_SLAB_PIXELS", 400)
+    table = pictures("aligned", "observation", 11) + 2
+    table["aligned"][9, 0, 0] = np.nan
+    for name in ("a.tif", "a.mrcs"):
+        mra.save(table.chunk(observation=2), tmp_path / name)
+    np.testing.assert_array_equal(tifffile.imread(tmp_path / "a.tif"), table["aligned"])
+    np.testing.assert_array_equal(mrcfile.read(tmp_path / "a.mrcs"), table["aligned"].fillna(0))
+    assert mrcfile.validate(tmp_path / "a.mrcs")  # which checks the header's range, mean and deviation too
+
+
+def test_csv_holds_a_line_for_each_pixel(tmp_path):
+    shapes = pictures("signal", "component", 2)
+    mra.save(shapes.assign(signal_std=abs(shapes["signal"]).transpose("x", ...)), tmp_path / "r.csv")
+    stored = pd.read_csv(tmp_path / "r.csv", index_col=["y (nm)", "x (nm)"]).to_xarray()
+    np.testing.assert_allclose(stored["signal_1"], shapes["signal"][1])
+    np.testing.assert_allclose(stored["signal_std_0"], abs(shapes["signal"][0]))
+
+
 def test_refusals(tmp_path, result, monkeypatch):
     with pytest.raises(mra.InputError, match=r"\.zarr, \.nc, \.mat, \.csv"):
         exports.check_target(tmp_path / "r.xlsx")
     with pytest.raises(mra.InputError, match="has none"):
         mra.save(result[["eta"]], tmp_path / "r.csv")
+    with pytest.raises(mra.InputError, match="MRC and TIFF hold"):
+        mra.save(result, tmp_path / "r.tif")
     monkeypatch.setattr(exports, "find_spec", lambda name: None)
+    with pytest.raises(mra.InputError, match="images extra; pip install mrcfile"):
+        exports.check_target(tmp_path / "r.mrc")
     with pytest.raises(mra.InputError, match="hdf5 extra; pip install h5"):
         exports.check_target(tmp_path / "r.nc")
     assert not list(tmp_path.iterdir())

@@ -193,3 +193,12 @@ def test_the_likelihood_from_a_simulation_or_from_its_sums(cli, tmp_path):
     true_scales = mra.Simulation("twin", 256, points=128).warps(0, 256)[1]
     assert np.corrcoef(xr.open_zarr("run/alignments.zarr").scale, true_scales)[0, 1] > 0.8
     assert scalars(cli(f"{simulate} --samples 300"))["samples"] == 300
+
+
+def test_a_method_may_be_a_function_in_a_file(cli, tmp_path, no_drawing):
+    (tmp_path / "own.py").write_text("def mean(sums, *, sigma):\n    return sigma / (1 + sums.x**2)\n")
+    line = "simulate --signal twin --samples 256 --points 32 --spacing 0.5 --sigma 0.25 --out run --method"
+    refused(cli(f"{line} own.py:median"), "own.py has no function 'median'")
+    assert cli(f"{line} own.py:mean --oracle").status == 0
+    result = xr.open_zarr("run/result.zarr")
+    assert (result.attrs["method"], float(result["signal"].max())) == ("mean", pytest.approx(0.25))

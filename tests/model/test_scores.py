@@ -4,7 +4,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import dask_mra as mra
-from dask_mra.model.scores import bispectrum_error, centre_of_energy, centred, signal_bispectrum
+from dask_mra.model.groups import GROUPS
+from dask_mra.model.groups.protocol import centred
+from dask_mra.model.scores import bispectrum_error, centre_of_energy, signal_bispectrum
 
 
 def pulse(points, shift=0.0):
@@ -16,7 +18,9 @@ def pulse(points, shift=0.0):
 @given(st.integers(64, 131), st.floats(-100, 100), st.sampled_from([1e-20, 1.0, 1e20]))
 def test_any_shift_is_no_error(points, shift, unit):
     assert mra.relative_error(1.1 * unit * pulse(points, shift), unit * pulse(points)) == pytest.approx(0.1)
-    assert centre_of_energy(centred(pulse(points, shift))) == pytest.approx(points // 2, abs=1e-6)
+    assert centre_of_energy(centred(pulse(points, shift), GROUPS["affine"])) == pytest.approx(
+        points // 2, abs=1e-6
+    )
 
 
 def test_mirroring_and_fractions_of_a_cyclic_sample_are_errors():
@@ -29,10 +33,17 @@ def test_a_cropped_bispectrum_counts_as_zero_outside():
     truth, k = pulse(65), np.arange(-32, 33)
     whole, inner = signal_bispectrum(truth, k), abs(k) <= 9
     lost = np.linalg.norm(whole * ~np.outer(inner, inner)) / np.linalg.norm(whole)
-    assert 0.1 < lost == pytest.approx(bispectrum_error(whole[np.ix_(inner, inner)], k[inner], truth))
+    assert 0.1 < lost == pytest.approx(bispectrum_error(plane := whole[np.ix_(inner, inner)], plane, truth))
 
 
 @pytest.mark.parametrize(("estimate", "truth"), [(np.ones(8), np.ones(9)), (np.ones(8), np.zeros(8))])
 def test_errors_that_mean_nothing_are_refused(estimate, truth):
     with pytest.raises(mra.InputError):
         mra.relative_error(estimate, truth)
+
+
+def test_an_imaginary_part_counts_as_error():
+    truth = np.exp(-(np.arange(-8.0, 8) ** 2) / 8)
+    assert mra.relative_error(np.roll(truth, 3) * (1.3 + 0.4j), truth) == pytest.approx(0.5)
+    with pytest.raises(mra.InputError, match="the truth is complex"):
+        mra.relative_error(truth, truth * 1j)

@@ -22,3 +22,10 @@ def test_a_terminal_is_told_about_compiling(capsys, monkeypatch):
         advance()
     err = capsys.readouterr().err
     assert "compiles" in err and "1 observation" in err
+
+
+def test_one_of_a_unit_is_singular(capsys):
+    for unit in ("passes", "steps"):
+        with progress.track("Learning", None, True, unit) as advance:
+            advance()
+    assert re.findall(r"Learning: 1 (\w+)", capsys.readouterr().err) == ["pass", "step"]

@@ -8,7 +8,7 @@ import dask_mra as mra
 from dask_mra.plot.frames import Frame
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::dask_mra.ResultWarning")
-X, PLACE, WILD = np.arange(64) - 32.0, -9, [17, 203]
+X, PLACE, CAP_FACTOR = np.arange(64) - 32.0, -9, [17, 203]
 
 
 def peak(u):
@@ -29,7 +29,7 @@ def source():
     rng = np.random.default_rng(0)
     u = (X - rng.normal(PLACE, 3, (400, 1))) / rng.uniform(0.85, 1.15, (400, 1))
     rows = np.where(np.arange(400)[:, None] % 3, peak(u), trough(u)) + rng.normal(0, 0.1, u.shape)
-    rows[WILD] += rng.normal(0, 2, (2, 64))
+    rows[CAP_FACTOR] += rng.normal(0, 2, (2, 64))
     rows[5, 30] = np.nan
     return mra.Observations(rows, skip_invalid=True)
 
@@ -62,7 +62,7 @@ def test_alignment_lines_the_rows_up(report):
 
 def test_rows_set_aside_keep_their_numbers_after_a_skipped_one(report):
     ax = panel(report, "Set aside: 2 of 399")
-    assert [int(tick.get_text()) for tick in ax.get_yticklabels()] == WILD
+    assert [int(tick.get_text()) for tick in ax.get_yticklabels()] == CAP_FACTOR
 
 
 def test_the_noise_spectrum_is_a_density(report):

@@ -117,3 +117,38 @@ def test_each_shape_of_a_mixture_has_a_panel_and_an_error_of_its_own(sweep):
     first, second = mra.plot.recoveries(both.assign(true_signal=truth, recovered_signal=found)).axes
     assert legend(first) == ["fit, error 0.10", "aps, error 0.30", "truth"]
     assert legend(second) == ["fit, error 0.20", "truth"] and second.get_title().startswith("f1, shape 1")
+
+
+def test_panels_share_their_ranges_and_one_legend(sweep):
+    figure = mra.plot.errors(sweep.assign(signal_error=sweep["signal_error"] * sweep["sigma"] ** 3))
+    assert len({(ax.get_xlim(), ax.get_ylim()) for ax in figure.axes}) == 1
+    assert [ax.get_legend() for ax in figure.axes] == [None] * 6
+    (only,) = figure.legends
+    assert [text.get_text() for text in only.get_texts()] == ["fit", "aps", "fm", "bound: alignment known"]
+    looks = {(line.get_marker(), line.get_linestyle()) for line in figure.axes[0].lines[1:3]}
+    assert len(looks) == 2  # aps and fm lie on each other
+
+
+def test_any_numeric_dimension_or_the_seconds_go_along_x(sweep):
+    timed = sweep.assign(signal_error=sweep["signal_error"] * sweep["sigma"] ** 3)
+    timed = timed.assign(seconds=xr.ones_like(timed["signal_error"]) * timed["samples"] ** 2.0)
+    (ax,) = mra.plot.errors(timed.sel(signal="f1", samples=256), x="sigma", slopes=[3]).axes
+    assert (legend(ax)[0], ax.get_title()) == ("fit (slope 3.00 ± 0.00)", "f1, learned, M = $2^{8}$")
+    x, y = np.log(ax.lines[-1].get_data())
+    assert np.diff(y) / np.diff(x) == pytest.approx(3)
+    (ax,) = mra.plot.errors(timed.sel(ONE), x="seconds").axes
+    assert legend(ax)[0] == "fit (slope −0.25 ± 0.00)"
+    (ax,) = mra.plot.errors(timed.assign_coords(sigma=[0, 1]).sel(signal="f1", samples=256), x="sigma").axes
+    assert (ax.get_xscale(), legend(ax)[0]) == ("linear", "fit")
+    with pytest.raises(mra.InputError, match="unknown x 'signal'; choose from sigma, samples, seconds"):
+        mra.plot.errors(timed, x="signal")
+
+
+def test_misses_are_marked_and_give_no_slope(sweep):
+    cell = sweep.sel(ONE | {"method": ["fit"]}).drop_vars("known_alignment_bound")
+    errors, everywhere = cell["signal_error"], xr.ones_like(cell["signal_error"], bool)
+    nothing, failed = (everywhere & (cell["samples"] == count) for count in (256, 1000))
+    errors, reasons = errors.where(~nothing, 1).where(~failed), xr.where(failed, "why", "")
+    (ax,) = mra.plot.errors(cell.assign(signal_error=errors, no_signal=nothing, failure=reasons)).axes
+    assert legend(ax) == ["fit", "found no signal", "failed"]
+    assert [set(line.get_xdata()) for line in ax.lines[1:3]] == [{256}, {1000}]

@@ -34,18 +34,23 @@ def installed(requirement, folder):
     return lambda *arguments: json.loads(run(folder / "site/bin/dask-mra", *arguments, "--json", **where))
 
 
+def lend_kernels(site):
+    """Spare an installed copy the compiling. numba takes code only from sources of the same text and age."""
+    for source in (ROOT / "dask_mra").rglob("*.py"):
+        if (copy := site / source.relative_to(ROOT)).exists():
+            shutil.copystat(source, copy)
+            (copy.parent / "__pycache__").mkdir(exist_ok=True)
+            for compiled in source.parent.glob(f"__pycache__/{source.stem}.*.nb[ic]"):
+                shutil.copy(compiled, copy.parent / "__pycache__")
+
+
 def test_from_a_wheel(tmp_path):
     run(*PIP, "wheel", *OFFLINE, "--wheel-dir", tmp_path, ROOT)
     command = installed(next(tmp_path.glob("*.whl")), tmp_path)
-    options = [
-        "--signal=twin",
-        "--points=128",
-        "--sigma=0.1",
-        "--method=aps",
-        "--workers=1",
-    ]
-    found = command("simulate", "--out=run", "--samples=4096", *options)
+    options = ["--signal=twin", "--points=128", "--sigma=0.1", "--method=aps", "--workers=1"]
     here = mra.recover(mra.accumulate(mra.Simulation("twin", 4096, points=128, sigma=0.1)), "aps")
+    lend_kernels(tmp_path / "site")
+    found = command("simulate", "--out=run", "--samples=4096", *options)
     assert found["signal_error"] == pytest.approx(here.signal_error.item(), rel=1e-3)
 
 

@@ -21,7 +21,8 @@ def test_every_public_name_is_there_and_documented():
 def test_every_public_name_is_in_the_api_reference():
     listed = re.findall(r"^::: dask_mra\.(.+)", (ROOT / "docs" / "api.md").read_text(), re.MULTILINE)
     public = {*mra.__all__, *(f"plot.{name}" for name in mra.plot.__all__)}
-    assert set(listed) == public - {"__version__", "plot"}
+    public |= {f"paper.{name}" for name in mra.paper.__all__}
+    assert set(listed) == public - {"__version__", "paper", "plot"}
 
 
 def test_the_readmes_examples_run(tmp_path):

@@ -13,8 +13,8 @@ import xarray as xr
 import zarr
 
 from dask_mra import InputError, ResultWarning
-from dask_mra.readers import raw
-from dask_mra.readers.request import Request
+from dask_mra.readers.shared import raw
+from dask_mra.readers.shared.request import Request
 from dask_mra.readers.tables import open_tables
 
 pytestmark = pytest.mark.filterwarnings("error::dask_mra.ResultWarning", "ignore:Consolidated metadata")

@@ -14,7 +14,7 @@ import xarray as xr
 import zarr
 
 import dask_mra as mra
-from dask_mra.readers import table
+from dask_mra.readers.shared import table
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore:Consolidated metadata")
 
@@ -271,6 +271,6 @@ def test_zarr_behind_a_url():
 def test_a_missing_extra_is_named(tmp_path, monkeypatch):
     write_hdf5(tmp_path / "a.h5", ROWS)
     monkeypatch.setitem(sys.modules, "h5py", None)
-    monkeypatch.delitem(sys.modules, "dask_mra.readers.hdf5", raising=False)
+    monkeypatch.delitem(sys.modules, "dask_mra.readers.arrays.hdf5", raising=False)
     with pytest.raises(mra.InputError, match="hdf5 extra; pip install h5"):
         mra.Observations(tmp_path / "a.h5")

@@ -152,6 +152,6 @@ def test_raw_samples_need_their_type(tmp_path, name):
 def test_a_missing_extra_is_named(tmp_path, monkeypatch):
     write_edf(tmp_path / "a.edf")
     monkeypatch.setitem(sys.modules, "edfio", None)
-    monkeypatch.delitem(sys.modules, "dask_mra.readers.edf", raising=False)
+    monkeypatch.delitem(sys.modules, "dask_mra.readers.instruments.edf", raising=False)
     with pytest.raises(mra.InputError, match=r"instruments extra; pip install neo .*edfio"):
         open_traces(tmp_path / "a.edf")

@@ -10,9 +10,9 @@ import pandas as pd
 import pytest
 
 from dask_mra import InputError, Observations, ResultWarning
-from dask_mra.readers.encoding import read_text
-from dask_mra.readers.request import Request
+from dask_mra.readers.shared.request import Request
 from dask_mra.readers.tables import open_tables
+from dask_mra.readers.text.encoding import read_text
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -12,8 +12,8 @@ import xarray as xr
 import zarr
 
 from dask_mra import InputError, ResultWarning
-from dask_mra.readers import timing
-from dask_mra.readers.request import Request
+from dask_mra.readers.shared import timing
+from dask_mra.readers.shared.request import Request
 from dask_mra.readers.tables import open_tables
 from dask_mra.readers.traces import open_traces
 
@@ -181,11 +181,11 @@ def test_uneven_times_are_refused_unless_overruled(read, times):
         (lines(["#DIV/0!", *TIMES[1:]]), "line 2 of .*#DIV"),
         (lines(values=[*VALUES[:-1], "high"]), "line 301 of .*'high'"),
         (lines() + "77", "line 302 of .*cut short"),
-        (lines([f"{t} ms" for t in TIMES]), "cannot be read"),
+        (lines([f"about {t}" for t in TIMES]), "cannot be read"),
         (lines(form="{}", header="time\n"), "only times"),
         (lines(form="{1}", header="").replace(".", ","), "one number or two"),
     ],
-    ids=["first time", "word", "cut short", "units in cells", "no values", "comma"],
+    ids=["first time", "word", "cut short", "words for times", "no values", "comma"],
 )
 def test_damaged_tables_are_refused(read, text, cause):
     with pytest.raises(InputError, match=cause):

@@ -10,8 +10,8 @@ import pytest
 import xarray as xr
 
 import dask_mra as mra
-from dask_mra.readers import table
-from dask_mra.sources import observations
+from dask_mra.readers.shared import table
+from dask_mra.sources import observations, recorded
 from dask_mra.sources.protocol import Source
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -166,7 +166,7 @@ def test_masked_rows_are_named_or_skipped_without_moving_the_blocks():
         ([], "empty"),
         (ROWS[0], "one-dimensional"),
         (ROWS[:, :1], "one-dimensional"),
-        (ROWS.reshape(7, 100, 24), "3 dimensions"),
+        (ROWS.reshape(7, 100, 24), "holds images, not rows"),
         (ROWS.T[:, :5], "only 5 points.*--transpose"),
         (ROWS[:, :1] * np.ones(24), "constant"),
         (ROWS.astype(str), "text, not numbers"),
@@ -220,7 +220,7 @@ def test_settings_follow_the_content_and_not_the_path(tmp_path):
 
 @pytest.mark.parametrize("name", ["a.npy", "a.zarr"])
 def test_a_huge_file_is_known_by_samples_and_age(tmp_path, monkeypatch, name):
-    monkeypatch.setattr(observations, "WHOLE_DIGEST_VALUES", 1000)
+    monkeypatch.setattr(recorded, "WHOLE_DIGEST_VALUES", 1000)
     np.save(tmp_path / "a.npy", ROWS)
     da.from_array(ROWS).to_zarr(tmp_path / "a.zarr")
     before = mra.Observations(tmp_path / name).settings

@@ -4,7 +4,7 @@ import xarray as xr
 
 import dask_mra as mra
 from dask_mra.datasets.attributes import settings_of
-from dask_mra.datasets.findings import source_diagnostics
+from dask_mra.datasets.diagnostics import source_diagnostics
 from dask_mra.sources.blocks import joined
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -50,7 +50,7 @@ CLEAN = {
 @pytest.mark.parametrize("name", CLEAN)
 def test_clean_rows_pass_untouched_and_unsuspected(name):
     block = screened(CLEAN[name])
-    assert np.mean(block.wild | (block.values != CLEAN[name]).any(axis=1)) < 0.002
+    assert np.mean(block.outlier | (block.values != CLEAN[name]).any(axis=1)) < 0.002
     assert not source_diagnostics(mra.Observations(CLEAN[name]).settings)
 
 
@@ -67,7 +67,7 @@ def test_clean_rows_pass_untouched_and_unsuspected(name):
 )
 def test_a_tenth_of_the_rows_may_be_wild(spoilt, unit):
     rows = np.where(BAD[:, None], spoilt, ROWS) * unit
-    np.testing.assert_array_equal(screened(rows).wild, BAD)
+    np.testing.assert_array_equal(screened(rows).outlier, BAD)
 
 
 @pytest.mark.parametrize("height", [8, 3e38])
@@ -76,7 +76,7 @@ def test_lone_glitches_are_mended_in_a_copy(height):
     hit = BAD[:, None] & (np.arange(COUNT)[:, None] % 64 == X)
     rows[hit] = height
     block = screened(rows)
-    assert (rows[hit] == np.float32(height)).all() and not block.wild.any()
+    assert (rows[hit] == np.float32(height)).all() and not block.outlier.any()
     np.testing.assert_array_equal(block.values != rows, hit)
     assert np.abs(block.values - ROWS).max() < 2
 
@@ -84,17 +84,17 @@ def test_lone_glitches_are_mended_in_a_copy(height):
 def test_heavy_tails_are_tamed():
     noise = np.random.default_rng(1).standard_t(3, (COUNT, 64))
     block = screened(3 * bells() + noise)
-    left = (block.values - 3 * bells())[~block.wild]
-    assert block.wild.mean() < 0.01 and np.mean(left**6) < np.mean(noise**6) / 100
+    left = (block.values - 3 * bells())[~block.outlier]
+    assert block.outlier.mean() < 0.01 and np.mean(left**6) < np.mean(noise**6) / 100
 
 
 @pytest.mark.parametrize("seed", range(5))
 def test_eight_rows_are_enough(seed):
     rng = np.random.default_rng(seed)
     rows = np.exp(-((X - 30) ** 2) / 18) * rng.lognormal(0, seed / 5, (8, 1)) + rng.normal(0, 0.003, (8, 64))
-    assert not screened(rows).wild.any()
+    assert not screened(rows).outlier.any()
     rows[2] += 30 * rows.max() * rng.standard_normal(64)
-    assert np.flatnonzero(screened(rows).wild).tolist() == [2]
+    assert np.flatnonzero(screened(rows).outlier).tolist() == [2]
 
 
 def test_the_sums_are_those_of_the_rows_kept_however_they_are_made(store, client):
@@ -152,6 +152,6 @@ def test_clipping_is_known_from_the_totals_alone(sign):
 def test_wild_rows_do_not_turn_the_input_round():
     rows = ROWS[:200].copy()
     rows[50:70] += 30 * NOISE[0]
-    assert screened(rows).wild.sum() == 20
+    assert screened(rows).outlier.sum() == 20
     with pytest.warns(mra.ResultWarning, match="wrong way round"):
         mra.Observations(ROWS[:200].T)

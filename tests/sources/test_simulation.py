@@ -120,3 +120,11 @@ def test_the_true_signals_of_a_mixture_reach_the_store_and_the_totals(store):
         np.testing.assert_array_equal(dataset.true_signal, source.truth)
     with pytest.raises(mra.InputError, match="proportions is"):
         mra.accumulate(mra.Simulation(["f1", "twin"], 100, proportions=[2, 1], points=32, spacing=0.5), store)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_matrix_is_a_mixture_and_says_so():
+    matrix = np.random.default_rng(0).normal(size=(3, 9))
+    with pytest.warns(mra.ResultWarning, match="a mixture of its 3 rows, and not as an image"):
+        source = mra.Simulation(matrix, 20, cyclic=True)
+    np.testing.assert_array_equal(source.rows(), mra.Simulation(list(matrix), 20, cyclic=True).rows())

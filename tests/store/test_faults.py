@@ -12,13 +12,16 @@ with pytest.MonkeyPatch.context() as patch:
     faults = import_module("faults")
 
 # Each kind once, with the subjects taking turns.
-SEEDS = {kind: [seed for seed, case in enumerate(faults.CASES) if case[0] == kind] for kind in faults.FAULTS}
-SEEDS = {kind: seeds[turn % len(seeds)] for turn, (kind, seeds) in enumerate(SEEDS.items())}
+TURNS = ("simulation", "recording", "rows")
+CASES = [
+    (kind, "simulation" if "extending" in kind else TURNS[turn % len(TURNS)])
+    for turn, kind in enumerate(faults.FAULTS)
+]
 
 
-@pytest.mark.parametrize("kind", SEEDS)
-def test_a_run_or_its_rerun_ends_with_identical_totals(kind):
-    passed, line = faults.attempt(SEEDS[kind])
+@pytest.mark.parametrize(("kind", "subject"), [*CASES, ("kill driver", "images")])
+def test_a_run_or_its_rerun_ends_with_identical_totals(kind, subject):
+    passed, line = faults.attempt(faults.CASES.index((kind, subject)))
     assert passed, line
     assert ("all rows sound" in line) == (kind == "kill worker" or "rival" in kind), (
         "the fault missed the run"

@@ -2,7 +2,8 @@
 
 Each rows.zarr is `accumulate(Observations("rows.npy"), "rows.zarr", chunk_size=64)` by the version that
 wrote its format. Rows 5 and 150 are wild, row 170 has a glitch, and in format 2 every ninth is padded.
-The rest of format 1 is from
+In format 2, rows-result.zarr is `recover` of those rows, and trace-result.zarr that of
+`Recording("trace.npy", pulse_length=16)`. The rest of format 1 is from
 
 dask-mra simulate --signal twin --points 64 --spacing 0.125 --sigma 0.2 --eta 0.1 --samples 1000 \\
     --chunk-size 256 --out tests/fixtures/format-1
@@ -113,3 +114,26 @@ def test_a_newer_format_is_refused(store, snapshot):
     with pytest.raises(mra.InputError, match="upgrade dask-mra"):
         mra.total(xr.open_zarr(store))
     assert snapshot(store) == before
+
+
+@pytest.mark.parametrize(
+    ("source", "result"),
+    [
+        (lambda: simulation(1000), FIXTURE / "result.zarr"),
+        (lambda: mra.Observations(SECOND / "rows.npy"), SECOND / "rows-result.zarr"),
+    ],
+)
+def test_results_of_rows_serve_align_and_refine(source, result):
+    stored = xr.open_zarr(result).load()
+    table = mra.align(source(), stored).compute(scheduler="synchronous")
+    assert table.height.median() == pytest.approx(1, abs=0.1)
+    assert table.residual.median() == pytest.approx(1, abs=0.2)
+    assert mra.relative_error(mra.refine(source(), stored).signal, stored.signal) < 0.06
+
+
+def test_the_result_of_a_recording_serves_detect_and_refine():
+    recording = mra.Recording(SECOND / "trace.npy", pulse_length=16)
+    stored = xr.open_zarr(SECOND / "trace-result.zarr").load()
+    events = mra.detect(recording, stored)
+    assert events.sizes["event"] == 79 and events.height.mean() == pytest.approx(1, abs=0.03)
+    assert mra.relative_error(mra.refine(recording, stored).signal, stored.signal) < 0.05

@@ -1,6 +1,6 @@
 import pytest
 
-from dask_mra.sweeps import folder
+from dask_mra.sweeps import outputs
 
 
 @pytest.fixture(scope="session")
@@ -13,4 +13,4 @@ def tiny():
 @pytest.fixture
 def no_figures(monkeypatch):
     """Drawing takes longer than a tiny sweep."""
-    monkeypatch.setattr(folder, "_figure_data", lambda errors: {})
+    monkeypatch.setattr(outputs, "_figure_data", lambda errors: {})

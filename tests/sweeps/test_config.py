@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import dask_mra as mra
-from dask_mra.sweeps.config import load_config
+from dask_mra.sweeps.loading import load_config
 
 TEXT = """# σ as in the paper
 signals = ["f1", "twin"]
@@ -120,12 +120,12 @@ def test_repeats_of_neighbouring_seeds_share_no_stream():
 def test_the_shipped_configurations_load():
     paths = list((Path(__file__).parents[2] / "workflows").glob("*.toml"))
     assert len(paths) >= 2
-    assert all("fit" in load_config(path).methods for path in paths)
+    assert all("fit" in [each.name for each in load_config(path).methods] for path in paths)
 
 
 def test_a_misspelt_key_is_refused_without_heavy_imports():
     code = (
-        "import sys, dask_mra.sweeps.config as config\n"
+        "import sys, dask_mra.sweeps.loading as config\n"
         "try: config.load_config({'signal': []})\n"
         "except ValueError: print(sorted({'dask', 'numba', 'matplotlib', 'xarray'} & set(sys.modules)))"
     )

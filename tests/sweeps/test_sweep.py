@@ -9,6 +9,7 @@ import pytest
 import xarray as xr
 
 import dask_mra as mra
+from dask_mra.api.methods import Method
 from dask_mra.api.moments import Recovery
 from dask_mra.datasets.attributes import FORMAT_VERSION
 from dask_mra.sweeps import streams
@@ -29,24 +30,23 @@ def finished(tiny, tmp_path_factory):
 @pytest.fixture
 def work(monkeypatch, no_figures):
     """Counts the observations summed and the recoveries made, and is emptied by calling it."""
-    log, sum_blocks, result = [], streams.sum_blocks, Recovery.result
+    log, add_span, solve = [], streams.Stream.add_span, Method.solve
 
-    def counted_sums(blocks, grid):
-        sums = sum_blocks(blocks, grid)
-        log.append(Counter(observations=sums.observations))
-        return sums
+    def counted_sums(self, start, since, stop):
+        log.append(Counter(observations=stop - since))
+        return add_span(self, start, since, stop)
 
-    def counted_result(self, method, *more, **options):
-        log.append(Counter([method]))
-        return result(self, method, *more, **options)
+    def counted_result(self, problem):
+        log.append(Counter([self.name]))
+        return solve(self, problem)
 
     def take():
         done = dict(sum(log, Counter()))
         log.clear()
         return done
 
-    monkeypatch.setattr(streams, "sum_blocks", counted_sums)
-    monkeypatch.setattr(Recovery, "result", counted_result)
+    monkeypatch.setattr(streams.Stream, "add_span", counted_sums)
+    monkeypatch.setattr(Method, "solve", counted_result)
     return take
 
 
@@ -123,6 +123,7 @@ def test_the_tables_are_tidy_and_the_figures_drawn(finished):
         np.mean(curves[1] - curves[0]) / np.log(10.24)
     )
     assert {path.name for path in out.glob("*.png")} == FIGURES
+    assert all((out / name).with_suffix(".pdf").read_bytes().startswith(b"%PDF") for name in FIGURES)
 
 
 def test_a_baseline_has_no_eta_error(finished):
@@ -187,7 +188,7 @@ def test_damaged_files_are_made_again(tiny, tmp_path, work, damage):
     (sums,), (score,) = tmp_path.rglob("32-64.npz"), tmp_path.rglob("100-learned-aps.json")
     for path in (sums, score):
         path.write_bytes(damage(path.read_bytes()))
-    xr.testing.assert_identical(mra.sweep(tiny, tmp_path), errors)
+    xr.testing.assert_identical(mra.sweep(tiny, tmp_path).drop_vars("seconds"), errors.drop_vars("seconds"))
     assert work() == {"observations": 32, "aps": 1}
 
 
@@ -200,15 +201,15 @@ def test_the_sums_may_be_deleted_once_they_are_scored(tiny, tmp_path, work):
 
 
 def test_a_failure_is_recorded_and_tried_again(tiny, tmp_path, work, monkeypatch):
-    config, result = tiny | {"methods": ["fm", "aps"]}, Recovery.result
+    config, solve = tiny | {"methods": ["fm", "aps"]}, Method.solve
 
-    def singular(self, method):
-        if method == "fm" and self.totals["observations"] == 100:
+    def singular(self, problem):
+        if self.name == "fm" and problem.recovery.totals["observations"] == 100:
             raise np.linalg.LinAlgError("singular\nmatrix")
-        return result(self, method)
+        return solve(self, problem)
 
     with monkeypatch.context() as patch, pytest.warns(mra.ResultWarning, match="1 of 4 recoveries failed"):
-        patch.setattr(Recovery, "result", singular)
+        patch.setattr(Method, "solve", singular)
         errors = mra.sweep(config, tmp_path).squeeze()
     assert errors["failure"].values.tolist() == [["LinAlgError: singular matrix", ""], ["", ""]]
     assert errors["signal_error"].isnull().values.tolist() == [[True, False], [False, False]]
@@ -278,11 +279,11 @@ def test_a_cluster_gives_the_same_errors(finished, tmp_path, client):
     assert {path.name for path in tmp_path.glob("*.png")} == FIGURES - {"eta_error.png"}
 
 
-def test_the_likelihood_starts_from_the_fit_and_the_bound_stands_apart(tiny, tmp_path, work):
+def test_the_likelihood_is_that_of_recover_and_the_bound_stands_apart(tiny, tmp_path, work):
     config = tiny | {"samples": [100], "methods": ["likelihood", "fit"], "bound": True}
     errors, source = mra.sweep(config, tmp_path), simulation(100, seed=0)
-    assert work() == {"observations": 100, "fit": 1}
-    alone = mra.refine(source, mra.recover(mra.accumulate(source)))["signal_error"].item()
+    assert work() == {"observations": 100, "fit": 1, "likelihood": 1}
+    alone = mra.recover(source, "likelihood")["signal_error"].item()
     assert errors["signal_error"].sel({"method": "likelihood"}).item() == pytest.approx(alone, rel=1e-3)
     bound = errors["known_alignment_bound"]
     assert bound.dims == ("signal", "sigma", "samples", "repeat")
@@ -317,8 +318,8 @@ def test_a_mixture_is_scored_by_its_worst_shape_beside_a_single_signal(tmp_path)
 
 
 def test_a_shape_that_is_not_found_is_a_miss(tiny, tmp_path, no_figures, monkeypatch):
-    result = Recovery.result
-    monkeypatch.setattr(Recovery, "result", lambda self, method: result(replace(self, shapes=1), method))
+    fit = Recovery.fit
+    monkeypatch.setattr(Recovery, "fit", lambda self, *more, **options: fit(replace(self, shapes=1)))
     errors = mra.sweep(tiny | {"signals": [["twin", "f1"]], "samples": [100], "methods": ["fit"]}, tmp_path)
     assert errors["signal_error"].item() >= 1 and errors["recovered_signal"].isnull().all("x").sum() == 1
 
@@ -330,7 +331,6 @@ def test_a_shape_that_is_not_found_is_a_miss(tiny, tmp_path, no_figures, monkeyp
         ({"signals": [["twin", "f9"]]}, "f9"),
         ({"proportions": [1, 2]}, "those of a mixture"),
         ({"signals": [["twin", "f1"]], "proportions": [1]}, "a proportion for each"),
-        ({"methods": ["auto"]}, "choose from"),
     ],
 )
 def test_mixtures_that_cannot_be_swept_are_refused(tiny, tmp_path, change, words):

@@ -29,17 +29,21 @@ class Figure:
         return line
 
 
-def seconds(work: Callable[[], object]) -> float:
-    start = time.perf_counter()
+Clock = Callable[[], float]
+
+
+def seconds(work: Callable[[], object], clock: Clock = time.perf_counter) -> float:
+    start = clock()
     work()
-    return time.perf_counter() - start
+    return clock() - start
 
 
-def best_seconds(*works: Callable[[], object], rounds: int = 7) -> list[float]:
+def best_seconds(
+    *works: Callable[[], object], rounds: int = 7, clock: Clock = time.perf_counter
+) -> list[float]:
     """The least time of each job, taken in turns so that a slow spell of the machine hits all alike."""
-    return [
-        min(times) for times in zip(*([seconds(work) for work in works] for _ in range(rounds)), strict=True)
-    ]
+    turns = ([seconds(work, clock) for work in works] for _ in range(rounds))
+    return [min(times) for times in zip(*turns, strict=True)]
 
 
 def sgemm_rate() -> float:

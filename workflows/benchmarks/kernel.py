@@ -16,7 +16,8 @@ from dask_mra.datasets.attributes import grid_of
 from dask_mra.datasets.variables import row_bytes
 from dask_mra.model.blocks import BLOCK
 from dask_mra.sums import kernel
-from dask_mra.sums.moments import planes, sum_blocks
+from dask_mra.sums.layouts import planes
+from dask_mra.sums.moments import sum_blocks
 
 from .harness import Figure, best_seconds
 

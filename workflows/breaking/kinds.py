@@ -16,6 +16,7 @@ import psutil
 import dask_mra as mra
 from dask_mra.datasets.variables import SUMS
 
+from .estimator import BEGUN
 from .processes import FaultError, Process, process, require
 from .subjects import CHUNKS, Subject
 
@@ -40,20 +41,34 @@ class Scene:
     ) -> AbstractContextManager[Process]:
         return process(*self.subject.command(self.store, seed), *cluster)
 
+    @property
+    def result(self) -> Path:
+        return self.store.with_name("result.zarr")
+
     def finished_chunks(self) -> list[int]:
         return sorted(int(path.suffix[1:]) for path in self.store.glob("observations/c.*[0-9]"))
 
     @contextmanager
     def midway(self, run: Process) -> Iterator[None]:
-        """Hold the driver still at a random moment of its sums, so that the fault cannot come too late."""
+        """Hold the driver still at a random moment of its work, so that the fault cannot come too late."""
+        (self._stop_estimating if self.subject.has_own_estimator else self._stop_summing)(run)
+        yield
+        run.send(signal.SIGCONT)
+
+    def _stop_summing(self, run: Process) -> None:
         wanted = self.chance.randint(1, LATEST)
         run.wait_until(lambda: len(self.finished_chunks()) >= wanted)
         time.sleep(self.chance.uniform(0, 0.005))
         run.send(signal.SIGSTOP)
         if len(self.finished_chunks()) > CHUNKS - UNDER_WAY:
             raise TooLateError
-        yield
-        run.send(signal.SIGCONT)
+
+    def _stop_estimating(self, run: Process) -> None:
+        run.wait_until(lambda: BEGUN in run.log.read_text())
+        time.sleep(self.chance.uniform(0, 0.5))
+        run.send(signal.SIGSTOP)
+        if self.result.exists():
+            raise TooLateError
 
     def sum(self, samples: int | None = None, seed: int = 0) -> None:
         mra.accumulate(self.subject.source(seed, samples), self.store, chunk_size=self.subject.chunk)

@@ -1,4 +1,4 @@
-"""The command line, with its cluster, signals and errors, around the summing of a file and nothing more."""
+"""The command line, with its cluster, signals and errors, around summing and nothing more."""
 
 import argparse
 import sys
@@ -12,12 +12,12 @@ from .subjects import SUBJECTS
 
 def run(arguments: list[str]) -> int:
     parser = argparse.ArgumentParser()
-    for name in ("subject", "file", "store", "--scheduler"):
+    for name in ("subject", "file_or_seed", "store", "--scheduler"):
         parser.add_argument(name)
     parser.add_argument("--workers", type=int)
     args = parser.parse_args(arguments)
     where, subject = Where(args.scheduler, args.workers).prepared(), SUBJECTS[args.subject]
-    source = subject.open(args.file)
+    source = subject.open(args.file_or_seed) if subject.open else subject.source(int(args.file_or_seed))
     with where.client(source.samples * source.grid.points) as client:
         mra.accumulate(source, args.store, chunk_size=subject.chunk, client=client, progress=True)
     return 0

@@ -5,6 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import minimize
 
+from dask_mra.model.registration import image_distance
+
 TOLERANCE = 6  # points between a found and a true peak: about half the pulse's width at half height
 _MARGIN = 256  # zeros either side, so that a short estimate answers for the tail that it lacks
 _THRESHOLDS = 100
@@ -25,6 +27,11 @@ def shape_error(estimate: np.ndarray, pulse: Callable[[np.ndarray], np.ndarray])
     simplex = np.add(start, [[0, 0], [1, 0], [0, 0.1]])
     best = minimize(unexplained, start, method="Nelder-Mead", tol=1e-8, options={"initial_simplex": simplex})
     return float(np.sqrt(best.fun))
+
+
+def object_error(estimate: np.ndarray, truth: np.ndarray) -> float:
+    """The same for an image, at the best angle too."""
+    return image_distance(estimate, truth, rotations=True, widest=2.0)
 
 
 def event_error(found: np.ndarray, times: np.ndarray) -> float:

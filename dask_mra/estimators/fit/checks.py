@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 
+from ...model.significance import LARGE_ERROR, NOTABLE_ERROR
 from ..moments.checks import check_band, lost_above
 from ..moments.narrowing import MAX_BAND
-from ..shared.diagnostics import LARGE_ERROR, Diagnostic, Kind
+from ..shared.diagnostics import Diagnostic, Kind
 from .findings import Findings
 from .forecast import is_faint, is_narrow
 from .uncertainty import REJECTED_MISFIT
 
-_TOLERATED_ERROR = 0.04  # real data never fit exactly, so a flaw is told only if it may matter this much
 _MEANINGLESS_ERROR = 0.25  # for a narrow band, which excuses a faint bispectrum
 _WIDE_SPREAD = 0.6  # of heights, from which empty rows are as likely an explanation
 
@@ -27,18 +27,18 @@ def check_fit(found: Findings) -> Iterator[Diagnostic]:
         prepared, int(MAX_BAND / fit.model.target.moments.share)
     ):
         yield Kind.TOO_DETAILED()
-    if not fit.converged and found.error > _TOLERATED_ERROR:
+    if not fit.converged and found.error > NOTABLE_ERROR:
         yield Kind.FIT_NOT_CONVERGED()
     if better is not None:
         given = fit.model.shapes[0].law
         yield Kind.WRONG_LAW(better=better.name, better_eta=better.eta, given=given.name, given_eta=given.eta)
-    if found.uncertainty.misfit > REJECTED_MISFIT and found.error > _TOLERATED_ERROR:
+    if found.uncertainty.misfit > REJECTED_MISFIT and found.error > NOTABLE_ERROR:
         yield Kind.MISFIT(mismatch=found.uncertainty.mismatch, misfit=found.uncertainty.misfit)
     if found.heights.spread > _WIDE_SPREAD and not found.occupancy_known:
         yield Kind.UNKNOWN_HEIGHT()
     if found.error > LARGE_ERROR:
         yield Kind.UNCERTAIN(error=found.error)
-    elif faint and found.error > _TOLERATED_ERROR:
+    elif faint and found.error > NOTABLE_ERROR:
         yield Kind.NO_PHASES()
     elif found.outcome.ambiguous:
         yield Kind.AMBIGUOUS()

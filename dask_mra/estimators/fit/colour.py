@@ -34,7 +34,9 @@ def best_fit(search: Search, most: int | None) -> Found:
     prepared = prepared.roomy
     if prepared.target is outcome.fit.model.target:
         return prepared, outcome
-    polished = search.solve(outcome.fit.model.on(prepared.target), _POLISHING_STEPS, open_steps=2)
+    polished = search.solve(
+        outcome.fit.model.on(prepared.target), _POLISHING_STEPS, open_steps=2, least=_TESTING_STEPS
+    )
     return prepared, replace(outcome, fit=Fit(polished.model, outcome.fit.converged))
 
 

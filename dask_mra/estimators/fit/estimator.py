@@ -5,12 +5,13 @@ from dataclasses import replace
 
 from ...base.errors import InputError
 from ...model.laws import Law
+from ...model.significance import NOTABLE_SHARE
 from ...model.sums import Sums
 from ..moments.narrowing import MAX_BAND
 from ..moments.preparation import Prepared
+from ..selection import MOST_SHAPES
 from ..shared.diagnostics import Kind
 from ..shared.estimate import Estimate
-from ..shared.shapes import MOST_SHAPES, TELLING_SHARE
 from .checks import check_fit
 from .colour import best_fit
 from .effort import Effort
@@ -40,7 +41,7 @@ def fitted_estimates(
     estimates carry the same diagnostics. A `quick` fit is meant only as a start for the likelihood.
     """
     moments = prepared.moments
-    if moments.cyclic and moments.pairs.band > MAX_BAND:
+    if moments.pairs.band > MAX_BAND and not moments.group.localised:
         raise InputError(
             f"the fit takes cyclic vectors of up to {2 * MAX_BAND + 1} points; use the method aps"
         )
@@ -52,7 +53,7 @@ def fitted_estimates(
         diagnostics += (Kind.FEWER_SHAPES(found=len(estimates), asked=shapes),)
     if shapes is None and len(estimates) > 1:
         others = 1 - estimates[0].proportion
-        diagnostics += (Kind.MORE_SHAPES(share=others),) * (others > TELLING_SHARE)
+        diagnostics += (Kind.MORE_SHAPES(share=others),) * (others > NOTABLE_SHARE)
         estimates = [replace(estimates[0], proportion=1.0)]
     return [replace(estimate, diagnostics=diagnostics) for estimate in estimates]
 

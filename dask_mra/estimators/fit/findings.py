@@ -5,16 +5,16 @@ from functools import cached_property
 
 import numpy as np
 
+from ...model.significance import Z_BOUND
 from ..moments.model import Model, Term
 from ..moments.noise import drifts
 from ..moments.preparation import Prepared
-from ..shared.estimate import Estimate, centred_with_errors, dilated_power
+from ..shared.estimate import Estimate, centred_with_errors
 from .heights import Heights, full_rows, with_mean
 from .search import Outcome
 from .uncertainty import Uncertainty
 
 _MAIN_BAND = 0.3  # of the peak: where the pulses' power is known well enough to hold it against the total
-_CLEAR = 6.0  # relative errors of the signal by which that power must exceed the total: three of the power's
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +54,7 @@ class Findings:
     def _estimate(self, k: int) -> Estimate:
         model, moments, heights = self.model, self.given.moments, self.heights
         std = np.linalg.norm(model.target.lattice.render(self.uncertainty.modes[k], moments.points), axis=1)
-        signal, std = centred_with_errors(self._signals[k], std, whole=moments.cyclic)
+        signal, std = centred_with_errors(self._signals[k], std, moments.group)
         height = heights.mean * np.sqrt(self._power_factor)
         offset = (model.target.baseline or Term.OFFSET in model.loose) and self._heights_by_mean is None
         return Estimate(
@@ -81,10 +81,10 @@ class Findings:
 
     @cached_property
     def _powers(self) -> np.ndarray:
-        if self.given.moments.cyclic:
-            return np.abs(np.fft.rfft(self._signals)) ** 2
         pairs, exponent = zip(self._signals, self.model.shapes, strict=True), self.model.terms[Term.EXPONENT]
-        return np.array([dilated_power(signal, shape.law, exponent) for signal, shape in pairs])
+        return np.array(
+            [self.given.moments.group.mean_power(signal, shape.law, exponent) for signal, shape in pairs]
+        )
 
     @property
     def _total(self) -> np.ndarray:
@@ -98,7 +98,7 @@ class Findings:
             return 1.0
         main = power > _MAIN_BAND * power.max()
         room = float(np.quantile(self._total[1:][main] / power[main], 0.25))
-        return room if self.given.continuous or room < 1 - min(_CLEAR * self.error, 0.5) else 1.0
+        return room if self.given.continuous or room < 1 - min(2 * Z_BOUND * self.error, 0.5) else 1.0
 
     @property
     def _skew(self) -> float:
@@ -124,5 +124,5 @@ class Findings:
             return np.concatenate([noise[1:2], noise[1:]])
         noise = moments.noise + terms[Term.LEVEL] * self.given.noise.shape
         if (sizes := terms[[Term.SLOPE, Term.CURVATURE]]).any():
-            noise[1:] += sizes @ [drift.power[1:] for drift in drifts(moments)]
+            noise[1:] += sizes @ [drift.power[1:] for drift in drifts(moments.within(0))]
         return np.maximum(noise, 0)

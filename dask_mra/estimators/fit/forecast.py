@@ -15,7 +15,7 @@ _NARROW = 4.0  # the ratio of a band's ends: an octave, and as much again for th
 
 def is_faint(prepared: Prepared) -> bool:
     """Whether the bispectrum is so faint that the phases rest more on the prior than on the data."""
-    return not prepared.grid.cyclic and prepared.freed.clarity < _FAINT
+    return prepared.moments.group.localised and prepared.freed.clarity < _FAINT
 
 
 def likely_coloured(prepared: Prepared) -> bool:
@@ -23,10 +23,15 @@ def likely_coloured(prepared: Prepared) -> bool:
     freed = prepared.freed
     if freed.clarity < _STRONG or is_narrow(prepared):
         return False
-    moments, steady = prepared.moments, prepared.steady
-    drifts = steady.noise[1] - moments.noise[1] > _DRIFT * (moments.power[1] + moments.noise[1])
     longer = prepared.extent.points > freed.extent.points
-    return bool((drifts and longer) or steady.power[1:].sum() > _LOUDER * freed.moments.power[1:].sum())
+    louder = prepared.steady.power[1:].sum() > _LOUDER * freed.moments.power[1:].sum()
+    return bool((has_drift(prepared) and longer) or louder)
+
+
+def has_drift(prepared: Prepared) -> bool:
+    """Whether slopes and curvatures seem to hold much of the power at the lowest frequency."""
+    moments = prepared.moments
+    return bool(prepared.steady.noise[1] - moments.noise[1] > _DRIFT * (moments.power[1] + moments.noise[1]))
 
 
 def lacks_its_bispectrum(prepared: Prepared) -> bool:

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-_CLEAR = 3.0  # standard errors
+from ...model.significance import Z_BOUND
+
 _SKEWED = (0.3, 0.4)  # spreads between which normal heights begin to reach below 0
 
 
@@ -44,11 +45,11 @@ def with_mean(skew: float, mean: float, error: float) -> Heights | None:
     """
     full, least = full_rows(skew), 1 / skew
     if (
-        full.mean - least < 2 * _CLEAR * error
-        or not least - _CLEAR * error < mean < full.mean + _CLEAR * error
+        full.mean - least < 2 * Z_BOUND * error
+        or not least - Z_BOUND * error < mean < full.mean + Z_BOUND * error
     ):
         return None
-    if mean > full.mean - _CLEAR * error:
+    if mean > full.mean - Z_BOUND * error:
         return full
     product = max(mean * skew, 1.0)  # (1 + 2v)/(1 + v), whatever the occupancy
     variance = (product - 1) / (2 - product)

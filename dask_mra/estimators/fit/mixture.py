@@ -2,27 +2,25 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import combinations
 
 import numpy as np
 
-from ...model.scores import centred
+from ...model.significance import Gain
 from ..moments.forward import Shape
 from ..moments.model import Model, Term
-from ..moments.target import Target
-from ..shared.shapes import shape_distance
+from ..selection import add_shapes, shape_distance, spare_shape
 from .search import Search
-from .selection import clearly_better
+from .selection import gain_of
 from .solver import Fit, best
 from .starts import matched, random_pulse, slice_of
-from .uncertainty import REJECTED_MISFIT, misfit_of
+from .uncertainty import REJECTED_MISFIT, SETTLED_MISFIT, misfit_of
 
 _SCOUTING_STEPS, _OPEN_STEPS = 12, 8
 _RANDOM_STARTS, _FRESH_STARTS = 2, 4
 _ROUNDS, _LAST_ROUNDS = 2, 6  # where more shapes may follow, their search mends this one's faults
 _RARE = 0.1
-_SETTLED_MISFIT = 1.25  # with its many unknowns, a wrong mixture can come close to the right one's misfit
-_VISIBLE = 0.25  # the relative distance, at the best height and width, from which two shapes are two
 _VANISHED = 1e-6  # the prior shrinks a shape to nothing where the data do not hold it up
 _NEW_SHARE, _SPLIT = 0.3, 0.5  # of the rows for a new shape; of a shape's size, by which its halves differ
 
@@ -31,27 +29,27 @@ def with_stray_shape(search: Search, fit: Fit) -> Fit | None:
     """Where no second shape was asked for, one is tried only on a poor fit, and must explain the rest."""
     if search.quick or misfit_of(fit) < REJECTED_MISFIT or not search.effort.extend():
         return None
-    richer = _with_another(search, search.plain, np.random.default_rng(0), rounds=1)
-    return richer if richer and misfit_of(richer) < REJECTED_MISFIT else None
+    enlarged = partial(_enlarged, search, rng=np.random.default_rng(0), rounds=1)
+    richer = add_shapes(search.plain, 1, enlarged, _gain, _spare)
+    return richer if richer is not search.plain and misfit_of(richer) < REJECTED_MISFIT else None
 
 
 def grown(search: Search, fit: Fit, most: int) -> Fit:
-    """The fit with as many shapes, up to `most`, as clearly help and visibly differ."""
+    """The fit with as many shapes, up to `most`, as are kept."""
     rng = np.random.default_rng(0)
-    while len(fit.model.shapes) < most:
-        search.effort.shapes = max(search.effort.shapes, len(fit.model.shapes) + 1)
-        rounds = 1 if search.quick else _LAST_ROUNDS if len(fit.model.shapes) + 1 == most else _ROUNDS
-        if (richer := _with_another(search, fit, rng, rounds)) is None:
-            break
-        fit = richer
-    return fit
+
+    def enlarged(fit: Fit) -> Fit:
+        search.effort.shapes = max(search.effort.shapes, count := len(fit.model.shapes) + 1)
+        return _enlarged(search, fit, rng, 1 if search.quick else _LAST_ROUNDS if count == most else _ROUNDS)
+
+    return add_shapes(fit, most - len(fit.model.shapes), enlarged, _gain, _spare)
 
 
-def _with_another(search: Search, fit: Fit, rng: np.random.Generator, rounds: int) -> Fit | None:
+def _enlarged(search: Search, fit: Fit, rng: np.random.Generator, rounds: int) -> Fit:
     """Add a shape; then, while much is unexplained, merge two or drop one, and add another."""
     sketch, model = search.sketch, fit.model
     kept = set(model.loose) & {Term.SKEW, Term.SLOPE, Term.CURVATURE}
-    base = model.with_terms(*kept, *([] if search.target.moments.cyclic else [Term.OFFSET]))
+    base = model.with_terms(*kept, *[Term.OFFSET] * search.target.group.localised)
     ends: list[Fit] = []
     if Term.HEIGHTS not in model.loose and _settled(fit):
         rounds = 1  # there is little left for another shape to explain
@@ -62,15 +60,26 @@ def _with_another(search: Search, fit: Fit, rng: np.random.Generator, rounds: in
         if _settled(best(*ends)) or search.effort.left < 0:
             break
         base = _merged(best(*ends).model) if len(ends) == 1 else _without_one(best(*ends).model, len(ends))
-    richer = search.with_terms(best(*ends))
-    # Heights are taken as fixed unless the moments reject that, so a shape need only do as well as they do.
-    instead = Term.HEIGHTS in set(model.loose) - set(richer.model.loose) and richer.score < fit.score
-    return richer if _distinct(richer.model) and (instead or clearly_better(richer, fit)) else None
+    return search.with_terms(best(*ends))
+
+
+def _gain(richer: Fit, fit: Fit) -> Gain:
+    """Varying heights can stand in for a shape. A fit that does as well without them is the plainer one."""
+    instead = Term.HEIGHTS in set(fit.model.loose) - set(richer.model.loose) and richer.score < fit.score
+    return Gain(np.inf) if instead else gain_of(richer, fit)
+
+
+def _spare(fit: Fit) -> int | None:
+    model = fit.model
+    held = [np.linalg.norm(each.signal - each.signal.mean()) > _VANISHED for each in model.shapes]
+    return spare_shape(
+        model.target.group, model.shapes, model.proportions * model.target.moments.samples * held
+    )
 
 
 def _settled(fit: Fit) -> bool:
     """A false minimum often holds a rare, tall shape that patches up the others."""
-    return fit.model.proportions.min() > _RARE and misfit_of(fit) < _SETTLED_MISFIT
+    return fit.model.proportions.min() > _RARE and misfit_of(fit) < SETTLED_MISFIT
 
 
 def _afresh(search: Search, model: Model, rng: np.random.Generator) -> Iterator[Model]:
@@ -89,10 +98,10 @@ def _starts(search: Search, model: Model, rng: np.random.Generator) -> Iterator[
     residual = target.values - model.prediction
     signals = [slice_of(target, residual), *(random_pulse(target, rng) for _ in range(_RANDOM_STARTS))]
     for signal in signals:
-        if target.moments.cyclic:
+        if not target.group.localised:
             signal = signal - signal.mean()
         new = matched(target, search.shape(signal), residual)
-        level = model.shapes[0].signal.mean() * target.moments.cyclic
+        level = model.shapes[0].signal.mean() * (not target.group.localised)
         size = np.linalg.norm(model.shapes[0].signal - level) / (np.linalg.norm(new.signal) or 1.0)
         new = replace(new, signal=new.signal * size + level)
         yield _mixed(model, [*model.shapes, new], [*shares * (1 - _NEW_SHARE), _NEW_SHARE])
@@ -120,25 +129,9 @@ def _without_one(model: Model, turn: int) -> Model:
 def _merged(model: Model) -> Model:
     """The model with the rarer of its two likest shapes given over to the other."""
     shapes, shares = list(model.shapes), model.proportions.tolist()
-    pair = min(_pairs(model), key=lambda pair: _distance(shapes[pair[0]], shapes[pair[1]], model.target))
+    distance = partial(shape_distance, model.target.group)
+    pair = min(combinations(range(len(shapes)), 2), key=lambda pair: distance(*(shapes[k] for k in pair)))
     rarer, commoner = sorted(pair, key=lambda k: shares[k])
     shares[commoner] += shares[rarer]
     del shapes[rarer], shares[rarer]
     return _mixed(model, shapes, shares)
-
-
-def _pairs(model: Model) -> list[tuple[int, int]]:
-    return list(combinations(range(len(model.shapes)), 2))
-
-
-def _distinct(model: Model) -> bool:
-    shapes = model.shapes
-    return all(_distance(shapes[i], shapes[j], model.target) > _VISIBLE for i, j in _pairs(model))
-
-
-def _distance(one: Shape, other: Shape, target: Target) -> float:
-    cyclic = target.moments.cyclic
-    signals = [each.signal - each.signal.mean() * cyclic for each in (one, other)]
-    if min(map(np.linalg.norm, signals)) < _VANISHED:
-        return 0.0
-    return shape_distance(*(centred(each, whole=True) for each in signals), cyclic=cyclic)

@@ -16,10 +16,11 @@ from ..moments.target import Target
 from ..paper.inversion import MAX_ROUNDS
 from ..paper.rough import RoughEstimator
 from .effort import Effort
+from .forecast import has_drift
 from .selection import clearly_better, with_needed_terms
 from .solver import Fit, best, solve
 from .starts import matched, mirror_images, random_pulse, slice_of
-from .uncertainty import GOOD_MISFIT, misfit_of
+from .uncertainty import GOOD_MISFIT, SETTLED_MISFIT, misfit_of
 
 # A fit finds its way from within a tenth or so of the true η.
 _START_ETAS = (PAPER_ETA, 0.25, 0.21, 0.17, 0.12, 0.07, 0.02)
@@ -78,7 +79,7 @@ class Search:
     def shape(self, signal: np.ndarray, eta: float = _MIDDLING_ETA) -> Shape:
         """A signal of mean scale 1 under the plainest law that the user allows."""
         count, lattice = self.target.node_count, self.target.lattice
-        if self.target.moments.cyclic:
+        if not self.target.group.dilates:
             return Shape(signal, Fixed(family_law("uniform", 0.0), 1))
         if isinstance(self.law, Law):
             scales, weights = self.law.nodes(count)
@@ -91,13 +92,15 @@ class Search:
         if self.sketch is not self:
             sketched = self.sketch.first
             return replace(sketched, fit=self.refined(sketched.fit))
-        terms = [] if self.target.moments.cyclic else [Term.OFFSET]
+        terms = [Term.OFFSET] if self.target.group.localised else []
         terms += [Term.SKEW] if self.target.noise.free else []
+        if self.target.group.localised and not self.target.noise.free and has_drift(self.prepared):
+            terms += [Term.SLOPE, Term.CURVATURE]  # or the signal would bend to make up for them
         starts = [Model(self.target, (shape,)).with_terms(*terms) for shape in self._starts()]
         if self.target.noise.free and not self.prepared.occupied:
             return Outcome(Fit(starts[-1], converged=True))  # a fit would only shrink it to nothing
         winner = self.finalists(starts, _SCOUTING_STEPS, _OPEN_STEPS * self.target.noise.free)[0]
-        if self.target.moments.cyclic or self.quick:
+        if self.quick or not self.target.group.localised:
             return Outcome(winner)
         shape = winner.model.shapes[0]
         images = [replace(shape, signal=image) for image in mirror_images(shape.signal)]
@@ -131,9 +134,11 @@ class Search:
     def with_law(self, outcome: Outcome) -> Outcome:
         """Try a free law, and then hold to what the user has fixed."""
         fit = outcome.fit
-        if self.target.moments.cyclic:
+        if not self.target.group.dilates:
             return outcome
-        optional = self.law != "learn" and (self.quick or self.effort.left < 0)
+        optional = self.law != "learn" and (
+            self.quick or (self.effort.left < 0 and misfit_of(fit) < SETTLED_MISFIT)
+        )
         free = fit if optional else self._with_free_law(fit)
         if self.law in ("auto", "learn"):
             fit = free
@@ -146,7 +151,7 @@ class Search:
 
     @cached_property
     def _rough(self) -> RoughEstimator:
-        return RoughEstimator(self.prepared, MAX_ROUNDS if self.target.moments.cyclic else _START_ROUNDS)
+        return RoughEstimator(self.prepared, _START_ROUNDS if self.target.group.dilates else MAX_ROUNDS)
 
     @property
     def _family(self) -> str:
@@ -154,7 +159,7 @@ class Search:
 
     @property
     def _terms(self) -> list[Term]:
-        if self.target.moments.cyclic:
+        if not self.target.group.localised:
             return []
         terms = [Term.SLOPE, Term.CURVATURE, Term.SKEW, Term.PHOTON, Term.OFFSET, Term.EXPONENT]
         return (
@@ -166,7 +171,7 @@ class Search:
     def _starts(self) -> list[Shape]:
         """The paper's estimates; and where they rest on a mere guess at the power, others too."""
         target = self.target
-        if target.moments.cyclic:
+        if not target.group.dilates:
             return [self.shape(self._rough.signal(0.0))]
         etas = _START_ETAS[1::2] if self.quick or target.noise.free else _START_ETAS
         shapes = [self.shape(self._rough.signal(eta), eta) for eta in etas]

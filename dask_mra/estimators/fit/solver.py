@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import block_diag
 
+from ...model.algebra import solve_normal
+from ...model.prior import FLOOR, OPEN_FLOOR
 from ..moments.forward import slopes
 from ..moments.model import Model, Term
-from ..shared.algebra import solve_normal
-from ..shared.prior import FLOOR, OPEN_FLOOR, envelope_precision, white_precision
 
 # Two small steps in a row end the fit. A step is small when it gains little χ², or little of what a wrong
 # model leaves unexplained, or hardly changes the signal.
@@ -48,16 +48,14 @@ class Fit:
 
     @cached_property
     def signal_prior(self) -> np.ndarray:
-        signals = [shape.signal for shape in self.model.shapes]
-        if self.model.target.moments.cyclic:
-            return block_diag(*map(white_precision, signals))
-        return block_diag(*(envelope_precision(signal, self.floor) for signal in signals))
+        group = self.model.target.group
+        return block_diag(*(group.prior(shape.signal, self.floor) for shape in self.model.shapes))
 
     @cached_property
     def _others_prior(self) -> np.ndarray:
         """The precisions of the proportions' logarithms and of the terms, each about 0."""
         model, level_error = self.model, self.model.target.noise.level_error
-        if model.target.moments.cyclic and len(model.shapes) > 1:
+        if len(model.shapes) > 1 and not model.target.group.localised:
             level_error = np.inf  # it came from the variance of ŷ_0, which the shapes' sums add to
         precisions = _PRECISIONS | ({Term.HEIGHTS: 0.01} if model.target.continuous else {})
         terms = [level_error**-2.0 if term == Term.LEVEL else precisions.get(term, 0) for term in model.loose]
@@ -81,8 +79,8 @@ class Fit:
         """Half the negative gradient of `objective`."""
         model = self.model
         laws = [law.T @ penalty for law, penalty in zip(self._penalty_slopes, _penalties(model), strict=True)]
-        pulls = [self.signal_prior @ model.signals, *laws, self._others_prior * _others(model)]
-        return self.jacobian.T @ self.residual - np.concatenate(pulls)
+        gradients = [self.signal_prior @ model.signals, *laws, self._others_prior * _others(model)]
+        return self.jacobian.T @ self.residual - np.concatenate(gradients)
 
     @cached_property
     def score(self) -> float:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...model.scores import centred
+from ...model.groups.protocol import centred
 from ..moments.forward import Copies, Shape
 from ..moments.target import Target
 
@@ -29,7 +29,7 @@ def random_pulse(target: Target, rng: np.random.Generator) -> np.ndarray:
     power = np.maximum(target.moments.power[: target.count], 0) + 1e-12
     power[0] = power[1]
     signal = _from_spectrum(target, np.sqrt(power) * rng.standard_normal(2 * len(power)).view(complex))
-    if target.moments.cyclic:
+    if not target.group.localised:
         return signal
     width = target.lattice.points * rng.uniform(0.04, 0.15)
     return signal * np.exp(-0.5 * (target.lattice.x / width) ** 2)
@@ -51,4 +51,4 @@ def _shrinkage(target: Target, entries: np.ndarray) -> np.ndarray:
 
 
 def _from_spectrum(target: Target, spectrum: np.ndarray) -> np.ndarray:
-    return centred(np.fft.irfft(spectrum, target.lattice.size), whole=target.moments.cyclic)
+    return centred(np.fft.irfft(spectrum, target.lattice.size), target.group)

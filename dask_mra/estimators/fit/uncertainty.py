@@ -4,14 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..shared.algebra import solve_normal, square_root, without_shift
+from ...model.algebra import solve_normal, square_root, without_shift
+from ...model.significance import Z_BOUND
 from .replicates import modelled_replicates
 from .solver import Fit
 
 _NUMERICAL_ERROR = 3e-4  # of an entry: quadrature and narrowing, which matter only without noise
 GOOD_MISFIT, REJECTED_MISFIT = 1.7, 3.0  # chance seldom gives more than the first, and never the second
-_TRUSTED_PRIOR = 0.4
-_CLEAR = 3.0  # standard errors by which the groups must stray further than the model's own observations
+SETTLED_MISFIT = 1.25  # below which a richer model has little left to explain
+_PRIOR_WEIGHT = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +29,7 @@ class Uncertainty:
 
 
 def assess(fit: Fit, measured: np.ndarray | None = None) -> Uncertainty:
-    """Carry replicates through the linearised fit. The prior's pull adds to the signal's error.
+    """Carry replicates through the linearised fit. The prior's bias adds to the signal's error.
 
     The model's replicates are many and steady, but the `measured` ones hold what the model lacks.
     """
@@ -42,14 +43,14 @@ def assess(fit: Fit, measured: np.ndarray | None = None) -> Uncertainty:
     # What the model misses is taken to have moved the signal too, by no less than it misses the moments.
     missed = mismatch * max(1 - REJECTED_MISFIT / (misfit or 1), 0) * np.linalg.norm(model.signals)
     moves = moves * max(np.sqrt(misfit / GOOD_MISFIT), missed / (np.linalg.norm(moves[:size]) or 1), 1)
-    # The prior was fitted to this very signal, so its pull is judged by a weaker one.
+    # The prior was fitted to this very signal, so its bias is judged by a weaker one.
     prior = fit.prior.copy()
-    prior[:size, :size] *= _TRUSTED_PRIOR
+    prior[:size, :size] *= _PRIOR_WEIGHT
     hessian = fit.hessian - fit.prior + prior
     moves = solve_normal(hessian, fit.hessian @ moves)
     biases = solve_normal(hessian, square_root(prior))
     modes = np.split(np.hstack([moves, biases])[:size], len(model.shapes))
-    if not model.target.moments.cyclic:
+    if model.target.group.localised:
         modes = [without_shift(each, shape.signal) for each, shape in zip(modes, model.shapes, strict=True)]
     return Uncertainty(modes, misfit, mismatch)
 
@@ -68,7 +69,7 @@ def _carried(fit: Fit, replicates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _exceeds(measured: np.ndarray, modelled: np.ndarray) -> bool:
     """Whether measured replicates are clearly larger. Groups are Gaussian, which gives their spread."""
     deviation = np.sqrt(2 / (measured.shape[1] - 1)) * np.linalg.norm(modelled.T @ modelled)
-    return bool(np.sum(measured**2) > np.sum(modelled**2) + _CLEAR * deviation)
+    return bool(np.sum(measured**2) > np.sum(modelled**2) + Z_BOUND * deviation)
 
 
 def _misfit(fit: Fit, left: np.ndarray) -> tuple[float, float]:

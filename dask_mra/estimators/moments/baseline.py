@@ -8,11 +8,12 @@ from .means import Moments
 
 _JUMP = 4.0  # P_0 / P_1 of a pulse that fits its window stays below this
 _STENCIL = np.array([56, -28, 8, -1]) / 70
+STENCIL_REACH = len(_STENCIL)  # frequencies either side of 0
 
 
 def has_baseline(moments: Moments) -> bool:
     """Whether the power at ω = 0 stands far above what its neighbours lead up to."""
-    if moments.cyclic:
+    if not moments.group.localised:
         return False
     nearby = moments.power[1:3].max()
     error = (nearby + moments.noise[1]) / np.sqrt(moments.samples)
@@ -25,7 +26,7 @@ def without_baseline(moments: Moments) -> Moments:
     The spectra of a short pulse are smooth, so their eighth difference across ω = 0 all but vanishes.
     """
     pairs, power, bispectrum = moments.pairs, moments.power.copy(), moments.bispectrum.copy()
-    a, b = np.arange(1, len(_STENCIL) + 1)[:, None], np.arange(1, pairs.band + 1)
+    a, b = np.arange(1, STENCIL_REACH + 1)[:, None], np.arange(1, pairs.band + 1)
     on_line = a == b  # T[−b, b] is T[0, b] itself
     beside = pairs.lookup(bispectrum, a, b) + pairs.lookup(bispectrum, -a, b) * ~on_line
     bispectrum[b] = _STENCIL @ beside.real / (1 - _STENCIL @ on_line)

@@ -13,14 +13,18 @@ def check_moments(prepared: Prepared) -> Iterator[Diagnostic]:
     """For a method that takes the noise's spectrum as it was prepared."""
     if not prepared.occupied:
         yield Kind.NO_SIGNAL()
-    if not prepared.grid.cyclic and prepared.noise.shape_error == 0 and looks_coloured(prepared.moments):
+    if (
+        prepared.moments.group.localised
+        and prepared.noise.shape_error == 0
+        and looks_coloured(prepared.moments)
+    ):
         yield Kind.COLOURED_NOISE()
     yield from check_band(prepared)
 
 
 def check_band(prepared: Prepared) -> Iterator[Diagnostic]:
     band, step = prepared.moments.pairs.band, prepared.grid.step
-    if not prepared.grid.cyclic and lost_above(prepared, band):
+    if prepared.moments.group.localised and lost_above(prepared, band):
         yield Kind.ABOVE_BAND_LIMIT(reach=prepared.occupied * step, limit=band * step)
 
 

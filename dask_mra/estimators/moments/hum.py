@@ -11,10 +11,10 @@ import numpy as np
 from scipy.ndimage import median_filter
 from scipy.optimize import minimize_scalar
 
+from ...model.significance import Z_LINE
 from .means import Moments
 
 HUM_ERROR = 0.02  # what removal leaves: the effect of missing a frequency by a hundredth of a bin
-_CLEAR = 5.0  # standard errors by which a line must stand out, among thousands of frequencies
 _REACH = 4  # bins either side of a line, over which all else in the spectrum is taken as a parabola
 _SHAPE_ERROR = 0.05  # of a line's peak; the ripples of a pulse's own spectrum fit a line far worse
 _SHARPER = 4.0  # the factor in χ² by which a line must beat a smooth peak
@@ -67,7 +67,7 @@ def _frequencies(moments: Moments) -> list[float]:
     tried = np.arange(len(total)) < _SLOWEST
     for _ in range(2 * _MOST_LINES):
         excess = (rest - median_filter(rest, 2 * _REACH + 1, mode="nearest")) * ~tried
-        least = np.maximum(_CLEAR / 2 * total / np.sqrt(moments.samples), _FAINT * rest[1:].max())
+        least = np.maximum(Z_LINE / 2 * total / np.sqrt(moments.samples), _FAINT * rest[1:].max())
         if not np.any(excess > least) or len(frequencies) == _MOST_LINES:
             break
         peak = int(np.argmax(excess * (excess > least)))
@@ -101,7 +101,7 @@ def _line_near(
     frequency = float(min(sides, key=lambda side: side.fun).x)
     power, error, least, left = _fit_line(rest, total, frequency, moments.points, peak)
     chance = 1 / np.sqrt(moments.samples)
-    clear = power > _CLEAR * error * chance
+    clear = power > Z_LINE * error * chance
     narrow = left < _SHAPE_ERROR * power + 1.5 * chance * np.median(
         total[max(peak - _REACH, 1) : peak + _REACH]
     )

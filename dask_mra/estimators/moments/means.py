@@ -1,10 +1,11 @@
 """Mean moments, in units in which recovery does not depend on the data's own."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...model.grid import Grid, Pairs
+from ...model.groups import LineGroup, group_of
 from ...model.sums import Sums
 
 WIDEST_PLANE = 512  # beyond this band, whole planes of bispectrum would take too much memory
@@ -30,12 +31,20 @@ class Moments:
     spectrum: np.ndarray | None = None
 
     @property
-    def cyclic(self) -> bool:
-        return self.pairs.period is not None
+    def group(self) -> LineGroup:
+        return group_of(self.pairs)
 
     @property
     def omega(self) -> np.ndarray:
         return 2 * np.pi * np.arange(len(self.power)) / self.points
+
+    def within(self, band: int) -> "Moments":
+        """The same with the pairs up to a `band` only. Those of a long row take tens of megabytes."""
+        if band >= self.pairs.band:
+            return self
+        pairs = Pairs(band)
+        kept = self.pairs.offsets[pairs.a] + pairs.b - pairs.a
+        return replace(self, pairs=pairs, bispectrum=self.bispectrum[kept])
 
 
 def spectral_unit(sums: Sums) -> float:

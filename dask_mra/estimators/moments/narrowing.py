@@ -11,10 +11,10 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from ...model.grid import Pairs
-from .baseline import without_baseline
+from ...model.significance import Z_LINE
+from .baseline import STENCIL_REACH, without_baseline
 from .means import Moments, two_sided
 
-_CLEAR = 4.5  # standard errors at which power or correlation counts as signal
 _FAINT_POWER, _FAINT_LAG = 1e-5, 3e-4  # of the peak: ignored however clear
 _BAND_MARGIN, _LAG_MARGIN = 1.6, 1.4  # room for the tails that hide in the noise
 _WORTHWHILE = 0.7  # a window that would shrink less than to this share is left whole
@@ -25,6 +25,8 @@ _SKETCH_LOSS, _SKETCH_BANDS = 2e-2, (20, 128)
 # A few steps cost next to nothing up to the first band, and little up to the second.
 _FREE_BAND, _CHEAP_BAND = 36, 56
 MAX_BAND = 256  # the fit's cost grows as the fourth power of the band
+_LEAKAGE = 8  # narrowed frequencies beyond a band, from which cutting the lags still brings something in
+_STRIP = 64  # rows of a plane that are held at a time
 
 
 @dataclass(frozen=True)
@@ -53,8 +55,8 @@ def occupied_band(moments: Moments, noise_error: float = 0.0) -> int:
     for width in (2**i + 1 for i in range(1, max(2, int(math.log2(len(power))) - 2), 2)):
         smooth, spread = (uniform_filter1d(v, width, mode="constant") for v in (power, variance))
         error = np.sqrt(np.maximum(spread, 0) / width + shared)
-        skew = 1 + _CLEAR / (3 * np.sqrt(width * moments.samples))  # few rows give power a long upper tail
-        found = smooth > np.maximum(_CLEAR * skew * error, _FAINT_POWER * power.max())
+        skew = 1 + Z_LINE / (3 * np.sqrt(width * moments.samples))  # few rows give power a long upper tail
+        found = smooth > np.maximum(Z_LINE * skew * error, _FAINT_POWER * power.max())
         if found.any():  # a wide filter spills past the edge by half its width
             clear[max(np.flatnonzero(found)[-1] - width // 2, np.argmax(smooth))] = True
     return int(np.flatnonzero(clear)[-1]) + 1 if clear.any() else 0
@@ -65,7 +67,7 @@ def find_extent(moments: Moments, occupied: int, lag: int | None = None) -> Exte
 
     Its longest `lag` is read from the power, unless the noise may be coloured and it is given.
     """
-    if moments.cyclic:
+    if not moments.group.localised:
         return Extent(moments.points, np.pi, moments.pairs.band)
     highest = min(max(math.ceil(_BAND_MARGIN * occupied), _LEAST_BAND), len(moments.power) - 1)
     soft, lag = lag is not None, lag or _longest_lag(moments, highest)
@@ -98,26 +100,35 @@ def core_of(extent: Extent, moments: Moments, occupied: int, *, sketch: bool = F
     energy = np.cumsum(np.maximum(moments.power[1 : occupied + 2], 0))
     highest = np.searchsorted(energy, (1 - loss) * energy[-1]) + 1
     band = int(np.clip(1.1 * highest * extent.points / moments.points, *bands))
-    if moments.cyclic or band > 0.85 * extent.band:
+    if not moments.group.localised or band > 0.85 * extent.band:
         return extent
     return replace(extent, omega=2 * np.pi * band / extent.points, band=band)
 
 
 def narrow(moments: Moments, extent: Extent) -> Moments:
     """Noise-centred moments, cut to the extent. The power keeps every frequency, for the noise's sake."""
-    if moments.cyclic:
+    if not moments.group.localised:
         return moments
     pairs, share = Pairs(extent.band), extent.points / moments.points
     if share == 1:
         power, noise = moments.power, moments.noise
         bispectrum = moments.pairs.lookup(moments.bispectrum, pairs.a, pairs.b)
     else:
-        level = without_baseline(moments)
+        level = without_baseline(needed_for(moments, extent))
         lags = np.fft.irfft(level.power, moments.points)[: extent.points // 2 + 1]
         power = np.fft.hfft(lags)[: len(lags)]
         noise = np.interp(np.arange(len(power)) / share, np.arange(len(level.noise)), level.noise)
         bispectrum = _resampled(level, extent)
     return Moments(extent.points, pairs, moments.samples, moments.mean, power, bispectrum, noise, share)
+
+
+def needed_for(moments: Moments, extent: Extent) -> Moments:
+    """The moments without the pairs that narrowing to this extent does not read."""
+    return moments.within(2 * _reach(moments, extent) + STENCIL_REACH)
+
+
+def _reach(moments: Moments, extent: Extent) -> int:
+    return min(moments.pairs.band, math.ceil((extent.band + _LEAKAGE) / (extent.points / moments.points)))
 
 
 def spread_noise(noise: np.ndarray, points: int, extent: Extent) -> np.ndarray:
@@ -142,25 +153,41 @@ def _longest_lag(moments: Moments, highest: int) -> int:
     """The last lag at which the autocorrelation is clear of its noise."""
     taper = np.clip(4 * (1 - np.arange(len(moments.power)) / (highest + 1)), 0, 1)
     taper = np.sin(np.pi / 2 * taper) ** 2  # a sharp edge would ring at every lag
-    level = without_baseline(moments)
+    level = without_baseline(moments.within(2 * STENCIL_REACH))
     lags = np.fft.irfft(level.power * taper, moments.points)[: moments.points // 2 + 1]
     variance = level.noise * (level.noise + 2 * np.maximum(level.power, 0)) * taper**2 / moments.samples
     error = np.sqrt(2 * two_sided(variance).sum()) / moments.points
-    clear = np.flatnonzero(np.abs(lags) > max(_CLEAR * error, _FAINT_LAG * lags[0]))
+    clear = np.flatnonzero(np.abs(lags) > max(Z_LINE * error, _FAINT_LAG * lags[0]))
     return int(clear[-1]) + 1 if len(clear) else 1
 
 
 def _resampled(moments: Moments, extent: Extent) -> np.ndarray:
     """T on the coarser grid: cutting the lags is a convolution along a and along b."""
-    pairs, share = Pairs(extent.band), extent.points / moments.points
-    reach = min(moments.pairs.band, math.ceil((pairs.band + 8) / share))
+    pairs, reach = Pairs(extent.band), _reach(moments, extent)
     k = np.arange(-reach, reach + 1)
-    turns = 2j * np.pi * (np.arange(extent.points + 1) - extent.points // 2)
-    coarse = np.exp(np.outer(np.arange(pairs.band + 1) / extent.points, -turns)) * _window(extent)
-    cut = (coarse @ np.exp(np.outer(turns, k / moments.points))).real.astype(complex) / moments.points
-    plane = np.zeros((pairs.band + 1,) * 2, complex)
-    for rows in np.array_split(np.arange(reach, len(k)), 1 + reach // 64):
-        strip = moments.pairs.lookup(moments.bispectrum, k[rows, None], k)
-        strip[k[rows] == 0] /= 2  # the row a = 0 is its own mirror image
-        plane += cut[:, rows] @ (strip @ cut.T) + cut[:, -1 - rows] @ (strip[:, ::-1].conj() @ cut.T)
+    cut = _convolution(moments.points, extent, k)
+    # The rows a ≥ 0, convolved along b; and so the rows −a, which are their mirror images.
+    upper, lower = np.empty((2, reach + 1, pairs.band + 1), complex)
+    mirrored = np.ascontiguousarray(cut[:, ::-1])
+    for a in np.array_split(np.arange(reach + 1), 1 + reach // _STRIP):
+        strip = moments.pairs.lookup(moments.bispectrum, a[:, None], k).T
+        upper[a], lower[a] = _times(cut, strip).T, _times(mirrored, strip).T.conj()
+    lower[0] = 0  # the row a = 0 is its own mirror image
+    plane = _times(cut[:, reach:], upper) + _times(mirrored[:, reach:], lower)
     return plane[pairs.a, pairs.b]
+
+
+def _convolution(points: int, extent: Extent, k: np.ndarray) -> np.ndarray:
+    """What the frequencies `k` of a row add to each narrowed one: the window's transform between them."""
+    lags, window = np.arange(extent.points + 1) - extent.points // 2, _window(extent)
+    weights = np.empty((extent.band + 1, len(k)))
+    for coarse in np.array_split(np.arange(extent.band + 1), 1 + extent.band // _STRIP):
+        waves = np.zeros((len(coarse), points), complex)
+        waves[:, lags] = np.exp(-2j * np.pi * np.outer(coarse / extent.points, lags)) * window
+        weights[coarse] = np.fft.ifft(waves).real[:, k]
+    return weights
+
+
+def _times(real: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """A real matrix times a complex one, at half the cost of making both complex."""
+    return (real @ np.ascontiguousarray(values).view(float)).view(complex)

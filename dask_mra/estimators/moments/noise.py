@@ -7,11 +7,11 @@ import scipy.fft
 from scipy.optimize import nnls
 
 from ...base.errors import InputError
+from ...model.significance import Z_SINGLE
 from .means import Moments
 
-_CLEAR = 4.0  # standard errors by which a difference must stand out
-
 _DRIFT_BINS = 7
+_PAIRS_AT_A_TIME = 2**16
 _RECORD_MISMATCH = 1.25  # factor within which noise records count as the observations' noise
 
 
@@ -45,9 +45,9 @@ def find_noise(moments: Moments, known: float | Moments | None, *, paper: bool) 
         return _from_records(moments, known)
     if known is not None:
         return Noise(known, white, 0.0)
-    if moments.cyclic:
+    if not moments.group.localised:
         level, least = estimate_noise(moments), float(moments.power[1:].min())
-        if not paper and level > least * (1 + 2 * _CLEAR / np.sqrt(moments.samples)):
+        if not paper and level > least * (1 + 2 * Z_SINGLE / np.sqrt(moments.samples)):
             return Noise(least, white, least)  # the rows' sums vary by more than noise, as in a mixture
         return Noise(level, white, level * np.sqrt(2 / moments.samples))
     return Noise(
@@ -58,7 +58,7 @@ def find_noise(moments: Moments, known: float | Moments | None, *, paper: bool) 
 def _from_records(moments: Moments, records: Moments) -> Noise:
     """The records give the shape; the observations' top frequencies, if empty, refine the level."""
     spectrum, error = noise_spectrum(records.power, records.samples)
-    gain = 1.0 if moments.cyclic else noise_floor(moments.power / spectrum, moments.samples)
+    gain = noise_floor(moments.power / spectrum, moments.samples) if moments.group.localised else 1.0
     if gain < 1 / _RECORD_MISMATCH**2:
         raise InputError(
             f"the noise records hold {1 / gain:.3g} times the observations' power at high frequencies; "
@@ -73,7 +73,7 @@ def estimate_noise(moments: Moments) -> float:
 
     A cyclic signal may fill the band, but its sum is constant, so there σ² is the variance of ŷ_0.
     """
-    if moments.cyclic:
+    if not moments.group.localised:
         return float(np.clip(moments.power[0] - moments.mean**2, 0, None))
     return float(moments.power[len(moments.power) // 2 :].mean())
 
@@ -83,7 +83,7 @@ def noise_floor(power: np.ndarray, samples: int) -> float:
     length = max(len(power) // 32, 2)
     while 2 * length <= len(power) // 2:
         top, below = power[-length:].mean(), power[-2 * length : -length].mean()
-        if below - top > _CLEAR * top * np.sqrt(2 / (length * samples)):
+        if below - top > Z_SINGLE * top * np.sqrt(2 / (length * samples)):
             break
         length *= 2
     return float(power[-length:].mean())
@@ -99,7 +99,7 @@ def noise_spectrum(power: np.ndarray, records: int) -> tuple[np.ndarray, float]:
         np.log(np.maximum(levelled, 1e-12 * levelled.max())), type=1, norm="ortho", orthogonalize=False
     )
     size = np.abs(terms) * np.sqrt(records)  # in standard errors
-    kept = size > _CLEAR
+    kept = size > Z_SINGLE
     kept[: np.argmin(size[1:] > 2) + 3] = True
     smooth = np.exp(scipy.fft.idct(terms * kept, type=1, norm="ortho", orthogonalize=False))
     return smooth * np.mean(levelled / smooth), float(np.sqrt((kept.sum() + 2) / len(power) / records))
@@ -110,34 +110,52 @@ def drifts(moments: Moments) -> list[Moments]:
 
     Drift is not stationary, so it has a bispectrum together with the mean row.
     """
-    x, pairs = np.arange(moments.points) - (moments.points - 1) / 2, moments.pairs
-    a, b, c = pairs.a, pairs.b, pairs.a + pairs.b
-    mean, found = np.zeros(len(moments.power)) if moments.spectrum is None else moments.spectrum, []
-    for trend in np.fft.rfft([x, x**2]):
-        trend = trend / np.abs(trend[1])
-        cross = (
-            trend[a] * trend[b] * mean[c].conj() + (trend[a] * mean[b] + mean[a] * trend[b]) * trend[c].conj()
-        )
+    found = []
+    for trend in _trends(moments.points):
+        cross = np.zeros_like(moments.bispectrum)
+        _add_cross(cross, 1.0, trend, moments)
         found.append(replace(moments, mean=0.0, power=np.abs(trend) ** 2, bispectrum=cross))
     return found
 
 
 def without_drift(moments: Moments) -> Moments:
     """The moments less the drift that the lowest frequencies suggest, if all else there is smooth."""
-    k, trends = np.arange(1, min(_DRIFT_BINS + 1, len(moments.power))), drifts(moments)
+    bispectrum = moments.bispectrum.copy()
+    for size, trend in zip(_drift_sizes(moments), _trends(moments.points), strict=True):
+        _add_cross(bispectrum, -size, trend, moments)
+    return replace(with_steady_power(moments), bispectrum=bispectrum)
+
+
+def with_steady_power(moments: Moments) -> Moments:
+    """The same for the power alone, of which the drift then counts as noise."""
+    drift = _drift_sizes(moments) @ np.abs(_trends(moments.points)) ** 2
+    return replace(moments, power=moments.power - drift, noise=moments.noise + drift)
+
+
+def _drift_sizes(moments: Moments) -> np.ndarray:
+    k, trends = np.arange(1, min(_DRIFT_BINS + 1, len(moments.power))), _trends(moments.points)
     smooth = np.vander(k**2.0, 3)
-    design = np.column_stack([*(trend.power[k] for trend in trends), smooth, -smooth])
+    design = np.column_stack([*np.abs(trends[:, k]) ** 2, smooth, -smooth])
     total = np.maximum(moments.power + moments.noise, 1e-14)[k]
-    for size, trend in zip(
-        nnls(design / total[:, None], moments.power[k] / total, maxiter=500)[0], trends, strict=False
-    ):
-        moments = replace(
-            moments,
-            power=moments.power - size * trend.power,
-            noise=moments.noise + size * trend.power,
-            bispectrum=moments.bispectrum - size * trend.bispectrum,
-        )
-    return moments
+    return nnls(design / total[:, None], moments.power[k] / total, maxiter=500)[0][: len(trends)]
+
+
+def _trends(points: int) -> np.ndarray:
+    """The spectra of a slope and of a curvature, with a unit of power at k = 1."""
+    x = np.arange(points) - (points - 1) / 2
+    trends = np.fft.rfft([x, x**2])
+    return trends / np.abs(trends[:, 1:2])
+
+
+def _add_cross(bispectrum: np.ndarray, size: float, trend: np.ndarray, moments: Moments) -> None:
+    """Add that of a trend with the mean row, in place and a part at a time."""
+    if (mean := moments.spectrum) is None or not size:
+        return
+    for first in range(0, len(bispectrum), _PAIRS_AT_A_TIME):
+        part = slice(first, first + _PAIRS_AT_A_TIME)
+        a, b = moments.pairs.a[part], moments.pairs.b[part]
+        mixed = (trend[a] * mean[b] + mean[a] * trend[b]) * trend[a + b].conj()
+        bispectrum[part] += size * (trend[a] * trend[b] * mean[a + b].conj() + mixed)
 
 
 def centre_for_noise(moments: Moments, noise: float | np.ndarray) -> Moments:
@@ -155,5 +173,5 @@ def looks_coloured(moments: Moments) -> bool:
     power = (moments.power + moments.noise)[1:]
     upper = power[len(power) // 2 :]
     low, high = (part.mean() for part in np.array_split(upper, 2))
-    uneven = abs(low - high) / (low + high) > max(0.01, _CLEAR / np.sqrt(len(upper) * moments.samples))
+    uneven = abs(low - high) / (low + high) > max(0.01, Z_SINGLE / np.sqrt(len(upper) * moments.samples))
     return bool(uneven and upper.sum() > 0.02 * power.sum())

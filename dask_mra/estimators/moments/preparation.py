@@ -7,13 +7,13 @@ import numpy as np
 
 from ...base.errors import InputError
 from ...model.grid import Grid
+from ...model.lattice import Lattice
 from ...model.sums import Sums
-from ..shared.lattice import Lattice
 from .baseline import has_baseline, without_baseline
 from .hum import HUM_ERROR, Hum, find_hum
 from .means import Moments, mean_moments, spectral_unit
-from .narrowing import Extent, core_of, find_extent, joined, narrow, occupied_band, spread_noise
-from .noise import Noise, centre_for_noise, drifts, find_noise, without_drift
+from .narrowing import Extent, core_of, find_extent, joined, narrow, needed_for, occupied_band, spread_noise
+from .noise import Noise, centre_for_noise, drifts, find_noise, with_steady_power
 from .support import bispectral_support
 from .target import FREE_FLOOR, POWER_FLOOR, Target
 
@@ -32,6 +32,10 @@ class Prepared:
     continuous: bool = False
     reach: Extent | None = None  # given where the power cannot tell
     clarity: float = np.nan  # of the bispectrum in standard errors, where the noise is free
+
+    @property
+    def has_signal(self) -> bool:
+        return bool(self.occupied)
 
     @cached_property
     def occupied(self) -> int:
@@ -62,7 +66,7 @@ class Prepared:
         """With the lags and the band that the bispectrum shows too. It is linear in a faint tail, where
         the power is quadratic.
         """
-        if self.grid.cyclic or self.reach is not None or not self.freed.occupied:
+        if not self.moments.group.localised or self.reach is not None or not self.freed.occupied:
             return self
         extent = joined(self.extent, self.freed.extent, self.moments)
         return self if extent == self.extent else replace(self, reach=extent)
@@ -74,14 +78,14 @@ class Prepared:
 
     @cached_property
     def steady(self) -> Moments:
-        """The moments without hum, and roughly without drift."""
-        return without_drift(self._without_hum(self.moments))
+        """The moments with a power that is roughly without drift."""
+        return with_steady_power(self.moments)
 
     @cached_property
     def freed(self) -> "Prepared":
         """The same moments under noise of any spectrum: all that is said of the signal comes from T."""
         moments, total = self.moments, self.moments.power + self.moments.noise
-        power, lag, clarity = bispectral_support(self.steady, self.steady.noise - moments.noise)
+        power, lag, clarity = bispectral_support(self._without_hum(moments))
         noise = np.maximum(total - power, total[1:].min())
         noise[0] = noise[1]
         free = Noise(noise.mean(), noise / noise.mean(), np.inf, np.inf)
@@ -93,7 +97,11 @@ class Prepared:
         narrowed = self._narrowed(self.moments)
         shape = np.interp(narrowed.omega, self.moments.omega, self.noise.shape)
         lattice = Lattice.covering(self.extent.points, self.extent.omega)
-        trends = () if self.grid.cyclic else tuple(narrow(each, self.extent) for each in drifts(self.moments))
+        trends = (
+            tuple(narrow(each, self.extent) for each in drifts(needed_for(self.moments, self.extent)))
+            if narrowed.group.localised
+            else ()
+        )
         noise = replace(self.noise, shape=shape)
         floor = FREE_FLOOR if self.noise.free else POWER_FLOOR
         target = Target(narrowed, lattice, noise, self.baseline, 0.0, trends, self.continuous, floor)
@@ -132,7 +140,7 @@ def prepare(
         raise InputError("every observation is constant, so there is no signal to recover; check the input")
     moments = mean_moments(totals, grid, unit)
     known = mean_moments(noise, grid, unit) if isinstance(noise, Sums) else noise and (noise / unit) ** 2
-    hum = None if paper or grid.cyclic else find_hum(moments)
+    hum = find_hum(moments) if moments.group.localised and not paper else None
     if hum is not None:
         moments = centre_for_noise(moments, hum.power)
         if isinstance(known, Moments):

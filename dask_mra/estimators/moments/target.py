@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from ...model.grid import Pairs
-from ..shared.lattice import Lattice
+from ...model.groups import LineGroup
+from ...model.lattice import Lattice
 from .means import Moments
 from .noise import Noise
 
@@ -36,6 +37,10 @@ class Target:
     floor: float = POWER_FLOOR
 
     @property
+    def group(self) -> LineGroup:
+        return self.moments.group
+
+    @property
     def pairs(self) -> Pairs:
         return self.moments.pairs
 
@@ -56,7 +61,7 @@ class Target:
     @property
     def first(self) -> int:
         """The first pair that is fitted. Cyclic rows have no baseline, and a = 0 tells shapes' sums apart."""
-        return 1 if self.moments.cyclic else self.pairs.offsets[1]
+        return self.pairs.offsets[1] if self.group.localised else 1
 
     @cached_property
     def a(self) -> np.ndarray:
@@ -119,7 +124,7 @@ class Target:
         total = signal + noise + floor
         triple = (self.triples(total) + self.spare * self.triples(noise)) * self.repeats / 2
         mean = (
-            np.inf if self.baseline else self.moments.noise[0] + (floor if self.moments.cyclic else total[1])
+            np.inf if self.baseline else self.moments.noise[0] + (total[1] if self.group.localised else floor)
         )
         variance = self.stack(triple * (1 + 1j), total**2 + self.spare * noise**2, np.array(mean))
         # An error in the noise's shape is common to neighbouring frequencies, so it counts severalfold.

@@ -36,6 +36,8 @@ def loss_minima(term: np.ndarray) -> np.ndarray:
 
 def learn_eta(prepared: Prepared) -> float:
     """The η whose recovered signal, dilated again, best predicts the measured moments."""
+    if not prepared.moments.group.dilates:
+        return 0.0
     rough, target = RoughEstimator(prepared.core), prepared.core.target
 
     @cache
@@ -44,7 +46,7 @@ def learn_eta(prepared: Prepared) -> float:
         residual = (Copies(target, Shape(rough.signal(eta), law)).entries - target.values) / target.errors
         return float(residual[:-1] @ residual[:-1])
 
-    best = min([*_CANDIDATES, *loss_minima(rough.unbiaser.power_term)], key=misfit)
+    best = min([*_CANDIDATES, *loss_minima(rough.smoothed.data_terms[0])], key=misfit)
     for step in _CANDIDATES[1] / 2 ** np.arange(1, _HALVINGS + 1):
         best = min(np.clip([best, best - step, best + step], 0, PAPER_ETA), key=misfit)
     return float(best) if best > _SLIGHT or misfit(0.0) > _CLEARLY * misfit(best) else 0.0

@@ -20,7 +20,7 @@ def frequency_marching(pairs: Pairs, bispectrum: np.ndarray) -> np.ndarray:
     phases[0] = -1 if bispectrum[: pairs.band + 1].real.sum() < 0 else 1
     for k in range(2, pairs.band + 1):
         a = np.arange(1, k // 2 + 1)
-        phases[k] = _unit(np.vdot(bispectrum[pairs.offsets[a] + k - 2 * a], phases[a] * phases[k - a]))
+        phases[k] = unit_phases(np.vdot(bispectrum[pairs.offsets[a] + k - 2 * a], phases[a] * phases[k - a]))
     return phases if pairs.period is None else _onto_samples(pairs, bispectrum, phases)
 
 
@@ -40,28 +40,33 @@ def _synchronised(
     """Maximise Re Σ B·conj(z_k1·conj z_k2·z_(k2−k1)). With the last factor held, B∘conj(circulant) ≈ z·zᴴ."""
     band, best = pairs.band, (-np.inf, phases)
     lag = np.arange(-2 * band, 2 * band + 1)
+    line = np.zeros(len(lag), complex)
+    circulant = np.lib.stride_tricks.sliding_window_view(line, 2 * band + 1)[::-1]  # follows the line
     for _ in range(rounds):
         z = np.concatenate([phases[:0:-1].conj(), phases])
-        line = np.pad(z, band) if pairs.period is None else pairs.unfold(phases)[lag % pairs.period]
-        matrix = plane * np.lib.stride_tricks.sliding_window_view(line.conj(), len(z))[::-1]
-        pull = matrix @ z
-        objective = np.vdot(z, pull).real
+        if pairs.period is None:
+            line[band : 3 * band + 1] = z.conj()
+        else:
+            line[:] = pairs.unfold(phases)[lag % pairs.period].conj()
+        matrix = plane * circulant
+        gradient = matrix @ z
+        objective = np.vdot(z, gradient).real
         if abs(objective - best[0]) <= _TOLERANCE * abs(objective):
             break
         best = max(best, (objective, phases), key=lambda found: found[0])
         for _ in range(_POWER_STEPS):
-            # The shift by |pull|/2 damps the swing between z and its overshoot.
-            z = _unit(pull + np.abs(pull) * z / 2)
-            pull = matrix @ z
-        phases = _real_signal(z, np.abs(pull), phases)
+            # The shift by |gradient|/2 damps the swing between z and its overshoot.
+            z = unit_phases(gradient + np.abs(gradient) * z / 2)
+            gradient = matrix @ z
+        phases = _real_signal(z, np.abs(gradient), phases)
     return best
 
 
 def _real_signal(z: np.ndarray, weights: np.ndarray, previous: np.ndarray) -> np.ndarray:
     """Undo the free overall phase, so that z_−k = conj z_k again, and step half-way from `previous`."""
     band = len(z) // 2
-    z = z / np.sqrt(_unit(np.sum(weights * z * z[::-1])))
-    phases = _unit(_unit(z[band:] + z[band::-1].conj()) + previous / 2)
+    z = z / np.sqrt(unit_phases(np.sum(weights * z * z[::-1])))
+    phases = unit_phases(unit_phases(z[band:] + z[band::-1].conj()) + previous / 2)
     phases[0] = -1 if z[band].real < 0 else 1
     return phases
 
@@ -74,6 +79,8 @@ def _onto_samples(pairs: Pairs, bispectrum: np.ndarray, phases: np.ndarray) -> n
     return phases * np.exp(1j * turn * k / period)
 
 
-def _unit(values: np.ndarray) -> np.ndarray:
+def unit_phases(values: np.ndarray) -> np.ndarray:
     size = np.abs(values)
+    if size.min() > 1e-300:
+        return values / size
     return np.where(size > 1e-300, values, 1) / np.where(size > 1e-300, size, 1)

@@ -74,7 +74,72 @@ class Kind(Enum):
         "under coloured noise the moments give the pulse's shape, but neither its height nor its rate; "
         "refine the result on the recording itself"
     )
+    UNEXPLAINED = (
+        "{share:.1%} of the recording is left unexplained, most of all from {start} to {stop}, and "
+        "events there may be missed or false; look at it in the report: leave out artefacts, or separate "
+        'other kinds of event with shapes="auto" (--shapes auto)'
+    )
+    BIASED_HEIGHT = (
+        "the plain mean of the events is {ratio:.2f} times the pulse, so a part of it was taken for noise or "
+        "drift; raise pulse_length (--pulse-length) if events last longer, and trust times more than heights"
+    )
+    FEW_EVENTS = (
+        "the pulse rests on only {count:.0f} events; use a longer recording, or point at an event of the "
+        "kind that you want with example (--example)"
+    )
+    VARIED_EVENTS = (
+        "the events differ from the pulse by {variety:.0%} of their size, so they hardly share a shape; try "
+        'shapes="auto" (--shapes auto), or for bursts of an oscillation give their envelope'
+    )
+    STACKED_EVENTS = (
+        "{share:.0%} of the events lie on top of another, far more than by chance, so one event may be "
+        "listed as several; raise pulse_length (--pulse-length) if events last longer, or merge close events"
+    )
+    NO_COMMON_SHAPE = (
+        "bursts stand out from the noise but share no shape, as when their phase is random, which is outside "
+        "the model; give their envelope, or point at one with example (--example)"
+    )
+    OSCILLATION = (
+        "the recording is an oscillation that narrow-band noise or hum would give too, and the events are "
+        "its cycles; if you want events that ride on it, point at one with example (--example)"
+    )
+    CARRIER_LOST = (
+        "bursts of a fast oscillation are lost, since points are averaged {binning} at a time for so long a "
+        "pulse_length; give their envelope, or a pulse_length (--pulse-length) of at most {longest}"
+    )
+    CLIPPED_TRACE = (
+        "the recording is clipped at {level:.4g} in {share:.1%} of its points, so the pulse and the tallest "
+        "events come out too low; lower the gain"
+    )
+    COLOURED_IMAGES = (
+        "the images' noise is not white, as this method assumes, or their object is undersampled; "
+        "use the method auto on the images themselves"
+    )
+    BISPECTRUM_ALONE = (
+        "the power spectrum does not fit, as under coloured noise or varying heights, so the object is that "
+        "of the bispectrum alone and its height may be off; recover from the images themselves"
+    )
+    IMAGES_MISFIT = (
+        "no one object explains the sums: it misses them by {mismatch:.0%}; recover from the images "
+        "themselves, with rotations (--rotations) if the object may turn"
+    )
+    VARIED_IMAGES = (
+        "the images differ from the object by at least {variety:.0%} of its size, so it is a blurred mean; "
+        'try {remedy}shapes="auto" (--shapes auto)'
+    )
+    UNKNOWN_ANGLES = (
+        "the images are too faint to show their angles, so the object may come out rounder than it is, "
+        "by {hidden:.0%} or more; use more or clearer images"
+    )
+    COARSE_OBJECT = (
+        "the object has more detail than the model can hold, and is smoothed to {spacing:.1f} pixels; "
+        "crop the images to the part that matters"
+    )
     OTHER = "{text}"  # from a stored result, in words that this version does not use
+
+    @property
+    def code(self) -> str:
+        return self.name.lower()
 
     def __call__(self, **figures: Any) -> "Diagnostic":
         return Diagnostic(self, figures)
@@ -92,8 +157,13 @@ class Diagnostic:
         return self.text or self.kind.value.format(**self.figures)
 
     @classmethod
+    def stored(cls, code: str, text: str) -> "Diagnostic":
+        kind = Kind.__members__.get(code.upper(), Kind.OTHER)
+        return cls(kind, text=text or code.replace("_", " "))
+
+    @classmethod
     def read(cls, text: str) -> "Diagnostic":
-        """The diagnostic that gave a line of a result's attribute "warnings"."""
+        """From a line of "warnings" in a result of format 1 or 2 that has no codes."""
         return cls(next(kind for kind in Kind if re.match(_pattern(kind), text)), text=text)
 
 
@@ -113,4 +183,4 @@ def _pattern(kind: Kind) -> str:
 
 
 ABOUT_THE_DATA = (Kind.CLIPPED,)  # these hold whatever a later stage finds
-LARGE_ERROR = 0.1  # a relative error from which a signal is called uncertain
+NO_PULSE = (Kind.NO_SIGNAL, Kind.NO_COMMON_SHAPE)

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...model.laws import Law
+from ...model.groups import LineGroup
+from ...model.laws import Law, family_law
 from ...model.scores import centre_of_energy, shifted
 from .diagnostics import Diagnostic
 
@@ -22,7 +23,7 @@ class Spectra:
 class Estimate:
     """A recovered signal and what goes with it, at dx = 1 and with ŷ in the prepared moments' unit.
 
-    `noise` and `dilated_power`, the power that the signal and law predict, run from 0 to Nyquist.
+    `noise` and `dilated_power`, the power that the signal and law predict, are laid out as a real FFT's.
     `spectra` are given where they are not simply the signal's. `baseline` is the offset per point that
     was found and left out. Shifts are in points, and a recording's `rate` is per point. A mixture is a
     list of estimates, commonest first, each with its `proportion`. NaN stands for "not known".
@@ -47,19 +48,24 @@ class Estimate:
     rate: float | None = None
     diagnostics: tuple[Diagnostic, ...] = ()
 
+    @property
+    def error(self) -> float:
+        """The estimated relative error of the signal."""
+        if self.signal_std is None:
+            return np.nan
+        return float(np.linalg.norm(self.signal_std) / (np.linalg.norm(self.signal) or np.nan))
 
-def centred_with_errors(signal: np.ndarray, std: np.ndarray, *, whole: bool) -> tuple[np.ndarray, np.ndarray]:
+
+def blank_estimate(noise: np.ndarray, shape: int | tuple[int, ...]) -> Estimate:
+    return Estimate(np.zeros(shape), family_law("uniform", 0.0), noise, np.zeros_like(noise), occupancy=0.0)
+
+
+def centred_with_errors(
+    signal: np.ndarray, std: np.ndarray, group: LineGroup
+) -> tuple[np.ndarray, np.ndarray]:
     """A signal and its standard errors, moved so that the centre of energy lies mid-window."""
     shift = len(signal) // 2 - centre_of_energy(signal)
-    return shifted(signal, round(shift) if whole else shift), np.roll(std, round(shift))
-
-
-def dilated_power(signal: np.ndarray, law: Law, exponent: float = 0.0) -> np.ndarray:
-    """E |s^(1+γ)·f̂(s·ω)|² on the DFT's frequencies, for a centred signal."""
-    fine = np.abs(np.fft.rfft(signal, 16 * len(signal))) ** 2
-    k, (scales, weights) = np.arange(len(signal) // 2 + 1), law.nodes(256)
-    power = np.interp(16 * k[:, None] * scales, np.arange(len(fine)), fine, right=0)
-    return power @ (weights * scales ** (2 + 2 * exponent))
+    return shifted(signal, group.nearest(shift)), np.roll(std, round(shift))
 
 
 def fills_window(signal: np.ndarray) -> bool:

@@ -7,8 +7,8 @@ from dask_mra.estimators.moments.model import Model, Term
 from dask_mra.estimators.moments.noise import Noise, drifts
 from dask_mra.estimators.moments.scale_laws import Family, Fixed, Free
 from dask_mra.estimators.moments.target import Target
-from dask_mra.estimators.shared.lattice import Lattice
 from dask_mra.model.grid import Pairs
+from dask_mra.model.lattice import Lattice
 from dask_mra.model.laws import family_law
 
 
@@ -19,7 +19,7 @@ def target_of(moments, size):
         Lattice(size, moments.points),
         noise,
         False,
-        drifts=() if moments.cyclic else tuple(drifts(moments)),
+        drifts=() if not moments.group.localised else tuple(drifts(moments)),
     )
 
 

@@ -1,10 +1,14 @@
+import tracemalloc
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from dask_mra.estimators.moments.baseline import has_baseline, without_baseline
+from dask_mra.estimators.moments.means import Moments
 from dask_mra.estimators.moments.narrowing import Extent, find_extent, narrow, occupied_band
+from dask_mra.estimators.moments.support import bispectral_support
+from dask_mra.model.grid import Pairs
 
 
 def with_offset(moments, offset):
@@ -37,3 +41,19 @@ def test_a_baseline_is_seen_and_removed(exact):
     assert not has_baseline(clean)
     np.testing.assert_allclose(without_baseline(raised).bispectrum, clean.bispectrum, atol=1e-4)
     assert without_baseline(raised).power[0] == pytest.approx(clean.power[0], abs=1e-4)
+
+
+def test_the_support_of_a_wide_pulse_in_long_rows_takes_little_memory():
+    points, x = 4096, np.arange(-2048, 2048)
+    spectrum = np.fft.rfft(np.exp(-((x / 150) ** 2)) + np.exp(-(((x - 500) / 250) ** 2)) / 2) / 400
+    pairs, noise = Pairs(points // 2), np.full(len(spectrum), 1e-3)
+    moments = Moments(
+        points, pairs, 500, spectrum[0].real, abs(spectrum) ** 2, pairs.products(spectrum), noise
+    )
+    tracemalloc.start()
+    power, lag, _ = bispectral_support(moments)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert 800 < lag < 2048
+    assert 8 < np.flatnonzero(power)[-1] < 40
+    assert peak < 6 * moments.bispectrum.nbytes

@@ -1,0 +1,70 @@
+"""The stages of `dask_mra.paper` for images: labels on, and labels off."""
+
+import math
+
+import numpy as np
+import xarray as xr
+
+from ..datasets.attributes import grid_of
+from ..datasets.image_spectra import image_spectra_dataset, planes_of, with_planes
+from ..datasets.spectra import values_of
+from ..datasets.variables import RESULT, label, schema_on
+from ..estimators.moments.images import ImageMoments
+from ..estimators.paper.images import estimator, inversion, stages
+from ..estimators.paper.images.planes import ImagePlanes, centred
+from ..model.image_grid import ImageGrid
+
+
+def centre(moments: ImageMoments) -> xr.Dataset:
+    (planes, integral), unit = centred(moments), moments.unit
+    scalars = {
+        "sigma": math.sqrt(moments.noise) * unit,
+        "samples": moments.samples,
+        "integral": integral * unit,
+    }
+    return image_spectra_dataset(planes, unit, moments.grid, **scalars)
+
+
+def smooth(spectra: xr.Dataset, width: float | None) -> xr.Dataset:
+    (planes, unit), step = planes_of(spectra), grid_of(spectra).step
+    steps = _width(spectra, planes, unit) if width is None else width / step
+    total = math.hypot(steps * step if width is None else width, float(spectra.get("width", 0)))
+    return with_planes(spectra, stages.smooth(planes, steps), unit, width=total)
+
+
+def learn_eta(spectra: xr.Dataset) -> float:
+    planes, unit = planes_of(spectra)
+    return estimator.learn_eta(
+        planes, stages.smooth(planes, _width(spectra, planes, unit)), _noise(spectra, unit)
+    )
+
+
+def unbias(smoothed: xr.Dataset, eta: float) -> xr.Dataset:
+    planes, unit = planes_of(smoothed)
+    return with_planes(smoothed, stages.unbias(planes, eta), unit, eta=eta)
+
+
+def invert(unbiased: xr.Dataset, method: str) -> xr.DataArray:
+    (planes, unit), grid = planes_of(unbiased), grid_of(unbiased)
+    values = grid.positions | {
+        "signal": inversion.invert(planes, inversion.INVERSIONS[method]) * unit / grid.cell
+    }
+    return xr.Dataset(label(schema_on(RESULT, grid), values, grid))["signal"]
+
+
+def spectra_of(image: np.ndarray, grid: ImageGrid) -> xr.Dataset:
+    spectrum, pairs = np.fft.fftshift(np.fft.rfft2(image), 0), grid.pairs
+    unit = float(np.abs(spectrum).max()) or 1.0
+    power = np.abs(pairs.unfold(spectrum / unit)[pairs.zero :]) ** 2
+    planes = ImagePlanes.unpacked(pairs, power, pairs.products(spectrum / unit))
+    return image_spectra_dataset(
+        planes, unit * grid.cell, grid, sigma=0.0, samples=1, integral=image.sum() * grid.cell
+    )
+
+
+def _noise(spectra: xr.Dataset, unit: float) -> float:
+    return (float(values_of(spectra, "sigma", ())) / unit) ** 2
+
+
+def _width(spectra: xr.Dataset, planes: ImagePlanes, unit: float) -> float:
+    return stages.smoothing_width(planes, _noise(spectra, unit), int(values_of(spectra, "samples", ())))

@@ -1,0 +1,86 @@
+"""Tests of a trace's model: what it leaves, a second estimate of its pulse, and its own events."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from ...model.fitted import Model
+from ...model.intervals import interval_edges
+from ...model.significance import LARGE_ERROR, LEAST_COUNT, NOTABLE_ERROR, NOTABLE_SHARE, Z_PLANE, Z_SINGLE
+from ..shared.diagnostics import Diagnostic, Kind
+
+_OUTSIDE = 0.03  # of a pulse's energy, that may lie outside the pulse length
+_SHAPELESS = 0.25  # of their energy by which events differ from the pulse: half of its size
+_BURST = 10.0  # times the usual power; the level of an instrument's noise varies less from moment to moment
+
+
+def check_unexplained(
+    by_part: np.ndarray, points: float, events: float, length: float, place: Callable[[float], str]
+) -> Iterator[Diagnostic]:
+    """`by_part` counts the unexplained points in equal parts of the trace, and `place` names a share of it.
+
+    They matter if they could hide a notable share of the `events`, each of which marks so long a stretch.
+    """
+    if by_part.sum() > NOTABLE_ERROR * min(points, events * length):
+        first = last = int(np.argmax(by_part))
+        notable = np.append(by_part > by_part.max() / 4, False)
+        while notable[first - 1]:
+            first -= 1
+        while notable[last + 1]:
+            last += 1
+        ends = {"start": place(first / len(by_part)), "stop": place((last + 1) / len(by_part))}
+        yield Kind.UNEXPLAINED(share=by_part.sum() / points, **ends)
+
+
+def check_plain_mean(product: float, energy: float, variance: float) -> Iterator[Diagnostic]:
+    """Hausman's test. Given the events, the plain mean and the whitened one estimate the same pulse.
+
+    It takes the product of the pulses with their residual, their energy, and that product's variance.
+    """
+    if abs(product) > LARGE_ERROR * energy + Z_SINGLE * np.sqrt(variance):
+        yield Kind.BIASED_HEIGHT(ratio=1 + product / energy)
+
+
+def check_events(model: Model, intervals: np.ndarray, events: float, stacking: int) -> Iterator[Diagnostic]:
+    """Whether they are too few, share no shape, or are stacked, as the parts of one event would be."""
+    if events < 2 * LEAST_COUNT:
+        yield Kind.FEW_EVENTS(count=events)
+    if model.noise.variety > _SHAPELESS:
+        yield Kind.VARIED_EVENTS(variety=np.sqrt(model.noise.variety))
+    edges = interval_edges(model.points // 2)
+    close = np.interp(stacking, edges, np.cumsum(np.append(0, intervals[: len(edges) - 1])))
+    chance = events * -np.expm1(-stacking * model.occupied)
+    if close - chance > max(NOTABLE_SHARE * events, Z_SINGLE * np.sqrt(chance)):
+        yield Kind.STACKED_EVENTS(share=close / events)
+
+
+def is_too_long(signal: np.ndarray) -> bool:
+    """Whether no stretch of one pulse length, which is half the window, holds nearly all the energy."""
+    held = np.convolve(signal**2, np.ones(len(signal) // 2), "valid").max()
+    return bool(held < (1 - _OUTSIDE) * (signal @ signal))
+
+
+def has_bursts(values: np.ndarray, pulse: int) -> bool:
+    """Whether, in some octave, the power of a quarter pulse length rises far above its surroundings."""
+    size, rest = max(pulse // 4, 16), values
+    for width in 2.0 ** np.arange(np.log2(size / 4)):
+        smooth = gaussian_filter1d(values, width)
+        band, rest = (rest - smooth)[: len(values) // size * size].reshape(-1, size), smooth
+        # The median within a stretch, so that lone outliers are no burst.
+        power = np.median(band**2, axis=1)[: len(band) // 16 * 16].reshape(-1, 16)
+        usual = np.maximum(np.median(power, axis=1, keepdims=True), np.median(band.var(axis=1)) / 2)
+        if np.sum(power > _BURST * (1 + Z_PLANE * width / size) * usual + 1e-30) >= LEAST_COUNT / 2:
+            return True
+    return False
+
+
+def loses_carrier(cells: np.ndarray, pulse: int) -> bool:
+    """Whether there are bursts of which more lies within the rows of `cells` than between their means."""
+    size = max(pulse // 8, 1)
+    stretches = cells[: len(cells) // size * size].reshape(-1, size, cells.shape[1])
+    stretches = stretches[np.isfinite(stretches).all(axis=(1, 2))]
+    lost, kept = np.median(stretches.var(axis=2), axis=1), stretches.mean(axis=2).var(axis=1)
+    return len(lost) > 0 and bool(
+        np.sum((lost > _BURST * np.median(lost)) & (lost > kept)) >= LEAST_COUNT / 2
+    )

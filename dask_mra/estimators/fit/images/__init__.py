@@ -1,0 +1,1 @@
+"""The fit of an object to the moments of images."""

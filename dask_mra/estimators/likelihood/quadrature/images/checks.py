@@ -1,0 +1,29 @@
+"""What an object's final E-step shows of its own fit."""
+
+from collections.abc import Iterator
+from typing import cast
+
+import numpy as np
+
+from .....model.groups.plane import object_band
+from ....selection import LEAST_DISTANCE
+from ....shared.diagnostics import Diagnostic, Kind
+from ...expectation import Expectation
+from .discretisation import ObjectGrid
+from .symmetry import hidden_asymmetry
+
+# An object with this share of its energy at the edge of its band goes on beyond.
+_EDGE, _EDGE_ENERGY = 0.9, 1e-2
+
+
+def check_object(found: Expectation) -> Iterator[Diagnostic]:
+    """Of the commonest shape. Its copies may differ from it by more than makes another shape."""
+    shape = found.shapes[int(np.argmax(found.counts[:-1]))]
+    grid = cast(ObjectGrid, shape.grid)
+    if shape.variety > LEAST_DISTANCE:
+        remedy = "" if found.model.group.rotations else "rotations (--rotations) if it may turn, or "
+        yield Kind.VARIED_IMAGES(variety=shape.variety, remedy=remedy)
+    if found.model.group.rotations and (hidden := hidden_asymmetry(found)) > LEAST_DISTANCE:
+        yield Kind.UNKNOWN_ANGLES(hidden=min(hidden, 1))
+    if grid.disc.spacing > 1 and object_band(grid.component.signal, _EDGE_ENERGY) > _EDGE * grid.disc.band:
+        yield Kind.COARSE_OBJECT(spacing=grid.disc.spacing)

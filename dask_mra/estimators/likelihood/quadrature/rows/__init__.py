@@ -1,0 +1,1 @@
+"""Quadrature over the shifts and scales of a pulse in a row."""

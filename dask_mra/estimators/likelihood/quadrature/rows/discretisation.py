@@ -1,0 +1,121 @@
+"""The grids of a pass over rows, which follow the signals' sizes and the noise level."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import scipy.fft
+
+from .....model.fitted import Component, Model
+from .....model.noise.precision import PatchPrecision, Precision
+from ...grids import FINE, LineGrid, Resolution
+from ..passes import QuadratureGrid
+from ..sums import ShapeSums
+
+_MAX_REACH = 320  # working points either side of a signal's centre; a pass costs the square
+_WORTHWHILE = 0.8  # a grid that would shrink less than to this share does not pay for the resampling
+_ROOM = 1.15  # for a signal to grow into, in its band and in its reach
+
+
+@dataclass(frozen=True, eq=False)
+class Discretisation:
+    """The working grid to which so many `samples` of rows of these `lengths` are resampled."""
+
+    model: Model
+    lengths: tuple[int, ...]
+    samples: int
+    resolution: Resolution = FINE
+
+    @cached_property
+    def points(self) -> int:
+        """The size of the working grid, which holds the band of the narrowest copies."""
+        full, omega = self.model.points, max(map(self._band, self.model.components))
+        points = scipy.fft.next_fast_len(math.ceil(omega / np.pi * full), real=True)
+        return points if points < _WORTHWHILE * full else full
+
+    @property
+    def spacing(self) -> float:
+        return self.model.points / self.points
+
+    @cached_property
+    def precisions(self) -> list[Precision]:
+        """One for each length of row."""
+        lengths = (min(max(round(length / self.spacing), 4), self.points) for length in self.lengths)
+        return [self.model.noise.precision(self.points, self.spacing, length) for length in lengths]
+
+    @cached_property
+    def shapes(self) -> list["RowGrid"]:
+        return [
+            RowGrid(self.model, each, self.resolution, self.spacing, self.precisions)
+            for each in self.model.components
+        ]
+
+    def _band(self, component: Component) -> float:
+        """The band's own margin serves narrow copies too."""
+        narrowest = float(component.law.quantile(0.1)) * self.resolution.band_margin / _ROOM
+        return self.resolution.band(self.model, component) / min(narrowest, 1)
+
+
+@dataclass(frozen=True, eq=False)
+class RowGrid(LineGrid, QuadratureGrid):
+    """A shape's copies as patches of the working grid, which a row's ends may cut."""
+
+    row_precisions: list[Precision]
+
+    @property
+    def max_reach(self) -> float:
+        low, high = np.searchsorted(np.cumsum(self.component.shifts), [0.03, 0.97])
+        return min(_ROOM * max(high, self.model.points - low) + 2, _MAX_REACH * self.spacing)
+
+    @cached_property
+    def width(self) -> int:
+        widest = self.lattice.points * max(float(self.component.law.quantile(0.9)), 1)
+        return 4 * math.ceil(min(widest, 2 * self.model.points) / self.spacing / 4)
+
+    @property
+    def visible(self) -> Component:
+        """Where most rows end before the pulse does, or their level is free, the rest is a guess."""
+        component, points = self.component, self.model.points
+        if not self.model.group.localised:
+            return component
+        middle = np.searchsorted(np.cumsum(component.shifts), 0.5)
+        seen = (middle + component.x >= 0) & (middle + component.x < points)
+        level = component.signal[seen].sum() / points * self.model.noise.free_offset
+        return replace(component, signal=(component.signal - level) * seen)
+
+    def whitened_length(self, copy: np.ndarray) -> float:
+        return math.sqrt(max(copy @ self._metric @ copy, 0))
+
+    @cached_property
+    def copies(self) -> np.ndarray:
+        return self.warp(self.signal)
+
+    @cached_property
+    def precisions(self) -> list[PatchPrecision]:
+        return [each.on_patches(len(self.unstretched)) for each in self.row_precisions]
+
+    @cached_property
+    def place_weights(self) -> np.ndarray:
+        shifts = self.component.shifts
+        edges = np.linspace(0, len(shifts), len(self.row_precisions[0].places) + 1)
+        return np.diff(np.interp(edges, np.arange(len(shifts) + 1), np.append(0, np.cumsum(shifts))))
+
+    @cached_property
+    def weighted_lift(self) -> np.ndarray:
+        return self._metric @ self.warp.lift
+
+    def derivatives(self, sums: ShapeSums) -> tuple[np.ndarray, np.ndarray]:
+        pairs = zip(self.precisions, sums.exposure, strict=True)
+        exposed = np.sum([each.weighted(self.copies, exposure) for each, exposure in pairs], axis=0)
+        return sums.aligned - self.warp.adjoint(exposed), self.hessian(sums.moments[2] + 1e-9)
+
+    def hessian(self, squares: np.ndarray) -> np.ndarray:
+        """Σ_q squares_q·G_q, with fᵀG_q·f the energy of the copy at node q: EM's own curvature."""
+        weighted = squares[:, None, None] * self.weighted_lift
+        return self.warp.lift.reshape(-1, self.lattice.size).T @ weighted.reshape(-1, self.lattice.size)
+
+    @cached_property
+    def _metric(self) -> np.ndarray:
+        """Q on a patch, averaged over the places and the lengths of rows."""
+        return np.mean([each.matrix(self.place_weights) for each in self.precisions], axis=0)

@@ -1,0 +1,118 @@
+"""What the model makes of each row: its likeliest shape, shift, scale and height, and the row aligned."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .....model.blocks import Block
+from .....model.fitted import Model
+from ...grids import FINEST
+from .discretisation import Discretisation
+from .posterior import Posterior, ShapePosterior, TemplateBank, Templates, resample
+from .sample import RowSample, rows_as_residuals
+from .templates import template_bank
+
+ROW = np.dtype(
+    [(name, float) for name in ("shift", "scale", "height", "probability", "residual")]
+    + [("component", int), ("outlier", bool)]
+)
+_INVALID = np.array((*[np.nan] * 5, -1, False), ROW)
+_NEAR = 2.5  # working points about the likeliest shift, over which the posterior mean is taken
+
+
+@dataclass(frozen=True, eq=False)
+class Aligner:
+    """`frames` say where within its pulse each point of a signal lies.
+
+    `typical` is an explained row's χ² per point.
+    """
+
+    bank: TemplateBank
+    frames: list[np.ndarray]
+    typical: float = 1.0
+
+    dtype = ROW
+
+    @classmethod
+    def of(cls, model: Model, sample: RowSample, frames: list[np.ndarray]) -> "Aligner":
+        grids = Discretisation(model.with_floor(model.floor), sample.lengths, len(sample), FINEST)
+        aligner = cls(template_bank(grids), frames)
+        if grids.model.noise.whitened_variance(grids.spacing) > 0.99:
+            return aligner
+        return replace(aligner, typical=float(np.median(aligner.table(sample.block)["residual"])) or 1.0)
+
+    def table(self, block: Block) -> np.ndarray:
+        """A `ROW` for each; shifts are in points."""
+        return self._explain(block)[0]
+
+    def aligned(self, block: Block) -> np.ndarray:
+        """Each row without its drift, at the positions of its shape's frame."""
+        (table, pulses), model = self._explain(block), self.bank.model
+        pulses, lengths = resample(pulses, model.points), [each.length for each in self.bank.windows]
+        rest = rows_as_residuals(block, replace(model, counts=None), lengths).without(pulses)
+        rows = (model.noise.stationary_part(rest) + pulses).astype(float) * model.unit
+        shift = (table["shift"] - block.leads)[:, None]
+        where = (
+            model.points // 2 + shift + table["scale"][:, None] * np.array(self.frames)[table["component"]]
+        )
+        padding = (where > block.lengths[:, None] - 0.5) & (block.lengths[:, None] < model.points)
+        return np.where(padding | np.isnan(where), np.nan, model.group.interpolate(rows, where))
+
+    def _explain(self, block: Block) -> tuple[np.ndarray, np.ndarray]:
+        table, pulses = np.full(len(block), _INVALID), np.zeros((len(block), self.bank.points), np.float32)
+        shown = self.bank.model.shown
+        for found in self.bank.posteriors(block):
+            evidence = np.array([shape.log_evidence for shape in found.shapes])
+            probability = np.clip(1 - found.shares[-1], 0, 1)
+            for k in range(shown):
+                mine = evidence[:shown].argmax(axis=0) == k
+                rows, pulse = self._likeliest(found, k, probability > 0.5)
+                table[found.members[mine]], pulses[found.members[mine]] = rows[mine], pulse[mine]
+            table["probability"][found.members] = probability
+            stray = (evidence.argmax(axis=0) >= shown) & (probability > 0.5)
+            table["outlier"][found.members] = (found.inlier < 0.5) | stray
+        table["shift"] += block.leads
+        return table, pulses
+
+    def _likeliest(self, found: Posterior, k: int, holds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        window, shape, model = self.bank.windows[found.number], found.shapes[k], self.bank.model
+        templates, weights, component = window.templates[k], shape.moments[0], model.components[k]
+        row = np.repeat(np.arange(len(holds)), np.diff(shape.starts))
+        patch = np.lexsort((-weights.max(axis=1), row))[shape.starts[:-1]]
+        place, copy = shape.places[patch], weights[patch].argmax(axis=1)
+        correlation, energy = shape.correlation[patch, copy], np.maximum(templates.energy[place, copy], 1e-9)
+        table, height = np.zeros(len(holds), ROW), correlation / energy
+        table["residual"] = np.maximum(found.squares - holds * correlation * height, 0)
+        table["residual"] /= window.precision.length * self.typical
+        table["shift"], table["scale"] = self._pose(
+            shape, templates, window.precision.places, row, patch, copy
+        )
+        scale = templates.scales[copy // len(templates.warp.offsets)]
+        table["component"], table["height"] = (
+            k,
+            height * scale**component.height_exponent / component.mean_height,
+        )
+        return table, window.precision.placed(templates.copies.T[copy] * (holds * height)[:, None], place)
+
+    def _pose(
+        self,
+        shape: ShapePosterior,
+        templates: Templates,
+        places: np.ndarray,
+        row: np.ndarray,
+        patch: np.ndarray,
+        copy: np.ndarray,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The posterior mean shift and scale, near the likeliest `patch` and `copy` of each row."""
+        model, offsets, starts = self.bank.model, templates.warp.offsets, shape.starts[:-1]
+        spacing = model.points / self.bank.points
+        shifts = places[shape.places, None] + spacing * np.tile(offsets, len(templates.scales))
+        near = np.abs(shifts - shifts[patch, copy][row, None]) <= _NEAR * spacing * model.group.dilates
+        weights = shape.moments[0][:, : shifts.shape[1]] * near
+        totals = [
+            weights.sum(axis=1),
+            np.sum(weights * shifts, axis=1),
+            weights @ np.repeat(templates.scales, len(offsets)),
+        ]
+        mass, shift, scale = np.add.reduceat(np.array(totals, float), starts, axis=1)
+        return model.group.nearest(shift / mass), scale / mass

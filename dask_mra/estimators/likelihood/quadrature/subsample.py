@@ -1,0 +1,201 @@
+"""Some of the observations, held on the driver, on which models are tried and the noise is learned."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, Self, cast
+
+import numpy as np
+
+from ....model.blocks import Block
+from ....model.fitted import Component, Model
+from ....model.laws import Law
+from ....model.noise.counts import Counts
+from ..em import Fit, Tolerance, fit_em
+from ..expectation import SAFE, Expectation
+from ..grids import FINE, ROUGH, Resolution
+from ..maximisation import START_LAW, Given, Step, loosened, maximise
+from ..outcome import Outcome
+from ..terms import Simplification, with_uniform_law, without_empty_rows, without_exponent, without_heights
+from .passes import Pass, PassExpectation
+
+_CHANCE_FENCE, _SPREAD_FENCE = 6.0, 4.5  # in χ²'s deviations; and in distances from median to last decile
+_GRID_ERROR = 5e-4
+_START_EMPTY = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Subsample(ABC):
+    """A `Sample` of valid rows or images, spread over the input. `base` is any model of theirs.
+
+    `workers` is like the built-in `map`, and tries several starts side by side.
+    """
+
+    block: Block
+    base: Model
+    given: Given
+    resolution: Resolution = ROUGH
+    workers: Callable[[Callable[[Model], Fit], list[Model]], Iterable[Fit]] = map
+
+    @property
+    @abstractmethod
+    def rung_sizes(self) -> list[int]: ...
+
+    @cached_property
+    @abstractmethod
+    def noise_alone(self) -> Any:
+        """The noise, if the observations hold nothing else."""
+
+    @abstractmethod
+    def noise_log_likelihood(self, noise: Any) -> np.ndarray:
+        """That of each observation, were it this noise alone."""
+
+    @abstractmethod
+    def planned(self, samples: int, model: Model, resolution: Resolution) -> Pass:
+        """A pass over so many observations like these."""
+
+    @abstractmethod
+    def starts(self) -> Iterator[tuple[str, Model]]: ...
+
+    @abstractmethod
+    def further_shapes(self, found: Expectation) -> Iterator[Component]: ...
+
+    @abstractmethod
+    def surrogate(self) -> Self: ...
+
+    @abstractmethod
+    def photon_counts(self, found: Expectation) -> Counts | None: ...
+
+    @abstractmethod
+    def outcome(self, fit: Fit, shapes: int | str | None) -> Outcome: ...
+
+    @abstractmethod
+    def _expect(self, model: Model, inliers: np.ndarray) -> "SampleExpectation": ...
+
+    @staticmethod
+    def unit_of(block: Block) -> float:
+        rows = block.values[(block.lengths > 0) & (~block.outlier | block.outlier[block.lengths > 0].all())]
+        spreads = rows.reshape(len(rows), -1).std(axis=1, dtype=float)
+        return float(np.median(spreads) or spreads.max() or 1.0)
+
+    def __len__(self) -> int:
+        return len(self.block)
+
+    @property
+    def levelled(self) -> Self:
+        """Without any constant that noise alone could not explain."""
+        return self
+
+    @property
+    def start_law(self) -> Law:
+        return START_LAW if self.given.free_law and self.base.group.dilates else self.base.components[0].law
+
+    def rungs(self) -> list[Self]:
+        """Subsamples of rising size, up to this one."""
+        order, sizes = np.random.default_rng(0).permutation(len(self)), self.rung_sizes
+        return [*(replace(self, block=self.block[np.sort(order[:n])]) for n in sizes if n < len(self)), self]
+
+    def scouted(self, starts: dict[str, Model], steps: int) -> dict[str, Fit]:
+        if len(starts) == 1:
+            return {name: fit_em(self, start, steps) for name, start in starts.items()}
+        scout = partial(fit_em, replace(self, workers=map), steps=steps)
+        return dict(zip(starts, self.workers(scout, list(starts.values())), strict=True))
+
+    def fine(self) -> Self:
+        return replace(self, resolution=FINE)
+
+    def holding_shapes(self) -> Self:
+        return replace(self, given=replace(self.given, shapes=True))
+
+    def unscreened(self) -> Self:
+        return replace(self, block=replace(self.block, outlier=np.zeros(len(self), bool)))
+
+    def rooted(self, counts: Counts) -> Self:
+        return replace(self, base=replace(self.base, counts=counts))
+
+    def expect(self, model: Model, before: Expectation | None = None) -> "SampleExpectation":
+        """Only the observations count that were inliers `before`."""
+        inliers = cast(SampleExpectation, before).inliers if before else ~self.block.outlier
+        return self._expect(replace(model, counts=self.base.counts, fence=np.inf), inliers)
+
+    def step(self, path: Sequence[Expectation]) -> Model:
+        return maximise(path[-1], self.given, Step(SAFE))
+
+    def tolerance(self, found: Expectation) -> Tolerance:
+        return Tolerance()
+
+    def loosened(self, model: Model) -> Model:
+        if not self.base.group.dilates:
+            return model
+        components = [loosened(each, self.given) for each in model.components]
+        return model.with_components(components, min(model.occupied, 1 - _START_EMPTY))
+
+    def simplifications(self) -> dict[str, Simplification]:
+        terms = {"empty rows": without_empty_rows}
+        if self.given.law != "learn":
+            terms |= {"a height that follows the scale": without_exponent, "varying heights": without_heights}
+        return terms | (
+            {"a learned law": with_uniform_law} if self.given.law == "auto" and not self.given.eta else {}
+        )
+
+    def gain(self, one: Expectation, other: Expectation | None, floor: float) -> tuple[float, float]:
+        """An observation that one model sets aside counts as if it lay at that model's fence."""
+        floor = max(floor, *(each.model.least_floor for each in (one, other) if each))
+        mine, error = self._under(one, floor), self.grid_error(one) * len(self)
+        if other is None:
+            alone = self.levelled.noise_log_likelihood(replace(self.levelled.noise_alone, floor=floor))
+            return float(np.sum((mine.by_row - alone)[mine.inliers])), error
+        theirs = self._under(other, floor)
+        capped = [each.by_row + np.maximum(each.deviance - each.fence, 0) / 2 for each in (mine, theirs)]
+        return float(np.sum((capped[0] - capped[1])[mine.inliers | theirs.inliers])), error
+
+    def grid_error(self, found: Expectation) -> float:
+        """In an observation's log likelihood, between two models' grids."""
+        return _GRID_ERROR
+
+    def _under(self, found: Expectation, floor: float) -> "SampleExpectation":
+        model, own = found.model.with_floor(floor), found.shapes[0].grid.model.noise
+        if np.isclose(model.noise.whitened_variance(), own.whitened_variance(), rtol=1e-4):
+            return cast(SampleExpectation, found)
+        return self.expect(model, found)
+
+
+@dataclass(frozen=True, eq=False)
+class SampleExpectation(PassExpectation):
+    """With how the model fares on each of the `sample`, whose χ² has so many `degrees` of freedom."""
+
+    sample: Subsample
+    log_ratio: np.ndarray
+    deviance: np.ndarray
+    degrees: int
+
+    @abstractmethod
+    def fitted_noise(self) -> Any:
+        """The noise that explains what the shapes leave of the inliers."""
+
+    @cached_property
+    def refitted(self) -> Model:
+        return replace(self.model, noise=self.fitted_noise(), fence=self.fence)
+
+    @cached_property
+    def fence(self) -> float:
+        """The deviance beyond which neither chance nor the variety of the other rows explains a row."""
+        screened = self.sample.block.outlier
+        if self.sample.given.keep_all or screened.all():
+            return np.inf
+        median, high = np.quantile(self.deviance[~screened], [0.5, 0.9])
+        return float(median + max(_CHANCE_FENCE * np.sqrt(2 * self.degrees), _SPREAD_FENCE * (high - median)))
+
+    @cached_property
+    def inliers(self) -> np.ndarray:
+        return (self.deviance < self.fence) & ~(self.sample.block.outlier & (self.log_ratio < 0))
+
+    @cached_property
+    def by_row(self) -> np.ndarray:
+        """The log likelihood."""
+        return self.sample.noise_log_likelihood(self.shapes[0].grid.model.noise) + self.log_ratio
+
+
+def some_or_all(mask: np.ndarray) -> np.ndarray:
+    return mask if mask.any() else ~mask

@@ -1,0 +1,174 @@
+"""The likelihood of a trace: the search on subsamples, and then passes over as much as is affordable."""
+
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import cast
+
+import numpy as np
+
+from ....model.fitted import Component
+from ....model.laws import Law
+from ....model.scores import best_shift, middle_window, shifted
+from ....model.significance import LEAST_COUNT, NOTABLE_SHARE
+from ....model.spans import Spans
+from ...checks.traces import check_events, check_plain_mean, check_unexplained, has_bursts, is_too_long
+from ...selection import is_one_point
+from ...shared.diagnostics import Diagnostic, Kind
+from ..em import Fit, fit_em
+from ..maximisation import Given
+from ..outcome import Outcome, outcome_of
+from ..search import STEPS, best_start, search, with_shapes
+from .example import with_example
+from .overlaps import with_overlaps_split
+from .passes import CERTAIN, TraceExpectation, TracePasses
+from .sample import SampleDraws, TraceSample
+from .statistics import SpanSums
+from .templates import Templates
+
+AFFORDABLE, _GROWTH = 2**22, 4  # points
+_PASSES, _BUDGET = (6, 30), 2**24  # passes at one size, within so many points
+_VISIBLE = 0.75  # an agreement from which the events themselves are a better start than the moments
+_AVERAGED = 3  # steps whose mean quiets the draws' own noise
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class TraceLikelihood:
+    """`run(numbers, templates, seed)` makes a pass over some of the `spans`.
+
+    A `law` of the scale that is given is held. `example` is the sweep and the point of an event whose
+    shape is wanted. `place` says in the user's units where a share of the trace ends.
+    """
+
+    spans: Spans
+    run: Callable[[np.ndarray, Templates, int], SpanSums]
+    place: Callable[[float], str]
+    law: Law | None = None
+    shapes: int | str | None = None
+    example: tuple[int, int] | None = None
+
+    @cached_property
+    def samples(self) -> list[TraceSample]:
+        given = Given(
+            self.law.name if self.law else "learn",
+            self.law is not None,
+            several=bool(self.shapes or self.example),
+        )
+        return TraceSample.rungs(self.spans, given, self.law)
+
+    @property
+    def needs_moments(self) -> bool:
+        """They are a start where the first subsample shows no events, or only doubtful ones."""
+        found = cast(TraceExpectation | None, self._scouted and self._scouted.found)
+        return not (found and found.agreement > _VISIBLE and found.events >= 2 * LEAST_COUNT)
+
+    @cached_property
+    def _scouted(self) -> Fit | None:
+        return best_start(self.samples[:1], None)[1]
+
+    def outcome(self, moments: Sequence[Component]) -> Outcome | None:
+        """None if no shape recurs. The `moments` are the shapes that those show, in the data's units."""
+        first, longer = self.samples[0], sum(self.spans.lengths) > 2 * self.samples[-1].points
+        start = [replace(each, signal=each.signal / first.unit) for each in moments]
+        base = first.loosened(first.model_of(start)) if start else None
+        vouched = longer and bool(start) and not any(is_one_point(each.signal) for each in start)
+        fit = search(
+            self.samples, base, self.shapes or ("auto" if self.example else 1), vouched, self._scouted
+        )
+        if self.example:
+            fit = with_example(fit, first, *self.example)
+        doubts = list[Diagnostic]()
+        if fit is None and (cycles := first.oscillation()):
+            fit, doubts = fit_em(first, cycles, STEPS // 2), [Kind.OSCILLATION()]
+        if fit is None or fit.found.faded:
+            return None
+        sample = cast(SampleDraws, fit.found).sample
+        sample = replace(sample, given=first.given) if sample.given.shapes else sample
+        sample, fit = with_overlaps_split(sample, fit)
+        doubts += [] if self.shapes or self.example else _check_other_shapes(sample, fit)
+        fit = self._finished(fit_em(sample.fine(), fit.model, STEPS // 2), sample)
+        return None if fit.found.faded else self._outcome(fit).warned(*doubts, *self._check(fit))
+
+    @property
+    def has_bursts(self) -> bool:
+        sample = self.samples[min(1, len(self.samples) - 1)]
+        return has_bursts(sample.values, sample.pulse)
+
+    def _finished(self, fit: Fit, sample: TraceSample) -> Fit:
+        """On ever more of the trace. Certain events need no sizes in between, as EM converges at once."""
+        size, noise = sample.points, fit.model.noise
+        if size < sum(self.spans.lengths):
+            fit = replace(fit, model=replace(fit.model, noise=noise.widened(size)))
+        while not fit.found.faded:
+            size = AFFORDABLE if _is_certain(fit) else min(size * _GROWTH, AFFORDABLE)
+            numbers = self.spans.spread(size)
+            passes = TracePasses(partial(self.run, numbers), sample.given)
+            _log.info("passes over %d points follow", points := self.spans.points(numbers))
+            fit = fit_em(
+                passes,
+                fit.model,
+                STEPS // 2 if _is_certain(fit) else int(np.clip(_BUDGET // points, *_PASSES)),
+            )
+            if size == AFFORDABLE or len(numbers) == len(self.spans):
+                fit = fit if _is_certain(fit) or fit.found.faded else _averaged(passes, fit)
+                break
+        return replace(fit, model=replace(fit.model, noise=noise))
+
+    def _outcome(self, fit: Fit) -> Outcome:
+        """The spectra are those of a window of two pulse lengths, with its mean number of pulses."""
+        outcome = outcome_of(fit, self.shapes, chosen=self.example is not None)
+        model = outcome.model
+        estimates = [
+            replace(
+                each, rate=shape.proportion, occupancy=np.nan, dilated_power=each.dilated_power * model.points
+            )
+            for each, shape in zip(outcome.estimates, model.components, strict=False)
+        ]
+        return replace(outcome, estimates=estimates, used=round(fit.found.counts.sum()))
+
+    def _check(self, fit: Fit) -> Iterator[Diagnostic]:
+        found, model = cast(TraceExpectation, fit.found), fit.model
+        sums, templates = found.sums, found.templates
+        if any(is_too_long(middle_window(each.signal, model.points)) for each in model.components):
+            yield Kind.PULSE_TOO_LONG()
+        yield from check_unexplained(
+            sums.unexplained, float(sums.points), found.events, templates.length, self.place
+        )
+        yield from check_plain_mean(*sums.plain)
+        yield from check_events(model, sums.intervals, found.events, templates.stacking)
+
+
+def _check_other_shapes(sample: TraceSample, fit: Fit) -> Iterator[Diagnostic]:
+    """One is looked for where the events vary widely, or much is unexplained."""
+    found = cast(TraceExpectation, fit.found)
+    unexplained = found.sums.unexplained.sum() / (found.events * found.templates.length)
+    if max(unexplained, np.sqrt(fit.model.noise.variety) / 2) > NOTABLE_SHARE:
+        model = with_shapes(sample, fit, None, most=2).model
+        if (others := 1 - max(each.proportion for each in model.components) / model.occupied) > NOTABLE_SHARE:
+            yield Kind.MORE_SHAPES(share=others)
+
+
+def _is_certain(fit: Fit) -> bool:
+    return cast(TraceExpectation, fit.found).agreement > CERTAIN
+
+
+def _averaged(passes: TracePasses, fit: Fit) -> Fit:
+    """With the mean signals and rates of a few plain steps."""
+    models = [cast(TraceExpectation, fit.found).maximised]
+    for _ in range(_AVERAGED):
+        models.append((found := passes.expect(models[-1])).maximised)
+        if found.faded:
+            return Fit(found, models[-1], False)
+    components = [_mean(each) for each in zip(*(model.components for model in models), strict=True)]
+    return Fit(found, replace(models[-1], components=tuple(components)), fit.converged)
+
+
+def _mean(steps: Sequence[Component]) -> Component:
+    last = steps[-1]
+    signals = [middle_window(each.signal, len(last.signal)) for each in steps]
+    signals = [shifted(each, best_shift(each, last.signal)) for each in signals]
+    return replace(
+        last, signal=np.mean(signals, axis=0), proportion=float(np.mean([each.proportion for each in steps]))
+    )

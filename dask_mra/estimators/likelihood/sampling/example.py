@@ -1,0 +1,67 @@
+"""The shape of the event that a user points at."""
+
+import logging
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+from scipy.signal.windows import tukey
+
+from ....base.errors import InputError
+from ....model.fitted import Model
+from ....model.scores import middle_window
+from ....model.spans import Span
+from ...selection import LEAST_DISTANCE, shape_distance
+from ..em import Fit, fit_em
+from ..grids import FINE
+from ..search import STEPS
+from .chain import Chain
+from .sample import SampleDraws, TraceSample
+from .starts import matching_peaks
+from .stretches import Stretch
+from .templates import Templates
+
+_log = logging.getLogger(__name__)
+
+
+def with_example(fit: Fit | None, first: TraceSample, sweep: int, point: int) -> Fit:
+    """The fit with the shape of the event at this point first. A new one is learned from that event."""
+    sample = cast(SampleDraws, fit.found).sample if fit else first
+    span = next(
+        each
+        for each in sample.spans.some(np.arange(len(sample.spans)))
+        if each.sweep == sweep and each.stop > point
+    )
+    at = point - span.start + span.margin
+    if fit is None or _shape_at(fit.model, span, at) is None:
+        _log.info("no shape explains the example, so one starts from it")
+        around = np.nan_to_num(np.pad(span.read(), sample.pulse)[at : at + 2 * sample.pulse]) / sample.unit
+        around = middle_window(
+            middle_window(around - np.median(around), sample.pulse) * tukey(sample.pulse), len(around)
+        )
+        start = sample.model_at(matching_peaks(sample.values, around))
+        if fit and all(
+            shape_distance(start.group, each, start.components[0]) > LEAST_DISTANCE
+            for each in fit.model.components
+        ):
+            start = replace(fit.model, components=fit.model.components + start.components)
+        fit = fit_em(sample, start, STEPS)
+    if fit.found.faded or (k := _shape_at(fit.model, span, at)) is None:
+        raise InputError(
+            "no event was found at the time of the example; give the time of an event's peak (--example)"
+        )
+    components = list(fit.model.components)
+    return replace(fit, model=replace(fit.model, components=(components.pop(k), *components)))
+
+
+def _shape_at(model: Model, span: Span, at: int) -> int | None:
+    """That of the event which is strongest near a point, unless the model leaves that point unexplained."""
+    templates = Templates(model, FINE)
+    chain = Chain(templates, Stretch.of(templates, span), span, 0)
+    events, reach = chain.advance(2), max(templates.pulse // 8, 1)
+    near = np.abs(templates.x - (at - events.time[:, None])) <= reach
+    strengths = events.height * np.max(np.abs(templates.plain[events.copy]) * near, axis=1, initial=0)
+    peaks = events.height * np.abs(templates.plain[events.copy]).max(axis=1, initial=0)
+    if chain.unexplained[at] or not np.any(strengths > peaks / 4):
+        return None
+    return int(templates.component[events.copy[np.argmax(strengths * (strengths > peaks / 4))]])

@@ -1,0 +1,249 @@
+"""Some stretches of a trace, held on the driver, on which models are tried and the noise is learned."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial, reduce
+from operator import add
+from typing import Self, cast
+
+import numpy as np
+
+from ....model.drift import remove_drift
+from ....model.fitted import Component, Model
+from ....model.groups.affine import Affine
+from ....model.laws import Law
+from ....model.noise.surrogate import surrogates
+from ....model.spans import Span, Spans
+from ...selection import LEAST_DISTANCE
+from ..em import Fit, fit_em
+from ..expectation import Expectation
+from ..grids import FINE, ROUGH, Resolution
+from ..maximisation import START_LAW, Given, loosened
+from ..search import gain_over_chance
+from ..terms import Simplification, without_exponent
+from .passes import StochasticSteps, TraceExpectation
+from .residuals import TraceResiduals
+from .starts import Peaks, outstanding_peaks, recurring_peaks
+from .statistics import draw_span
+from .templates import Templates
+
+_RUNGS = (2**15, 3 * 2**15, 2**18, 3 * 2**18, 2**21)  # points
+_LEAST_PULSES, _SPANS = 128, 4  # pulse lengths and spans in the smallest subsample
+_SEARCH = replace(ROUGH, energy=FINE.energy)  # what coarser copies leave of an event would pass for another
+_FULL = 0.5  # of a trace, that the bulks of its events cover when their tails meet
+_DRAW_ERROR = 2.0  # of the log likelihood, for each event that is drawn
+
+
+@dataclass(frozen=True, eq=False)
+class TraceSample(StochasticSteps):
+    """Those of some `spans` that are `numbered`. They are read when they are first needed.
+
+    Values are in `unit`. `law` is that of the scale, if the user has given it.
+    """
+
+    spans: Spans
+    numbers: np.ndarray
+    unit: float
+    given: Given
+    law: Law | None = None
+    resolution: Resolution = _SEARCH
+    shuffled: bool = False
+    seeds: Iterator[int] = field(default_factory=itertools.count)
+
+    @classmethod
+    def rungs(cls, spans: Spans, given: Given, law: Law | None) -> list[Self]:
+        """Subsamples of rising size. One that would hold half of the trace holds all."""
+        total, sizes = (
+            sum(spans.lengths),
+            [max(each, each // _RUNGS[0] * _LEAST_PULSES * spans.pulse) for each in _RUNGS],
+        )
+        sizes = sorted(
+            {min(size, _RUNGS[-1]) if 2 * size < total else total for size in sizes if size <= 2 * _RUNGS[-1]}
+        )
+        cuts = [
+            replace(spans, size=min(max(size // _SPANS // 2, 32 * spans.pulse), spans.size))
+            if size < total
+            else spans
+            for size in sizes
+        ]
+        samples = [cls(cut, cut.spread(size), 1.0, given, law) for cut, size in zip(cuts, sizes, strict=True)]
+        unit = next(
+            (spread for each in samples if len(each.values) and (spread := float(each.values.std()))), 1.0
+        )
+        return [replace(each, unit=unit) for each in samples]
+
+    @property
+    def pulse(self) -> int:
+        return self.spans.pulse
+
+    @property
+    def points(self) -> int:
+        return self.spans.points(self.numbers)
+
+    @property
+    def is_largest(self) -> bool:
+        return self.points >= _RUNGS[-1] / 2
+
+    def fine(self) -> Self:
+        return replace(self, resolution=FINE)
+
+    def holding_shapes(self) -> Self:
+        return self if self.given.shapes else replace(self, given=replace(self.given, shapes=True))
+
+    def surrogate(self) -> Self:
+        return self._surrogate
+
+    @cached_property
+    def _surrogate(self) -> Self:
+        return replace(self, shuffled=True, given=replace(self.given, shapes=True, gain=True))
+
+    @cached_property
+    def held(self) -> list[Span]:
+        spans, rng = self.spans.some(self.numbers), np.random.default_rng(0)
+        values = [span.read() for span in spans]
+        for each in values if self.shuffled else []:
+            if np.sum(known := np.isfinite(each)) > 1:
+                each[known] = surrogates(each[known][None], rng, np.sqrt(self.spans.least_variance))[0]
+        return [replace(span, read=partial(np.copy, each)) for span, each in zip(spans, values, strict=True)]
+
+    @cached_property
+    def _cores(self) -> list[np.ndarray]:
+        return [span.read()[span.core] / self.unit for span in self.held]
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        """End to end, and without the gaps, whose stillness would make every ripple look like a peak."""
+        return np.concatenate([each[np.isfinite(each)] for each in self._cores])
+
+    def expect(self, model: Model, before: Expectation | None = None) -> "SampleDraws":
+        templates, seed, parts = Templates(model, self.resolution), next(self.seeds), []
+        for span in self.held:
+            draw = draw_span(templates, seed, span)
+            parts.append((draw.sums, draw.chain.occam(span.core), draw.residual, draw.pulses, draw.usable))
+        sums, occam, values, pulses, usable = zip(*parts, strict=True)
+        residuals = self._residuals(values, pulses, self._alone.recorded, usable)
+        return SampleDraws.of(templates, reduce(add, sums), self.given, self, residuals, sum(occam))
+
+    def loosened(self, model: Model) -> Model:
+        return replace(model, components=tuple(map(self._loosened, model.components)))
+
+    def starts(self) -> Iterator[tuple[str, Model]]:
+        if len(self.values) >= 2 * self.pulse and self.values.any():
+            found = [
+                *outstanding_peaks(self.values, self.values, self.pulse),
+                *recurring_peaks(self.values, self.pulse),
+            ]
+            for name, peaks in _distinct(found):
+                yield name, self.model_at(peaks)
+
+    def scouted(self, starts: dict[str, Model], steps: int) -> dict[str, Fit]:
+        """In turn, since they share one sequence of seeds."""
+        return {name: fit_em(self, start, steps) for name, start in starts.items()}
+
+    def oscillation(self) -> Model | None:
+        """The start whose events are the cycles of an oscillation, if the sample is one."""
+        if len(self.values) < 2 * self.pulse or not self.values.any():
+            return None
+        found = [peaks for _, peaks in recurring_peaks(self.values, self.pulse) if peaks.is_oscillation]
+        return self.model_at(found[0]) if found else None
+
+    def model_at(self, peaks: Peaks) -> Model:
+        """That whose events are these peaks."""
+        rest, everywhere = self.values - peaks.pulses, [np.ones(len(self.values), bool)]
+        remove_drift(rest, ~everywhere[0], self.pulse)
+        noise = self._residuals([rest], [peaks.pulses], everywhere, everywhere).noise
+        return Model(
+            Affine(), self.unit, 2 * self.pulse, (self._component(peaks),), noise, intervals=peaks.intervals
+        )
+
+    def model_of(self, components: Sequence[Component]) -> Model:
+        """These shapes, in the noise that the sample would be without them."""
+        return Model(Affine(), self.unit, 2 * self.pulse, tuple(components), self._alone.noise)
+
+    def further_shapes(self, found: Expectation) -> Iterator[Component]:
+        residuals = cast(SampleDraws, found).residuals
+        guide = np.concatenate(
+            [each[kept] for each, kept in zip(residuals.values, residuals.recorded, strict=True)]
+        )
+        starts = _distinct(list(outstanding_peaks(self.values, guide, self.pulse)))
+        for _, peaks in itertools.islice(starts, None if self.given.several else 2):
+            yield self._component(peaks)
+
+    def simplifications(self) -> dict[str, Simplification]:
+        return {"a height that follows the scale": without_exponent}
+
+    def gain(self, one: Expectation, other: Expectation | None, floor: float) -> tuple[float, float]:
+        """A rhythm has no quiet stretch to show the noise's colour, and an autoregression would predict it.
+
+        Against a model without one, it may therefore count by what it gains in white noise, beyond chance.
+        """
+        mine, theirs = cast(SampleDraws, one), cast(SampleDraws | None, other)
+        alone = self._alone.log_likelihood(floor)
+        gains = [each.score(floor) - alone if each else 0.0 for each in (mine, theirs)]
+        if mine.is_rhythm != bool(theirs and theirs.is_rhythm) and np.isfinite(floor) and not self.shuffled:
+            k, rhythm = (0, mine) if mine.is_rhythm else (1, cast(SampleDraws, theirs))
+            gains[k] = max(gains[k], rhythm.white_gain)
+        return gains[0] - gains[1], _DRAW_ERROR * np.sqrt(mine.events)
+
+    @cached_property
+    def _alone(self) -> TraceResiduals:
+        recorded = [np.isfinite(each) for each in self._cores]
+        values = [np.nan_to_num(each) for each in self._cores]
+        return self._residuals(values, [0 * each for each in values], recorded, recorded)
+
+    def _residuals(self, *by_span: Sequence[np.ndarray]) -> TraceResiduals:
+        return TraceResiduals(self.pulse, self.spans.least_variance / self.unit**2, *by_span)
+
+    def _component(self, peaks: Peaks) -> Component:
+        return self._loosened(
+            Component(peaks.signal, START_LAW, np.ones(1), proportion=min(peaks.rate, 0.25))
+        )
+
+    def _loosened(self, component: Component) -> Component:
+        return loosened(replace(component, law=self.law or START_LAW), self.given)
+
+
+@dataclass(frozen=True, eq=False)
+class SampleDraws(TraceExpectation):
+    """With what the last draw leaves of the sample. `occam` turns that one's likelihood into the model's."""
+
+    sample: TraceSample
+    residuals: TraceResiduals
+    occam: float
+
+    @cached_property
+    def refitted(self) -> Model:
+        """A rhythm that leaves no quiet stretch would pass for the noise's colour, which is then not used."""
+        model, noise = super().refitted, self.residuals.noise
+        cover = sum(each.proportion * each.bulk for each in model.components)
+        if model.intervals and model.intervals.is_rhythm and cover > _FULL:
+            noise = replace(noise, floor=float(noise.density.max()))
+        return replace(model, noise=replace(noise, variety=0.0) if self.given.exact else noise)
+
+    @property
+    def is_rhythm(self) -> bool:
+        return bool(self.refitted.intervals and self.refitted.intervals.is_rhythm)
+
+    @cached_property
+    def white_gain(self) -> float:
+        return gain_over_chance(self.sample, self, np.inf).total
+
+    def score(self, floor: float) -> float:
+        """About the log likelihood."""
+        intervals, rate = self.refitted.intervals, max(self.events, 1) / float(self.sums.points)
+        timing = intervals.gain(self.sums.intervals, rate) if intervals else 0.0
+        return self.residuals.log_likelihood(floor) + self.occam + timing
+
+
+def _distinct(found: list[tuple[str, Peaks]]) -> Iterator[tuple[str, Peaks]]:
+    """Starts that are alike in shape and in number lead to the same place."""
+    kept: list[Peaks] = []
+    for name, peaks in sorted(found, key=lambda each: -each[1].explained):
+        if peaks.signal.any() and not any(
+            Affine().distance(each.signal, peaks.signal, 1.0) < LEAST_DISTANCE
+            and 2 / 3 < each.rate / peaks.rate < 1.5
+            for each in kept
+        ):
+            kept.append(peaks)
+            yield name, peaks

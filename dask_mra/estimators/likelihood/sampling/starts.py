@@ -1,0 +1,198 @@
+"""Starts that owe nothing to the moments: the typical stretch of data around some peaks.
+
+Rare events are the peaks that stand out from the rest of the trace. Where events fill the trace, nothing
+stands out, and they are the peaks that are about as high as the highest near them.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d, median_filter
+from scipy.signal import find_peaks, oaconvolve
+
+from ....model.intervals import Intervals, count_intervals
+from ....model.scores import centre_of_energy
+from ....model.significance import LEAST_COUNT, Z_BOUND, Z_LINE, Z_SINGLE
+
+_TIERS = 3
+_MOST_PEAKS = 2048  # that a median takes
+_SKIPPED = 0.6  # of the peaks' height, from which a match between them is an event too
+_REGULAR = 1.3  # ratio of the intervals' quartiles; the peaks of broad-band noise have 1.5 or more
+_NEARBY = 5  # stretches, whose median is the local scale
+
+
+@dataclass(frozen=True, eq=False)
+class Peaks:
+    """Events at these `times` of the `values`. A `dense` set follows its own intervals."""
+
+    values: np.ndarray
+    times: np.ndarray
+    pulse: int
+    dense: bool = False
+
+    @property
+    def rate(self) -> float:
+        return len(self.times) / len(self.values)
+
+    @cached_property
+    def intervals(self) -> Intervals | None:
+        counted = count_intervals(self.times, len(self.values), self.pulse)
+        return Intervals.fitted(counted, self.rate, self.pulse) if self.dense else None
+
+    @cached_property
+    def _median(self) -> np.ndarray:
+        """The median about the peaks, faded before it reaches their neighbours."""
+        x, spacing = (
+            np.arange(-self.pulse, self.pulse),
+            np.quantile(np.diff(self.times, append=np.inf).clip(max=1e9), 0.3),
+        )
+        median = np.median(self._around(self.times[:: 1 + len(self.times) // _MOST_PEAKS], x), axis=0)
+        half = min(spacing / 2, 0.625 * self.pulse)
+        level = np.median(median[np.abs(np.abs(x) - half) <= max(half / 5, 1)])
+        return (median - level) * np.sin(np.pi / 2 * np.clip(3 - 2.5 * np.abs(x) / half, 0, 1)) ** 2
+
+    @cached_property
+    def signal(self) -> np.ndarray:
+        return np.roll(self._median, self.pulse - round(centre_of_energy(self._median)))
+
+    @cached_property
+    def pulses(self) -> np.ndarray:
+        """The median at each peak, at the height that suits it."""
+        impulses = np.zeros(len(self.values))
+        impulses[self.times] = np.maximum(self._match[self.times], 0)
+        return oaconvolve(impulses, self._median)[self.pulse :][: len(self.values)]
+
+    @cached_property
+    def explained(self) -> float:
+        """The mean over stretches of log(variance / what the pulses leave of it)."""
+        size = min(2 * self.pulse, len(self.values))
+        before, after = (
+            _stretches(each, size).var(axis=1) + 1e-30 for each in (self.values, self.values - self.pulses)
+        )
+        return float(np.mean(np.log(before / after)))
+
+    @property
+    def is_rhythm(self) -> bool:
+        """Not where the values match the median between the peaks too, as when every other beat was taken."""
+        if not (self.intervals and self.intervals.is_rhythm):
+            return False
+        match = self._match[
+            np.rint(self.times[:-1, None] + np.diff(self.times)[:, None] * np.linspace(0.3, 0.7, 21)).astype(
+                int
+            )
+        ]
+        return bool(np.median(match.max(axis=1)) < _SKIPPED * np.median(self._match[self.times]))
+
+    @property
+    def is_oscillation(self) -> bool:
+        """Whether the peaks are regular, and their median makes up most of the values."""
+        low, high = np.quantile(np.diff(self.times), [0.25, 0.75])
+        return bool(high < _REGULAR * low and self.explained > np.log(2))
+
+    @cached_property
+    def _match(self) -> np.ndarray:
+        """At each point, the height at which the median fits there."""
+        inside = self._median != 0
+        varying = (self._median - self._median.sum() / max(inside.sum(), 1) * self.dense) * inside
+        return _heights(self.values, varying)
+
+    def _around(self, times: np.ndarray, x: np.ndarray) -> np.ndarray:
+        return self.values.take(times[:, None] + x, mode="clip")
+
+
+def outstanding_peaks(values: np.ndarray, guide: np.ndarray, pulse: int) -> Iterator[tuple[str, Peaks]]:
+    """Those of either sign in a `guide`: the data, or a residual."""
+    bands = [_standardised(_band(guide, width), pulse) for width in _widths(pulse)]
+    for sign, name in ((1, "peaks"), (-1, "troughs")):
+        times, heights = max(
+            (_peaks(sign * band, pulse) for band in bands), key=lambda found: _standing(found[1])
+        )
+        # The highest may be artefacts, or one shape of several, so those below them make a start too.
+        for tier in range(_TIERS):
+            if len(times):
+                high = heights > min(max(_typical(heights) / 2, Z_SINGLE), 0.99 * _typical(heights))
+                yield f"outstanding {name}, tier {tier}", Peaks(values, times[high], pulse)
+                lower = ~high & (heights > Z_LINE)
+                times, heights = (each[lower & (lower.sum() > high.sum())] for each in (times, heights))
+
+
+def recurring_peaks(values: np.ndarray, pulse: int) -> Iterator[tuple[str, Peaks]]:
+    """For either sign, those at the width that explains most."""
+    bands = {width: _band(values, width) for width in _widths(pulse)}
+    for sign, name in ((1, "peaks"), (-1, "troughs")):
+        found = []
+        for width, band in bands.items():
+            least = _nearby(_stretches(sign * band, 2 * pulse).max(axis=1), len(band), 2 * pulse) / 2
+            times = find_peaks(sign * band, least, distance=max(4 * width, 3))[0]
+            if len(times) >= LEAST_COUNT and (peaks := Peaks(values, times, pulse, True)).is_rhythm:
+                found.append(peaks)
+        if found:
+            yield f"recurring {name}", max(found, key=lambda peaks: peaks.explained)
+
+
+def matching_peaks(values: np.ndarray, signal: np.ndarray) -> Peaks:
+    """Where the values are most like a signal of two pulse lengths, at any positive height."""
+    pulse = len(signal) // 2
+    match = _heights(values, signal)
+    times = find_peaks(np.pad(match, 1, constant_values=-np.inf), distance=max(pulse // 2, 1))[0] - 1
+    return Peaks(values, times[match[times] >= min(_typical(match[times]) / 2, match.max())], pulse)
+
+
+def _heights(values: np.ndarray, signal: np.ndarray) -> np.ndarray:
+    """By least squares, with the middle of the signal at each point."""
+    return oaconvolve(values, signal[::-1])[len(signal) // 2 - 1 :][: len(values)] / (
+        signal @ signal + 1e-300
+    )
+
+
+def _widths(pulse: int) -> np.ndarray:
+    return 2.0 ** np.arange(-1, np.log2(pulse / 4))
+
+
+def _band(values: np.ndarray, width: float) -> np.ndarray:
+    """The values at about one width."""
+    step = max(int(width) // 2, 1)  # wide filters need only every few points
+    coarse = _stretches(values, step).mean(axis=1)
+    band = gaussian_filter1d(coarse, width / step) - gaussian_filter1d(coarse, 4 * width / step)
+    return np.interp(np.arange(len(values)), step * np.arange(len(band)) + (step - 1) / 2, band)
+
+
+def _standardised(band: np.ndarray, pulse: int) -> np.ndarray:
+    """In robust standard deviations: the usual ones, or those nearby where they are larger."""
+    size = min(4 * pulse, len(band))
+    scales = 1.4826 * np.median(np.abs(_stretches(band, size)), axis=1)
+    least = max(
+        np.median(scales), 0.1 * np.median(_stretches(band, size).std(axis=1)), 1e-3 * band.std(), 1e-300
+    )
+    return band / np.maximum(_nearby(scales, len(band), size), least)
+
+
+def _stretches(values: np.ndarray, size: int) -> np.ndarray:
+    return values[: len(values) // size * size].reshape(-1, size)
+
+
+def _nearby(figures: np.ndarray, points: int, size: int) -> np.ndarray:
+    """At each point, the running median of the stretches' figures."""
+    return np.interp(
+        np.arange(points),
+        size * (np.arange(len(figures)) + 0.5),
+        median_filter(figures, _NEARBY, mode="mirror"),
+    )
+
+
+def _peaks(band: np.ndarray, pulse: int) -> tuple[np.ndarray, np.ndarray]:
+    times = find_peaks(band, Z_BOUND, distance=max(pulse // 4, 1))[0]
+    return times, band[times]
+
+
+def _standing(heights: np.ndarray) -> float:
+    """How many peaks stand out, and by how much; by logarithms, so that a few huge ones do not decide."""
+    return float(np.sum(np.log(heights / Z_BOUND) ** 2))
+
+
+def _typical(heights: np.ndarray) -> float:
+    """A height among the highest, but not that of a few strays."""
+    rank = min(max(LEAST_COUNT, len(heights) // 20), (len(heights) + 1) // 2)
+    return float(np.sort(heights)[-rank]) if rank else 0.0

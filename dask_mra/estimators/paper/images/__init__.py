@@ -1,0 +1,1 @@
+"""The same stages in two dimensions, which the paper names as its next step."""

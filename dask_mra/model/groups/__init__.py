@@ -1,0 +1,16 @@
+"""The ways in which copies of a signal differ: whole cyclic shifts, or shifts, scales and perhaps angles."""
+
+from ..grid import Pairs
+from .affine import Affine
+from .cyclic import Cyclic
+from .plane import Plane
+from .protocol import Group, LineGroup
+
+__all__ = ["GROUPS", "Group", "LineGroup", "Plane", "group_of"]
+
+GROUPS: dict[str, Group] = {group.name: group for group in (Affine(), Cyclic(), Plane(False), Plane(True))}
+
+
+def group_of(pairs: Pairs) -> LineGroup:
+    """The group under which the bispectrum of rows at these pairs was summed."""
+    return Affine() if pairs.period is None else Cyclic()

@@ -1,0 +1,1 @@
+"""Models of the noise. Each whitens, gives its log determinant, and fits itself to residuals."""

@@ -1,0 +1,137 @@
+"""Stationary noise of any colour on the line, with each row's own drift and hum."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import scipy.fft
+from numpy.polynomial.legendre import legvander
+from scipy.linalg import cho_solve
+
+from ..significance import Z_PLANE, Z_SINGLE
+from .line import LineNoise
+from .precision import LinePrecision
+from .residuals import Residuals
+from .spectrum import MAX_ORDER, fitted_spectrum
+
+TRENDS = 4  # offset, slope, curvature and the cubic
+_MAX_LINES, _LEAST_LINE = 8, 1.3  # a line this many times its ground leaves no trace in a template
+_GROUND, _PER_BIN = 3, 8  # bins below which a line passes for drift; and points per bin in their search
+
+
+@dataclass(frozen=True, eq=False)
+class AutoregressiveNoise(LineNoise):
+    """`drift` holds the variances of each row's own Legendre coefficients; an infinite one is free.
+
+    `lines` are those of hum, each an angular frequency with the variance of its cosine's amplitude.
+    """
+
+    drift: tuple[float, ...] = (np.inf, 0.0, 0.0, 0.0)
+    lines: tuple[tuple[float, float], ...] = ()
+
+    @property
+    def free_offset(self) -> bool:
+        return bool(self.drift[0])
+
+    def with_offset(self, free: bool) -> Self:
+        return replace(self, drift=(np.inf if free else 0.0, *self.drift[1:]))
+
+    def precision(self, points: int, spacing: float, length: int) -> LinePrecision:
+        whitener = self.whitener(spacing, min(MAX_ORDER, length // 2))
+        return LinePrecision(whitener, *self._curves(points, spacing), spacing, length)
+
+    def power(self, points: int) -> np.ndarray:
+        """With drift and hum, but without the rows' free offsets."""
+        curves, variances = self._curves(points, 1.0)
+        own = np.where(np.isfinite(variances), variances, 0) @ np.abs(np.fft.rfft(curves)) ** 2
+        return super().power(points) + own
+
+    def fitted(self, residuals: Residuals, rng: np.random.Generator) -> Self:
+        before = self
+        if self.origin == "guessed":  # such a spectrum holds the drift and the hum, and would keep them
+            white = replace(self, variance=float(np.mean(residuals.values**2)) + 1e-30, taps=(1.0,))
+            before = replace(white, origin="learned").fitted(residuals, rng)
+        lines = () if self.origin == "given" else hum_lines(residuals.values[:, : residuals.lengths.min()])
+        noise = replace(before._with_drift_of(residuals), lines=lines)
+        spectrum = fitted_spectrum(
+            noise.stationary_part(residuals, rng), residuals.pulses, residuals.recorded
+        )
+        if self.origin == "given":
+            return replace(noise, floor=0.0, variety=spectrum["variety"])
+        return replace(noise, **spectrum)
+
+    def stationary_part(self, residuals: Residuals, rng: np.random.Generator | None = None) -> np.ndarray:
+        values = residuals.values + residuals.levels[:, None].astype(np.float32) * (not self.free_offset)
+        for rows, precision in self._by_length(residuals):
+            if len(precision.curves):
+                values[rows] -= precision.amounts(values[rows], rng).astype("f4") @ precision.curves.astype(
+                    "f4"
+                )
+        return values
+
+    def _with_drift_of(self, residuals: Residuals) -> Self:
+        """The variance of each trend beyond what stationary noise explains. An offset is absent or free."""
+        fits, chance = np.empty((2, len(residuals.values), TRENDS))
+        for rows, precision in replace(self, drift=(np.inf,) * TRENDS)._by_length(residuals):
+            fits[rows] = precision.amounts(residuals.values[rows])[:, :TRENDS]
+            covariance = cho_solve((precision.trend_root, True), np.eye(len(precision.curves)))
+            chance[rows] = np.diag(covariance)[:TRENDS]
+        fits[:, 0] += residuals.levels
+        ratio = np.mean(fits**2 / chance, axis=0)
+        significant = ratio > 1.05 + Z_SINGLE * np.sqrt(2 / len(fits))  # the spectrum is known to 5 %
+        baseline = float(np.average(fits[:, 0], weights=1 / chance[:, 0]))
+        free = significant[0] or baseline**2 * np.sum(1 / chance[:, 0]) > Z_SINGLE**2 / 2
+        variances = np.abs((ratio - 1) / np.mean(1 / chance, axis=0) * significant)
+        return replace(
+            self, drift=(np.inf if free else 0.0, *variances[1:].tolist()), baseline=baseline * free
+        )
+
+    def _by_length(self, residuals: Residuals) -> Iterator[tuple[np.ndarray, LinePrecision]]:
+        noise = replace(self, floor=1e-3 * self.density.mean())
+        for length in np.unique(residuals.lengths).tolist():
+            yield residuals.lengths == length, noise.precision(residuals.values.shape[1], 1.0, length)
+
+    def _curves(self, points: int, spacing: float) -> tuple[np.ndarray, np.ndarray]:
+        """The curves that each row has in an amount of its own, and those amounts' variances."""
+        curves, variances = list(trend_basis(points)), list(self.drift)
+        for omega, variance in self.lines:
+            if omega * spacing < np.pi:
+                phase = omega * spacing * np.arange(points)
+                curves, variances = [*curves, np.cos(phase), np.sin(phase)], [*variances, variance, variance]
+        present = np.array(variances) > 0
+        return np.array(curves)[present], np.array(variances)[present]
+
+
+def trend_basis(points: int) -> np.ndarray:
+    """The Legendre polynomials of `drift` across a row, one per row."""
+    return legvander((2 * np.arange(points) + 1) / points - 1, TRENDS - 1).T
+
+
+def hum_lines(rows: np.ndarray) -> tuple[tuple[float, float], ...]:
+    """The peaks of the rows' mean periodogram that are as narrow as a row allows, and clear of their ground.
+
+    An autoregression forgets a line's phase beyond its order, and a template would make up for that.
+    """
+    count, points = rows.shape
+    if points < 4 * _GROUND:
+        return ()
+    taper = np.hanning(points + 2)[1:-1].astype(np.float32)
+    lags = scipy.fft.irfft(
+        np.mean(np.abs(scipy.fft.rfft(rows * taper, 2 * points)) ** 2, axis=0, dtype=float)
+    )
+    power = np.fft.hfft(lags[:points], _PER_BIN * points)[: _PER_BIN * points // 2]
+    lines, reach = [], 2 * _PER_BIN  # of the taper's main lobe
+    for k in np.flatnonzero((power[1:-1] > power[:-2]) & (power[1:-1] >= power[2:])) + 1:
+        if _GROUND * _PER_BIN <= k < len(power) - reach:
+            ground = max(power[k - reach], power[k + reach], 0)
+            if power[k] > ground * (_LEAST_LINE + Z_PLANE / np.sqrt(count) + 2 * Z_PLANE / count):
+                vertex = k + (power[k + 1] - power[k - 1]) / (
+                    4 * power[k] - 2 * power[k + 1] - 2 * power[k - 1]
+                )
+                lines.append(
+                    (2 * np.pi * vertex / (_PER_BIN * points), 2 * (power[k] - ground) / taper.sum() ** 2)
+                )
+    return tuple(
+        (float(omega), float(v)) for omega, v in sorted(lines, key=lambda line: -line[1])[:_MAX_LINES]
+    )

@@ -1,0 +1,74 @@
+"""MRC and MRCS files. mrcfile describes the header, and the workers map the pixels behind it."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import mrcfile
+import numpy as np
+
+from ...base.errors import InputError
+from ..shared.planes import choose_plane
+from ..shared.raw import Discretisation, check_length, raw_table
+from ..shared.request import Request
+from ..shared.stacks import coloured, pixel_coordinates
+from ..shared.table import Table
+
+_RGB_MODE = 16
+_VOLUME_STACKS = range(401, 631)  # space groups
+_IMOD_STAMP, _IMOD_PLACE = 1146047817, 152  # the flags that follow the stamp say whether bytes are signed
+
+
+def read(name: str, request: Request) -> Table:
+    request.refuse_variable(name)
+    header = _header(name)
+    shape = int(header.nz), int(header.ny), int(header.nx)
+    layout, offset = Discretisation.dense(shape, _dtype(name, header)), header.nbytes + int(header.nsymbt)
+    check_length(
+        name, layout, Path(name).stat().st_size - offset, "as when its header is out of date; save it again"
+    )
+    _refuse_volume(name, header, shape)
+    table = raw_table(name, offset, layout, choose_plane(name, layout, request, dims=("z", "y", "x")))
+    height, width = (float(header.cella[axis]) / (int(header[f"m{axis}"]) or np.inf) for axis in "yx")
+    return replace(table, coordinates=pixel_coordinates(shape, height, width, "Å"))
+
+
+def _header(name: str) -> Any:
+    """In the byte order that gives the narrower images, as many programs leave the format's marks out.
+
+    `mrcfile.open` would also load the extended header, at whatever length a damaged file claims.
+    """
+    layout = mrcfile.dtypes.HEADER_DTYPE
+    with Path(name).open("rb") as file:
+        contents = file.read(layout.itemsize)
+    if len(contents) < layout.itemsize:
+        raise ValueError("it ends within its header")
+    headers = [
+        np.frombuffer(contents, layout.newbyteorder(order)).view(np.recarray).reshape(()) for order in "<>"
+    ]
+    return min(headers, key=lambda header: int(header["nx"]) % 2**32)
+
+
+def _dtype(name: str, header: Any) -> np.dtype:
+    if header.mode == _RGB_MODE:
+        raise coloured(name)
+    try:
+        dtype = mrcfile.utils.data_dtype_from_header(header)
+    except ValueError:
+        raise InputError(
+            f"{name} has the unknown MRC mode {header.mode}; check that it is an MRC file, "
+            "and save it with 8, 16 or 32 bits a pixel"
+        ) from None
+    stamp, flags = np.frombuffer(header.tobytes(), header.mode.dtype, 2, _IMOD_PLACE)
+    return np.dtype(np.uint8) if dtype == np.int8 and stamp == _IMOD_STAMP and not flags & 1 else dtype
+
+
+def _refuse_volume(name: str, header: Any, shape: tuple[int, int, int]) -> None:
+    """As in RELION, the suffix .mrcs makes a stack of a file whatever its space group."""
+    if int(header.ispg) in _VOLUME_STACKS and header.mz > 1:
+        raise InputError(f"{name} is a stack of volumes by its header; give flat images, such as projections")
+    if header.ispg and shape[0] > 1 and Path(name).suffix.lower() != ".mrcs":
+        raise InputError(
+            f"{name} is a volume of {' × '.join(map(str, shape))} by its header, and only flat images are "
+            "aligned; if its sections are really separate images, rename it to end in .mrcs"
+        )

@@ -1,0 +1,1 @@
+"""Instruments' files, which give their own sampling rate, units and channels."""
