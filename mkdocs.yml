@@ -1,5 +1,5 @@
 site_name: dask-mra
-site_description: Recover a signal from many noisy, shifted and stretched copies
+site_description: Recover a signal or an image from many noisy, shifted and stretched copies
 site_dir: build/site
 use_directory_urls: false  # so that the site opens from the disk, without a server
 exclude_docs: |
@@ -8,25 +8,32 @@ exclude_docs: |
 
 nav:
   - Getting started: index.md
+  - Glossary: glossary.md
   - How-to:
-      - Rows of pulses: recordings.md
-      - Continuous recordings: continuous.md
-      - An ECG, from file to events: ecg.md
-      - Sweeps and plots: sweeps.md
+      - Sweeps: sweeps.md
       - Clusters: cluster.md
+      - Your own estimator and model: workbench.md
+      - Rows of pulses: rows.md
+      - Continuous recordings: continuous.md
+      - Images: images.md
   - Method:
       - The model and the paper's estimator: method/index.md
       - The moment fit: method/fit.md
       - The likelihood: method/likelihood.md
+      - Rows: method/rows.md
       - Recordings: method/recordings.md
+      - Images: method/images.md
+  - Results:
       - The paper's experiments: paper.md
       - Accuracy: accuracy.md
       - Comparison with other tools: comparison.md
+      - Real data: real-data.md
       - Performance: performance.md
   - Reference:
       - Command line: command-line.md
       - Python: interface.md
       - API: api.md
+      - Warnings: warnings.md
       - Formats: formats.md
       - The store: store.md
       - Development: development.md
