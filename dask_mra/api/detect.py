@@ -94,7 +94,7 @@ def events_in(
         warnings.warn(f"{reason}, so there are no events", ResultWarning, stacklevel=3)
         missing = MapReduce(count_missing, spans.some, "gaps", client).total(bundles)
         return events_dataset(joined([], 0), recording, missing, np.empty((0, 3), int))
-    templates = Templates(model, FINE)
+    templates, spans = Templates(model, FINE), spans.without(model.noise.lines)
     work = MapReduce(partial(tabulate, templates, least), spans.some, "events", client)
     journal = None if store is None else Journal(store, _run(recording, model, least, bundles))
     with threadpool_limits(1), journal or nullcontext():
@@ -140,7 +140,7 @@ def _model_for(recording: Recording, result: xr.Dataset) -> tuple[Model | None, 
         return stored, 1.0
     with threadpool_limits(1):
         components = components_of(result)
-        model = transferred(components, recording.spans.joined()) if components else None
+        model = transferred(components, recording.spans) if components else None
     if model is None:
         return None, 1.0
     gain = model.unit * np.linalg.norm(model.components[0].signal) / np.linalg.norm(components[0].signal)

@@ -22,6 +22,7 @@ from ..datasets.variables import RESULT, label
 from ..estimators.checks.traces import is_too_long, loses_carrier
 from ..estimators.likelihood.outcome import Outcome
 from ..estimators.likelihood.sampling.estimator import AFFORDABLE, TraceLikelihood
+from ..estimators.likelihood.sampling.hum import find_hum
 from ..estimators.likelihood.sampling.statistics import SpanSums, expect
 from ..estimators.likelihood.sampling.templates import Templates
 from ..estimators.shared.diagnostics import Diagnostic, Kind, no_pulses
@@ -105,7 +106,7 @@ def _likelihood(
     progress: bool,
     checkpoint: Any,
 ) -> Iterator[TraceLikelihood]:
-    spans, passes = recording.spans.joined(), Checkpoint(checkpoint, recording.settings)
+    passes = Checkpoint(checkpoint, recording.settings)
 
     def run(numbers: np.ndarray, templates: Templates, seed: int) -> SpanSums:
         work = MapReduce(partial(expect, templates, seed), spans.some, "events", client)
@@ -117,7 +118,9 @@ def _likelihood(
 
     where = None if example is None else recording.spans.place_when_joined(*recording.point_at(example))
     with threadpool_limits(1), track("Learning the pulse", None, progress, unit="passes") as advance:
-        yield TraceLikelihood(spans, run, recording.place, law, plain_shapes(shapes), where)
+        hum = find_hum(recording.spans)
+        spans = recording.spans.without(hum).joined()
+        yield TraceLikelihood(spans, run, recording.place, law, plain_shapes(shapes), where, hum)
 
 
 def _labelled(

@@ -7,7 +7,10 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from .noise.hum import Lines, without_hum
+
 SPAN = 2**15  # points; their correlations with every copy fit the cache
+STEADY = 32  # pulse lengths over which hum keeps its phase; a pulse then hardly moves its estimate
 _MARGIN = 4  # pulse lengths either side, so that an event at an edge has its neighbours and its baseline
 _SHORT = SPAN // 4  # a mean length of sweeps below which starting a chain costs more than running it
 _GOLDEN = (5**0.5 - 1) / 2
@@ -104,6 +107,12 @@ class Spans:
         """The numbers in runs of about so many points, a task each."""
         return np.array_split(numbers, min(-(-self.points(numbers) // points), len(numbers)))
 
+    def without(self, hum: Lines) -> "Spans":
+        return replace(self, stretch=partial(self._less, hum)) if hum else self
+
+    def _less(self, hum: Lines, sweep: int, start: int, stop: int) -> Read:
+        return partial(_read_without, hum, STEADY * self.pulse, self.stretch(sweep, start, stop))
+
     def joined(self) -> "Spans":
         """Short sweeps as one, with a gap of a pulse length after each. Long ones stay as they are."""
         if not self._are_short:
@@ -127,10 +136,15 @@ class Spans:
             first, last = max(start - starts[sweep], 0), min(stop - starts[sweep], self.lengths[sweep])
             if first < last and self.lengths[sweep] >= self.pulse:
                 pieces.append((starts[sweep] + first - start, self.stretch(sweep, first, last)))
-        return partial(_read_pieces, pieces, stop - start)
+        return partial(read_pieces, pieces, stop - start)
 
 
-def _read_pieces(pieces: Sequence[tuple[int, Read]], points: int) -> np.ndarray:
+def _read_without(hum: Lines, reach: int, read: Read) -> np.ndarray:
+    return without_hum(read(), hum, reach)
+
+
+def read_pieces(pieces: Sequence[tuple[int, Read]], points: int) -> np.ndarray:
+    """So many points, with each piece from its own first one on, and NaN between them."""
     values = np.full(points, np.nan)
     for first, read in pieces:
         piece = read()

@@ -5,30 +5,28 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-import scipy.fft
 from numpy.polynomial.legendre import legvander
 from scipy.linalg import cho_solve
 
-from ..significance import Z_PLANE, Z_SINGLE
+from ..significance import Z_SINGLE
+from .hum import Lines, hum_lines
 from .line import LineNoise
 from .precision import LinePrecision
 from .residuals import Residuals
 from .spectrum import MAX_ORDER, fitted_spectrum
 
 TRENDS = 4  # offset, slope, curvature and the cubic
-_MAX_LINES, _LEAST_LINE = 8, 1.3  # a line this many times its ground leaves no trace in a template
-_GROUND, _PER_BIN = 3, 8  # bins below which a line passes for drift; and points per bin in their search
 
 
 @dataclass(frozen=True, eq=False)
 class AutoregressiveNoise(LineNoise):
     """`drift` holds the variances of each row's own Legendre coefficients; an infinite one is free.
 
-    `lines` are those of hum, each an angular frequency with the variance of its cosine's amplitude.
+    `lines` are those of hum. A trace's are taken out before its events are drawn.
     """
 
     drift: tuple[float, ...] = (np.inf, 0.0, 0.0, 0.0)
-    lines: tuple[tuple[float, float], ...] = ()
+    lines: Lines = ()
 
     @property
     def free_offset(self) -> bool:
@@ -106,32 +104,3 @@ class AutoregressiveNoise(LineNoise):
 def trend_basis(points: int) -> np.ndarray:
     """The Legendre polynomials of `drift` across a row, one per row."""
     return legvander((2 * np.arange(points) + 1) / points - 1, TRENDS - 1).T
-
-
-def hum_lines(rows: np.ndarray) -> tuple[tuple[float, float], ...]:
-    """The peaks of the rows' mean periodogram that are as narrow as a row allows, and clear of their ground.
-
-    An autoregression forgets a line's phase beyond its order, and a template would make up for that.
-    """
-    count, points = rows.shape
-    if points < 4 * _GROUND:
-        return ()
-    taper = np.hanning(points + 2)[1:-1].astype(np.float32)
-    lags = scipy.fft.irfft(
-        np.mean(np.abs(scipy.fft.rfft(rows * taper, 2 * points)) ** 2, axis=0, dtype=float)
-    )
-    power = np.fft.hfft(lags[:points], _PER_BIN * points)[: _PER_BIN * points // 2]
-    lines, reach = [], 2 * _PER_BIN  # of the taper's main lobe
-    for k in np.flatnonzero((power[1:-1] > power[:-2]) & (power[1:-1] >= power[2:])) + 1:
-        if _GROUND * _PER_BIN <= k < len(power) - reach:
-            ground = max(power[k - reach], power[k + reach], 0)
-            if power[k] > ground * (_LEAST_LINE + Z_PLANE / np.sqrt(count) + 2 * Z_PLANE / count):
-                vertex = k + (power[k + 1] - power[k - 1]) / (
-                    4 * power[k] - 2 * power[k + 1] - 2 * power[k - 1]
-                )
-                lines.append(
-                    (2 * np.pi * vertex / (_PER_BIN * points), 2 * (power[k] - ground) / taper.sum() ** 2)
-                )
-    return tuple(
-        (float(omega), float(v)) for omega, v in sorted(lines, key=lambda line: -line[1])[:_MAX_LINES]
-    )

@@ -5,8 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
+from ...model.spans import read_pieces
 from ..shared.trace import Samples, Stretch, Trace
 
 
@@ -34,12 +33,4 @@ def cut_across(parts: Sequence[tuple[int, Trace]], start: int, stop: int) -> Sam
         low, high = max(start, offset), min(stop, offset + part.length)
         if low < high:
             pieces.append((low - start, part.cut(low - offset, high - offset)))
-    return partial(_assembled, pieces, stop - start)
-
-
-def _assembled(pieces: Sequence[tuple[int, Samples]], length: int) -> np.ndarray:
-    values = np.full(length, np.nan)
-    for offset, samples in pieces:
-        piece = samples()
-        values[offset : offset + len(piece)] = piece
-    return values
+    return partial(read_pieces, pieces, stop - start)

@@ -10,6 +10,7 @@ import numpy as np
 
 from ....model.fitted import Component
 from ....model.laws import Law
+from ....model.noise.hum import Lines
 from ....model.scores import best_shift, middle_window, shifted
 from ....model.significance import LEAST_COUNT, NOTABLE_SHARE
 from ....model.spans import Spans
@@ -21,6 +22,7 @@ from ..maximisation import Given
 from ..outcome import Outcome, outcome_of
 from ..search import STEPS, best_start, search, with_shapes
 from .example import with_example
+from .hum import is_tone, with_hum
 from .overlaps import with_overlaps_split
 from .passes import CERTAIN, TraceExpectation, TracePasses
 from .sample import SampleDraws, TraceSample
@@ -39,7 +41,8 @@ class TraceLikelihood:
     """`run(numbers, templates, seed)` makes a pass over some of the `spans`.
 
     A `law` of the scale that is given is held. `example` is the sweep and the point of an event whose
-    shape is wanted. `place` says in the user's units where a share of the trace ends.
+    shape is wanted. `place` says in the user's units where a share of the trace ends. The spans are
+    without the `hum`.
     """
 
     spans: Spans
@@ -48,6 +51,7 @@ class TraceLikelihood:
     law: Law | None = None
     shapes: int | str | None = None
     example: tuple[int, int] | None = None
+    hum: Lines = ()
 
     @cached_property
     def samples(self) -> list[TraceSample]:
@@ -82,6 +86,8 @@ class TraceLikelihood:
         doubts = list[Diagnostic]()
         if fit is None and (cycles := first.oscillation()):
             fit, doubts = fit_em(first, cycles, STEPS // 2), [Kind.OSCILLATION()]
+        elif fit and is_tone(cast(SampleDraws, fit.found).residuals.pulses, first.pulse):
+            doubts = [Kind.OSCILLATION()]
         if fit is None or fit.found.faded:
             return None
         sample = cast(SampleDraws, fit.found).sample
@@ -118,6 +124,7 @@ class TraceLikelihood:
 
     def _outcome(self, fit: Fit) -> Outcome:
         """The spectra are those of a window of two pulse lengths, with its mean number of pulses."""
+        fit = replace(fit, model=with_hum(fit.model, self.hum))
         outcome = outcome_of(fit, self.shapes, chosen=self.example is not None)
         model = outcome.model
         estimates = [

@@ -12,6 +12,7 @@ from ....model.spans import Spans
 from ..em import fit_em
 from ..maximisation import Given
 from ..search import STEPS, holds_signal, likeliest
+from .hum import find_hum, with_hum
 from .sample import TraceSample
 from .starts import matching_peaks
 
@@ -20,7 +21,8 @@ _log = logging.getLogger(__name__)
 
 def transferred(components: Sequence[Component], spans: Spans) -> Model | None:
     """The model of a trace with these shapes, in any units. None if they do not stand out there."""
-    for sample in TraceSample.rungs(spans, Given(shapes=True, gain=True), None):
+    hum = find_hum(spans)
+    for sample in TraceSample.rungs(spans.without(hum).joined(), Given(shapes=True, gain=True), None):
         if len(sample.values) < 2 * sample.pulse or not sample.values.any():
             continue
         fits = {
@@ -29,7 +31,7 @@ def transferred(components: Sequence[Component], spans: Spans) -> Model | None:
         if (name := likeliest(sample, fits)) and holds_signal(sample, fit := fits[name]):
             _log.info("the pulse is found at %s", name)
             if fit.found.is_clear or len(sample.numbers) == len(sample.spans) or sample.is_largest:
-                return fit_em(sample.fine(), fit.model, STEPS // 4).model
+                return with_hum(fit_em(sample.fine(), fit.model, STEPS // 4).model, hum)
     return None
 
 

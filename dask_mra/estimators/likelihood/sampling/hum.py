@@ -1,0 +1,72 @@
+"""Which steady tones of a trace are hum. A steady rhythm has such tones too, and they are its pulses.
+
+Hum knows nothing of the events. So tones are hum if events remain without them, and keep no step with them.
+"""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+
+from ....model.fitted import Model
+from ....model.noise.hum import Lines, hum_lines, unlocked, without_hum
+from ....model.significance import LEAST_COUNT, NEGLIGIBLE_ERROR, NOTABLE_SHARE
+from ....model.spans import STEADY, Spans
+from ..maximisation import Given
+from ..search import best_start, holds_signal
+from .sample import SampleDraws, TraceSample
+
+_POINTS = 2**17  # in which tones are looked for
+_RUNGS = 3  # subsamples in which events are looked for
+_log = logging.getLogger(__name__)
+
+
+def find_hum(spans: Spans) -> Lines:
+    """The lines, with their variances in the data's units."""
+    if not len(spans) or not (lines := _steady_tones(spans)):
+        return ()
+    samples = TraceSample.rungs(spans.without(lines).joined(), Given("learn"), None)[:_RUNGS]
+    number, fit = best_start(samples, None)
+    if fit is None or (found := cast(SampleDraws, fit.found)).events < LEAST_COUNT:
+        return ()
+    pulses = _rows(found.residuals.pulses, spans.pulse)
+    is_hum = unlocked(lines, pulses) == lines and holds_signal(samples[number], fit)
+    periods = [round(2 * np.pi / omega, 1) for omega, _ in lines]
+    _log.info("the tones with periods of %s points are %s", periods, "hum" if is_hum else "no hum")
+    return lines if is_hum else ()
+
+
+def with_hum(model: Model, hum: Lines) -> Model:
+    """The model of the trace from which this hum was taken."""
+    lines = tuple((omega, variance / model.unit**2) for omega, variance in hum)
+    return replace(model, noise=replace(model.noise, lines=lines))
+
+
+def is_tone(pulses: Sequence[np.ndarray], pulse: int) -> bool:
+    """Whether the pulses that were fitted to some spans add up to little more than one steady tone."""
+    rows = _rows(pulses, pulse)
+    return any(variance > (1 - NOTABLE_SHARE) * rows.var() for _, variance in hum_lines(rows))
+
+
+def _steady_tones(spans: Spans) -> Lines:
+    """Those that matter and that the rest of the trace is not locked to, unless they make a pulse train."""
+    rows = _rows([span.read()[span.core] for span in spans.some(spans.spread(_POINTS))], spans.pulse)
+    unit = np.abs(rows).max() or 1.0
+    rows = rows / unit
+    if not (lines := tuple(each for each in hum_lines(rows) if each[1] > NEGLIGIBLE_ERROR * rows.var())):
+        return ()
+    lines = unlocked(lines, np.array([without_hum(row, lines, len(row)) for row in rows]))
+    variances = [variance for _, variance in lines]
+    if not lines or variances[0] < sum(variances[1:]):
+        return ()
+    return tuple((omega, variance * unit**2) for omega, variance in lines)
+
+
+def _rows(spans: Sequence[np.ndarray], pulse: int) -> np.ndarray:
+    """As long as hum is taken to be steady, or as the usual span; with zeros in the gaps."""
+    size = min(STEADY * pulse, int(np.median([len(each) for each in spans])))
+    rows = np.nan_to_num(np.concatenate([each[: len(each) // size * size] for each in spans]))
+    rows = rows.reshape(-1, size)
+    return rows - rows.mean(axis=1, keepdims=True)
