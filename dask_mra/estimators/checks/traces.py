@@ -7,7 +7,15 @@ from scipy.ndimage import gaussian_filter1d
 
 from ...model.fitted import Model
 from ...model.intervals import interval_edges
-from ...model.significance import LARGE_ERROR, LEAST_COUNT, NOTABLE_ERROR, NOTABLE_SHARE, Z_PLANE, Z_SINGLE
+from ...model.noise.spectrum import MAX_ORDER
+from ...model.significance import (
+    LARGE_ERROR,
+    LEAST_COUNT,
+    NOTABLE_ERROR,
+    NOTABLE_SHARE,
+    Z_PLANE,
+    Z_SINGLE,
+)
 from ..shared.diagnostics import Diagnostic, Kind
 
 _OUTSIDE = 0.03  # of a pulse's energy, that may lie outside the pulse length
@@ -53,6 +61,12 @@ def check_events(model: Model, intervals: np.ndarray, events: float, stacking: i
     chance = events * -np.expm1(-stacking * model.occupied)
     if close - chance > max(NOTABLE_SHARE * events, Z_SINGLE * np.sqrt(chance)):
         yield Kind.STACKED_EVENTS(share=close / events)
+
+
+def check_wander(model: Model, energy: float) -> Iterator[Diagnostic]:
+    """Events of so little `energy` over the noise can stand in for a wander that outlasts its filter."""
+    if len(model.noise.summary) > MAX_ORDER and energy < Z_SINGLE**2:
+        yield Kind.UNRESOLVED_EVENTS()
 
 
 def is_too_long(signal: np.ndarray) -> bool:

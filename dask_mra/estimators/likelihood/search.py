@@ -70,7 +70,7 @@ def search(
     The `moments` are `vouched` for if they show a signal, and stand for more data than the subsamples.
     The first sample's own starts may have been `scouted` already.
     """
-    number, fit = best_start(samples, moments, scouted)
+    number, fit = best_start(samples, moments, scouted, vouched)
     larger, whole = (samples[min(number + more, len(samples) - 1)] for more in (1, 2))
     if fit and not vouched and not holds_signal(samples[number], fit):
         if samples[number] is whole or not holds_signal(whole, fit := fit_em(whole, fit.model, STEPS // 2)):
@@ -105,11 +105,12 @@ def _unbeaten(sample: Sample, moments: Model, fit: Fit | None) -> Fit | None:
 
 
 def best_start(
-    samples: Sequence[Sample], moments: Model | None, best: Fit | None = None
+    samples: Sequence[Sample], moments: Model | None, best: Fit | None = None, vouched: bool = False
 ) -> tuple[int, Fit | None]:
     """The likeliest start on the smallest of the `samples` that shows it clearly, and that sample's number.
 
     The `moments` see pulses that are too faint for a subsample, so their model stands unless it is beaten.
+    On the last sample that holds only if they are `vouched` for.
     """
     beaten = False
     for number, sample in enumerate(samples):
@@ -118,8 +119,8 @@ def best_start(
         starts |= {"the best so far": best.model} if best else {}
         starts |= dict(sample.starts()) if not (best and (moments or beaten or not number)) else {}
         scouts = sample.scouted(starts, SCOUTING_STEPS)
-        best = None
-        while not best and (name := likeliest(sample, scouts, "the moments")):
+        best, incumbent = None, "the moments" if vouched or sample is not samples[-1] else ""
+        while not best and (name := likeliest(sample, scouts, incumbent)):
             _log.info("on sample %d, the best of %d starts is %s", number, len(scouts), name)
             best = None if (fit := _continued(sample, scouts.pop(name), STEPS // 2)).found.faded else fit
         if best and "the moments" in scouts and not scouts["the moments"].found.faded:

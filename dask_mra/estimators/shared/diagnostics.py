@@ -95,6 +95,10 @@ class Kind(Enum):
         "{share:.0%} of the events lie on top of another, far more than by chance, so one event may be "
         "listed as several; raise pulse_length (--pulse-length) if events last longer, or merge close events"
     )
+    UNRESOLVED_EVENTS = (
+        "the events are too faint or overlap too much to be told apart, so their number and the pulse's "
+        "height are rough; use a recording with less noise or fewer events"
+    )
     NO_COMMON_SHAPE = (
         "bursts stand out from the noise but share no shape, as when their phase is random, which is outside "
         "the model; give their envelope, or point at one with example (--example)"

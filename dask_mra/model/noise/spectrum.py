@@ -21,40 +21,55 @@ def density_of(taps: Sequence[float], variance: float) -> np.ndarray:
     return variance / np.abs(np.fft.rfft(taps, 2 * len(OMEGA) - 2)) ** 2
 
 
-def fitted_spectrum(values: np.ndarray, pulses: np.ndarray, recorded: np.ndarray) -> dict[str, Any]:
+def fitted_spectrum(
+    values: np.ndarray, pulses: np.ndarray, recorded: np.ndarray, wander: bool = False
+) -> dict[str, Any]:
     """A noise's `taps`, `variance`, `floor` and `variety`, from rows of what `pulses` leave of the data.
 
     Where the pulses' variety outweighs the noise, the colour is taken from the points between them.
     Where there are no such points it cannot be told from the pulse, and is flattened across its band.
     """
     quiet, variety, crowded = _quiet_points(values, pulses, recorded)
-    taps, variance = burg(values, quiet)
+    taps, variance = burg(values, quiet, wander)
     floor = _median_in_band(density_of(taps, variance), pulses) if crowded else 0.0
     return {"taps": taps, "variance": variance, "floor": floor, "variety": variety, "origin": "learned"}
 
 
-def burg(rows: np.ndarray, weights: np.ndarray) -> tuple[tuple[float, ...], float]:
+def burg(rows: np.ndarray, weights: np.ndarray, wander: bool = False) -> tuple[tuple[float, ...], float]:
     """A prediction-error filter and its variance by Burg's method, from the stretches where `weights` are 1.
 
     Each reflection coefficient must pass Schwarz's criterion, so the noise is white unless the data say
     otherwise. That matters: where the spectrum comes out too low by chance, a template grows ripples.
+
+    A slow `wander` adds a little to every coefficient. Those that fail alone are therefore tested together,
+    and may take their common value.
     """
+    taps, variance, failed = _burg(rows, weights, 0.0)
+    points = max(float(np.sum(weights, dtype=float)), 2.0)
+    if wander and sum(failed) < -np.sqrt(len(failed) * np.log(points) / points):
+        taps, variance, _ = _burg(rows, weights, float(np.mean(failed)))
+    return tuple(np.trim_zeros(taps, "b").tolist()), variance + 1e-30
+
+
+def _burg(rows: np.ndarray, weights: np.ndarray, common: float) -> tuple[np.ndarray, float, list[float]]:
+    """Also the reflection coefficients that did not differ from the `common` one, and were set to it."""
     forward, backward, weights = (np.array(each, np.float32, order="C") for each in (rows, rows, weights))
     points = max(float(weights.sum(dtype=float)), 2.0)
     variance = float(np.sum(weights * forward**2, dtype=float)) / points
-    taps, reflection, last = np.ones(1), 0.0, 0
+    taps, reflection, last, failed = np.ones(1), 0.0, 0, []
     for order in range(min(MAX_ORDER, rows.shape[1] // 4)):
         cross, squares, count = burg_stage(forward, backward, weights, order, reflection)
-        if not squares > 0 or order > last + MAX_ORDER // 4:  # a long run of zeros ends the search
+        if not squares > 0 or (order > last + MAX_ORDER // 4 and not common):  # a long run of zeros ends it
             break
         reflection = float(np.clip(-2 * cross / squares, -0.99999, 0.99999))
-        if -count * np.log1p(-(reflection**2)) > np.log(points):
+        if -count * np.log1p(-min((reflection - common) ** 2, 0.99999)) > np.log(points):
             last = order
         else:
-            reflection = 0.0
+            failed.append(reflection)
+            reflection = common / (1 - order * common)  # as under a constant, which the orders before explain
         taps = np.append(taps, 0) + reflection * np.append(0, taps[::-1])
         variance *= 1 - reflection**2
-    return tuple(np.trim_zeros(taps, "b").tolist()), variance + 1e-30
+    return taps, variance, failed
 
 
 def _quiet_points(

@@ -103,10 +103,17 @@ class Chain:
         return np.exp(logs[1] + inner * (part * steps.mean(axis=0) - steps[0] / 2))
 
     def occam(self, core: slice) -> float:
-        """What turns the likelihood of the residual into that of the model, were the times random."""
+        """What turns the likelihood of the residual into that of the model, were the times random.
+
+        It is Chib's identity, with prior and posterior alike taken block by block. Events that are too faint
+        to see then gain nothing, however many are drawn.
+        """
         first, last = self._pad + core.start, self._pad + core.stop
-        expected = self.templates.model.occupied * np.sum(~self.missing[core])
-        return moves.occam(self._random, self._levels, self._state, first, last) - float(expected)
+        events = np.sum(self._state.copy[first:last] != NONE)
+        in_block = self.templates.model.occupied * self._bank.size
+        empty_blocks = np.sum(~self.missing[core]) / self._bank.size * np.exp(-in_block)
+        prior = float((events + empty_blocks) * np.log1p(in_block))
+        return moves.occam(self._random, self._levels, self._state, first, last) - prior
 
     def _burn_in(self) -> None:
         self.unexplained = np.zeros(len(self.values), bool)

@@ -14,13 +14,20 @@ from ....model.noise.hum import Lines
 from ....model.scores import best_shift, middle_window, shifted
 from ....model.significance import LEAST_COUNT, NOTABLE_SHARE
 from ....model.spans import Spans
-from ...checks.traces import check_events, check_plain_mean, check_unexplained, has_bursts, is_too_long
+from ...checks.traces import (
+    check_events,
+    check_plain_mean,
+    check_unexplained,
+    check_wander,
+    has_bursts,
+    is_too_long,
+)
 from ...selection import is_one_point
 from ...shared.diagnostics import Diagnostic, Kind
 from ..em import Fit, fit_em
 from ..maximisation import Given
 from ..outcome import Outcome, outcome_of
-from ..search import STEPS, best_start, search, with_shapes
+from ..search import SCOUTING_STEPS, STEPS, best_start, holds_signal, likeliest, search, with_shapes
 from .example import with_example
 from .hum import is_tone, with_hum
 from .overlaps import with_overlaps_split
@@ -83,19 +90,20 @@ class TraceLikelihood:
         )
         if self.example:
             fit = with_example(fit, first, *self.example)
-        doubts = list[Diagnostic]()
-        if fit is None and (cycles := first.oscillation()):
-            fit, doubts = fit_em(first, cycles, STEPS // 2), [Kind.OSCILLATION()]
-        elif fit and is_tone(cast(SampleDraws, fit.found).residuals.pulses, first.pulse):
-            doubts = [Kind.OSCILLATION()]
+        fit, doubts = (fit, _check_tone(fit)) if fit else _last_resort(first)
         if fit is None or fit.found.faded:
             return None
         sample = cast(SampleDraws, fit.found).sample
-        sample = replace(sample, given=first.given) if sample.given.shapes else sample
-        sample, fit = with_overlaps_split(sample, fit)
-        doubts += [] if self.shapes or self.example else _check_other_shapes(sample, fit)
+        if Kind.UNRESOLVED_EVENTS() in doubts:
+            sample = sample.holding_shapes()
+        else:
+            sample = replace(sample, given=first.given) if sample.given.shapes else sample
+            sample, fit = with_overlaps_split(sample, fit)
+            doubts += [] if self.shapes or self.example else _check_other_shapes(sample, fit)
         fit = self._finished(fit_em(sample.fine(), fit.model, STEPS // 2), sample)
-        return None if fit.found.faded else self._outcome(fit).warned(*doubts, *self._check(fit))
+        if fit.found.faded:
+            return None
+        return self._outcome(fit).warned(*doubts, *(each for each in self._check(fit) if each not in doubts))
 
     @property
     def has_bursts(self) -> bool:
@@ -145,6 +153,26 @@ class TraceLikelihood:
         )
         yield from check_plain_mean(*sums.plain)
         yield from check_events(model, sums.intervals, found.events, templates.stacking)
+        yield from check_wander(model, templates.share @ templates.energy / templates.noise_variance)
+
+
+def _last_resort(sample: TraceSample) -> tuple[Fit | None, list[Diagnostic]]:
+    """Where the search finds no signal: the cycles of an oscillation, or else the larger of many events.
+
+    EM splits events that are faint or pile up into ever smaller ones, until their gain can no longer be
+    measured. Its first steps may still show them.
+    """
+    if cycles := sample.oscillation():
+        return fit_em(sample, cycles, STEPS // 2), [Kind.OSCILLATION()]
+    scouts = sample.scouted(dict(sample.starts()), SCOUTING_STEPS)
+    if (name := likeliest(sample, scouts)) and holds_signal(sample, scouts[name]):
+        return scouts[name], [Kind.UNRESOLVED_EVENTS()]
+    return None, []
+
+
+def _check_tone(fit: Fit) -> list[Diagnostic]:
+    residuals = cast(SampleDraws, fit.found).residuals
+    return [Kind.OSCILLATION()] if is_tone(residuals.pulses, residuals.pulse) else []
 
 
 def _check_other_shapes(sample: TraceSample, fit: Fit) -> Iterator[Diagnostic]:

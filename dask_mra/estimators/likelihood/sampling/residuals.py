@@ -40,7 +40,8 @@ class TraceResiduals:
         scale = np.sqrt(raised(levels / (np.quantile(levels[usable][::16], 0.25) + 1e-30), stretch))
         some = np.flatnonzero(usable.any(axis=1))[:: 1 + usable.size // _NOISE_POINTS]
         values, pulses = ((self._rows(each) / scale)[some] for each in (self.values, self.pulses))
-        noise = AutoregressiveNoise(**fitted_spectrum(values, pulses, usable[some])).with_offset(False)
+        spectrum = fitted_spectrum(values, pulses, usable[some], wander=True)
+        noise = AutoregressiveNoise(**spectrum).with_offset(False)
         if noise.density.mean() < self.least_variance:
             return replace(noise, variance=self.least_variance, taps=(1.0,))
         return noise
@@ -77,7 +78,7 @@ class TraceResiduals:
         loud, spectra = variance > LOUD * np.median(variance), list[LineNoise]()
         for rows in (~loud, loud)[: 1 + bool(loud.any())]:
             scale = np.sqrt(np.maximum(variance[rows] / np.median(variance[rows]), 1))
-            taps, rest = burg(values[rows] / scale[:, None], recorded[rows])
+            taps, rest = burg(values[rows] / scale[:, None], recorded[rows], wander=True)
             spectra.append(AutoregressiveNoise(rest, taps))
         return spectra
 

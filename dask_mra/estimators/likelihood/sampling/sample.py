@@ -32,7 +32,7 @@ _RUNGS = (2**15, 3 * 2**15, 2**18, 3 * 2**18, 2**21)  # points
 _LEAST_PULSES, _SPANS = 128, 4  # pulse lengths and spans in the smallest subsample
 _SEARCH = replace(ROUGH, energy=FINE.energy)  # what coarser copies leave of an event would pass for another
 _FULL = 0.5  # of a trace, that the bulks of its events cover when their tails meet
-_DRAW_ERROR = 2.0  # of the log likelihood, for each event that is drawn
+_DRAW_ERROR = 2.0  # of the log likelihood, for each certain event; a doubtful one moves it less
 
 
 @dataclass(frozen=True, eq=False)
@@ -184,7 +184,7 @@ class TraceSample(StochasticSteps):
         if mine.is_rhythm != bool(theirs and theirs.is_rhythm) and np.isfinite(floor) and not self.shuffled:
             k, rhythm = (0, mine) if mine.is_rhythm else (1, cast(SampleDraws, theirs))
             gains[k] = max(gains[k], rhythm.white_gain)
-        return gains[0] - gains[1], _DRAW_ERROR * np.sqrt(mine.events)
+        return gains[0] - gains[1], _DRAW_ERROR * mine.agreement * np.sqrt(mine.events)
 
     @cached_property
     def _alone(self) -> TraceResiduals:
