@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import xarray as xr
+from scipy.signal import lfilter
 
 import dask_mra as mra
 
@@ -279,3 +280,38 @@ def test_sparse_events_keep_their_times_and_onsets_where_quiet_parts_are_skipped
     events = mra.detect(recording, mra.recover(recording))
     assert events.time.values == pytest.approx(times, abs=1)
     assert np.ptp((events.time - events.onset).values) < 2
+
+
+@pytest.mark.filterwarnings("error::dask_mra.ResultWarning")
+def test_hum_as_tall_as_the_events_is_not_listed_here_or_in_another_recording():
+    times, x = np.cumsum(24 + np.random.default_rng(4).geometric(1 / 150, 60)), np.arange(12_500)
+    recording = mra.Recording(trace(times, len(x), 0.1) + np.sin(0.31 * x), pulse_length=32)
+    result = mra.recover(recording)
+    other = mra.Recording(trace(times, len(x), 0.1, seed=1) + np.sin(0.23 * x), pulse_length=32)
+    for each in (recording, other):
+        assert mra.detect(each, result).time.values == pytest.approx(times, abs=1.5)
+    assert float(result.signal.max()) == pytest.approx(PULSE.max(), rel=0.05)
+
+
+def test_hum_alone_is_called_an_oscillation():
+    x = np.arange(6000)
+    values = np.sin(0.15 * x) + 0.3 * np.sin(0.45 * x) + 0.3 * np.random.default_rng(0).standard_normal(6000)
+    with pytest.warns(mra.ResultWarning, match="oscillation"):
+        mra.recover(mra.Recording(values, pulse_length=32))
+
+
+def test_faint_events_in_coloured_noise_are_a_signal():
+    rng = np.random.default_rng(0)
+    times, noise = rng.integers(30, 29_970, 300), lfilter([0.4], [1, -0.5], rng.standard_normal(30_000))
+    result = mra.recover(mra.Recording(trace(times, 30_000, 0, OTHER) + noise, pulse_length=32))
+    assert "no signal" not in result.attrs["warnings"]
+    assert float(result.signal.min()) == pytest.approx(-1, rel=0.2)
+
+
+def test_clusters_do_not_widen_the_law_of_the_scale():
+    rng, x = np.random.default_rng(4), np.arange(50_000)
+    scales, values = rng.lognormal(-0.02, 0.2, 300), 0.15 * rng.standard_normal(len(x))
+    for time, scale in zip(rng.uniform(80, len(x) - 80, 300), scales, strict=True):
+        since = np.maximum(x - time, 0) / scale
+        values += rng.lognormal(0, 0.2) * 2.5 * (1 - np.exp(-since / 3)) ** 2 * np.exp(-since / 10)
+    assert mra.recover(mra.Recording(values, pulse_length=80)).eta == pytest.approx(0.2, abs=0.06)

@@ -43,7 +43,7 @@ def unlocked(lines: Lines, rows: np.ndarray) -> Lines:
 def without_hum(values: np.ndarray, lines: Lines, reach: int) -> np.ndarray:
     """Less each tone, whose amplitude and phase are those of the points within about this `reach`.
 
-    Gaps are NaN. What the tones leave is clipped for a second round, so that tall pulses do not pull them.
+    Gaps are NaN. What the tones leave is clipped for two more rounds, so that tall pulses do not pull them.
     """
     if not (known := np.isfinite(values)).any():
         return values
@@ -54,11 +54,12 @@ def without_hum(values: np.ndarray, lines: Lines, reach: int) -> np.ndarray:
     def tones_of(series: np.ndarray) -> np.ndarray:
         return 2 * sum(np.real(wave * _smoothed(series * wave.conj(), reach)) for wave in waves) / weights
 
-    hum = tones_of(filled) * known
-    rest = filled - hum
-    middle = np.median(rest[known])
-    limit = Z_BOUND * 1.4826 * np.median(np.abs(rest[known] - middle))
-    return values - hum - tones_of(np.clip(rest - middle, -limit, limit) * known)
+    rest = filled - tones_of(filled)
+    for _ in range(2):
+        centred = rest - np.median(rest[known])
+        limit = Z_BOUND * 1.4826 * np.median(np.abs(centred[known]))
+        rest -= tones_of(np.clip(centred, -limit, limit) * known)
+    return np.where(known, rest, np.nan)
 
 
 def _smoothed(values: np.ndarray, reach: int) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Which steady tones of a trace are hum. A steady rhythm has such tones too, and they are its pulses.
 
-Hum knows nothing of the events. So tones are hum if events remain without them, and keep no step with them.
+Hum knows nothing of the events. So tones are hum if events remain without them, keep no step with them, and
+with them leave less of the trace than a rhythm would.
 """
 
 import logging
@@ -27,15 +28,10 @@ def find_hum(spans: Spans) -> Lines:
     """The lines, with their variances in the data's units."""
     if not len(spans) or not (lines := _steady_tones(spans)):
         return ()
-    samples = TraceSample.rungs(spans.without(lines).joined(), Given("learn"), None)[:_RUNGS]
-    number, fit = best_start(samples, None)
-    if fit is None or (found := cast(SampleDraws, fit.found)).events < LEAST_COUNT:
-        return ()
-    pulses = _rows(found.residuals.pulses, spans.pulse)
-    is_hum = unlocked(lines, pulses) == lines and holds_signal(samples[number], fit)
+    found = _is_hum(lines, spans)
     periods = [round(2 * np.pi / omega, 1) for omega, _ in lines]
-    _log.info("the tones with periods of %s points are %s", periods, "hum" if is_hum else "no hum")
-    return lines if is_hum else ()
+    _log.info("the tones with periods of %s points are %s", periods, "hum" if found else "no hum")
+    return lines if found else ()
 
 
 def with_hum(model: Model, hum: Lines) -> Model:
@@ -48,6 +44,29 @@ def is_tone(pulses: Sequence[np.ndarray], pulse: int) -> bool:
     """Whether the pulses that were fitted to some spans add up to little more than one steady tone."""
     rows = _rows(pulses, pulse)
     return any(variance > (1 - NOTABLE_SHARE) * rows.var() for _, variance in hum_lines(rows))
+
+
+def _is_hum(lines: Lines, spans: Spans) -> bool:
+    quiet = _samples(spans.without(lines))
+    number, fit = best_start(quiet, None)
+    if fit is None or (events := cast(SampleDraws, fit.found)).events < LEAST_COUNT:
+        return False
+    if unlocked(lines, _rows(events.residuals.pulses, spans.pulse)) != lines:
+        return False
+    # The irregular cycles of a steady rhythm would pass for events on a hum.
+    rival = best_start([_samples(spans)[number]], None)[1]
+    if rival and (cycles := cast(SampleDraws, rival.found)).is_rhythm and _left(cycles) < _left(events):
+        return False
+    return holds_signal(quiet[number], fit)
+
+
+def _left(found: SampleDraws) -> float:
+    """The log of the residual's size in the data's units, summed over the points."""
+    return len(found.sample.values) * np.log(found.sample.unit) - found.residuals.log_likelihood(np.inf)
+
+
+def _samples(spans: Spans) -> list[TraceSample]:
+    return TraceSample.rungs(spans.joined(), Given("learn"), None)[:_RUNGS]
 
 
 def _steady_tones(spans: Spans) -> Lines:

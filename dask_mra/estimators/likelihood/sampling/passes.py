@@ -10,12 +10,13 @@ import numpy as np
 import scipy.fft
 from scipy.linalg import toeplitz
 from scipy.signal import fftconvolve
+from scipy.special import ndtr
 
 from ....model.fitted import Component, Model
 from ....model.intervals import Intervals, without_stacks
 from ....model.laws import MAX_ETA, family_law
 from ....model.scores import middle_window
-from ....model.significance import Z_SINGLE
+from ....model.significance import Z_BOUND, Z_SINGLE
 from ..em import Tolerance
 from ..expectation import PLAIN, Expectation, ShapeStatistics, regularised
 from ..grids import FINE
@@ -129,6 +130,7 @@ def _statistics(templates: Templates, k: int, sums: SpanSums, gradient: np.ndarr
     grid, own = templates.grids[k], templates.component == k
     by_scale = (len(grid.nodes[0]), len(grid.warp.offsets))
     moments = sums.heights[:, own].reshape(3, *by_scale).sum(axis=2) + 1e-12
+    moments *= _single_shares(templates.model, grid, moments[0])
     weights = sums.weight[own].reshape(by_scale).sum(axis=1) + 1e-12
     complete = regularised(_curvature(grid, weights, _structure(sums.pairs[k], max(float(sums.points), 1))))
     # Of a law's variance, the posterior means show the part that one event's information resolves.
@@ -150,6 +152,19 @@ def _statistics(templates: Templates, k: int, sums: SpanSums, gradient: np.ndarr
         drawn * resolved / (1 + resolved),
         np.ones(1),
     )
+
+
+def _single_shares(model: Model, grid: TraceGrid, counts: np.ndarray) -> np.ndarray:
+    """Of the events at each scale, the share that is no cluster.
+
+    Far wider ones than the rest are taken for clusters, up to as many as random times would make. A law
+    that learned from them would grow a tail, and invite more.
+    """
+    logs = np.log(grid.nodes[0])
+    median, high = np.interp([0.5, ndtr(1)], (np.cumsum(counts) - counts / 2) / counts.sum(), logs)
+    wide = logs > median + Z_BOUND * (high - median)
+    clusters = 0.0 if model.intervals else counts.sum() * model.occupied * grid.component.bulk
+    return 1 - wide * min(clusters / (counts @ wide + 1e-12), 1 - 1e-6)
 
 
 def _structure(pairs: np.ndarray, points: float) -> np.ndarray:
