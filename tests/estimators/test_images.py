@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 from scipy.ndimage import map_coordinates
 
 import dask_mra as mra
@@ -108,3 +109,11 @@ def test_turned_images_too_faint_for_their_angles_are_warned_of():
     source = mra.SimulatedImages("spiral", 96, points=16, rotations=True, noise_std=1.0, eta=0.1)
     with pytest.warns(mra.ResultWarning):
         assert "unknown_angles" in mra.recover(source).attrs["warning_codes"]
+
+
+def test_a_cluster_gives_the_same_object_and_poses(client):
+    source, _ = drawn(64, rotations=True)
+    here, there = (mra.recover(source, "likelihood", client=each) for each in (None, client))
+    np.testing.assert_allclose(there.signal, here.signal, atol=1e-6)
+    poses = [mra.align(source, here, client=each).compute() for each in (None, client)]
+    xr.testing.assert_allclose(*poses)

@@ -42,7 +42,7 @@ class ObjectGrid(QuadratureGrid):
         omega = min(max(self.wanted_band, _LEAST_CYCLES * np.pi / widest), np.pi)
         reach = min(max(reach, _LEAST_CYCLES * np.pi / omega), widest)
         return Disc.covering(
-            signal.shape, reach, omega, ROUGH_UNKNOWNS if resolution is ROUGH else MOST_UNKNOWNS
+            signal.shape, reach, omega, ROUGH_UNKNOWNS if resolution == ROUGH else MOST_UNKNOWNS
         )
 
     @cached_property
@@ -78,10 +78,10 @@ class ObjectGrid(QuadratureGrid):
             self.model, self.component, self.resolution, power, np.cumsum(changes, axis=1)
         ).all()
         band = max(frequencies.count(self.disc.band / narrowest), levels[-1].band)
-        most = _MOST_KEPT // (4 if self.resolution is ROUGH else 1)
+        most = _MOST_KEPT // (4 if self.resolution == ROUGH else 1)
         kept = (
             most
-            if self.resolution is FINEST
+            if self.resolution == FINEST
             else int(np.clip(_KEPT_ENERGY / (self.energy + 1), _LEAST_KEPT, most))
         )
         return ObjectTemplates(self.slices, self.signal, self.component.height_spread, levels, band, kept)

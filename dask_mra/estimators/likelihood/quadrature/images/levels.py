@@ -102,6 +102,6 @@ class PoseLevels:
         """Where the shifts' distribution rises above its floor. A table of poses takes the floor in."""
         shifts, ends = self.component.shifts, []
         for mass in (shifts.sum(axis=1), shifts.sum(axis=0)):
-            likely = np.flatnonzero(mass * len(mass) > 2 * SHIFT_FLOOR * (self.resolution is not FINEST))
+            likely = np.flatnonzero(mass * len(mass) > 2 * SHIFT_FLOOR * (self.resolution != FINEST))
             ends.append(likely[[0, -1]] - len(mass) // 2 + np.array([-0.5, 0.5]))
         return np.array(ends)
