@@ -115,5 +115,5 @@ def test_a_cluster_gives_the_same_object_and_poses(client):
     source, _ = drawn(64, rotations=True)
     here, there = (mra.recover(source, "likelihood", client=each) for each in (None, client))
     np.testing.assert_allclose(there.signal, here.signal, atol=1e-6)
-    poses = [mra.align(source, here, client=each).compute() for each in (None, client)]
-    xr.testing.assert_allclose(*poses)
+    poses = mra.align(source, here)
+    xr.testing.assert_allclose(poses.compute(scheduler=client), poses.compute())

@@ -56,11 +56,17 @@ def check_events(model: Model, intervals: np.ndarray, events: float, stacking: i
         yield Kind.FEW_EVENTS(count=events)
     if model.noise.variety > _SHAPELESS:
         yield Kind.VARIED_EVENTS(variety=np.sqrt(model.noise.variety))
+    if share := stacked_share(model, intervals, events, stacking):
+        yield Kind.STACKED_EVENTS(share=share)
+
+
+def stacked_share(model: Model, intervals: np.ndarray, events: float, stacking: int) -> float:
+    """Of the events, those within `stacking` points of the one before; or 0 if chance explains them."""
     edges = interval_edges(model.points // 2)
     close = np.interp(stacking, edges, np.cumsum(np.append(0, intervals[: len(edges) - 1])))
     chance = events * -np.expm1(-stacking * model.occupied)
-    if close - chance > max(NOTABLE_SHARE * events, Z_SINGLE * np.sqrt(chance)):
-        yield Kind.STACKED_EVENTS(share=close / events)
+    notable = close - chance > max(NOTABLE_SHARE * events, Z_SINGLE * np.sqrt(chance))
+    return float(close / events) if notable else 0.0
 
 
 def check_wander(model: Model, energy: float) -> Iterator[Diagnostic]:

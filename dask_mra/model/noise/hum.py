@@ -24,7 +24,7 @@ def hum_lines(rows: np.ndarray) -> Lines:
         return ()
     power, gain = _periodogram(rows)
     lines = []
-    for k in np.flatnonzero((power[1:-1] > power[:-2]) & (power[1:-1] >= power[2:])) + 1:
+    for k in (np.flatnonzero((power[1:-1] > power[:-2]) & (power[1:-1] >= power[2:])) + 1).tolist():
         if _GROUND * _PER_BIN <= k < len(power) - _LOBE and (excess := _excess(power, k, count)):
             before, peak, after = power[k - 1 : k + 2]
             vertex = k + (after - before) / (4 * peak - 2 * after - 2 * before)

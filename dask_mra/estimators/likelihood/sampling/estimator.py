@@ -21,6 +21,7 @@ from ...checks.traces import (
     check_wander,
     has_bursts,
     is_too_long,
+    stacked_share,
 )
 from ...selection import is_one_point
 from ...shared.diagnostics import Diagnostic, Kind
@@ -176,10 +177,11 @@ def _check_tone(fit: Fit) -> list[Diagnostic]:
 
 
 def _check_other_shapes(sample: TraceSample, fit: Fit) -> Iterator[Diagnostic]:
-    """One is looked for where the events vary widely, or much is unexplained."""
+    """One is looked for where much is unexplained, or the events vary widely or are stacked to mimic it."""
     found = cast(TraceExpectation, fit.found)
     unexplained = found.sums.unexplained.sum() / (found.events * found.templates.length)
-    if max(unexplained, np.sqrt(fit.model.noise.variety) / 2) > NOTABLE_SHARE:
+    stacked = stacked_share(fit.model, found.sums.intervals, found.events, found.templates.stacking)
+    if max(unexplained, np.sqrt(fit.model.noise.variety) / 2, stacked) > NOTABLE_SHARE:
         model = with_shapes(sample, fit, None, most=2).model
         if (others := 1 - max(each.proportion for each in model.components) / model.occupied) > NOTABLE_SHARE:
             yield Kind.MORE_SHAPES(share=others)
