@@ -11,6 +11,7 @@ from ..base.errors import InputError
 from ..datasets.attributes import group_for, settings_of
 from ..datasets.estimates import estimates_of, strays_of
 from ..datasets.models import is_result_of, stored_model
+from ..estimators.likelihood.comparison import adapted
 from ..estimators.likelihood.framing import model_of
 from ..estimators.likelihood.maximisation import Given
 from ..estimators.likelihood.quadrature.images.framing import image_model
@@ -19,7 +20,6 @@ from ..estimators.likelihood.quadrature.images.table import ImageAligner
 from ..estimators.likelihood.quadrature.rows.sample import RowSample
 from ..estimators.likelihood.quadrature.rows.table import Aligner
 from ..estimators.likelihood.quadrature.subsample import Subsample
-from ..estimators.likelihood.search import adapted
 from ..estimators.shared.estimate import unrolled_positions
 from ..model.blocks import Block
 from ..model.fitted import Model

@@ -31,7 +31,7 @@ class Where:
         if self.scheduler is None and (self.workers is not None or values > SMALL_JOB):
             from ..parallel.connect import prepare_workers
 
-            prepare_workers("dask_mra.store.tasks")
+            prepare_workers("dask_mra.store.tasks", "dask_mra.store.reduction")
         return self
 
     def client(self, values: float = math.inf, *, light: bool = False) -> AbstractContextManager[Any]:

@@ -5,9 +5,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy
 import xarray as xr
 from matplotlib.axes import Axes
-from scipy.signal import resample
 
 from ..datasets.estimates import shapes_of
 from ..datasets.events import unexplained_of
@@ -130,7 +130,7 @@ class Traces:
 
 
 def about_its_peak(shape: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
-    signal, x = resample(shape["signal"].values, FINE * shape["x"].size), shape["x"].values
+    signal, x = scipy.signal.resample(shape["signal"].values, FINE * shape["x"].size), shape["x"].values
     return (np.arange(len(signal)) - np.argmax(np.abs(signal))) * (x[1] - x[0]) / FINE, signal
 
 

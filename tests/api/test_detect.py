@@ -165,13 +165,13 @@ def test_the_residual_singles_out_an_event_of_a_stray_shape():
 
 def test_a_pulse_length_in_the_wrong_unit_is_named(tmp_path):
     noise = np.random.default_rng(0).standard_normal(2**14)
-    mistaken, meant = (mra.Recording(noise, pulse_length=each, spacing=1e-3) for each in (1.024, 0.04))
-    with pytest.warns(mra.ResultWarning, match=r"no signal.*pulse_length.*now 1\.024"):
+    mistaken, meant = (mra.Recording(noise, pulse_length=each, spacing=1e-3) for each in (0.52, 0.04))
+    with pytest.warns(mra.ResultWarning, match=r"no signal.*pulse_length.*now 0\.52"):
         result = mra.recover(mistaken)
     with pytest.warns(mra.ResultWarning, match="no events"):
         assert mra.detect(mistaken, result).sizes["event"] == 0
     mra.accumulate(mistaken, tmp_path / "sums.zarr")
-    with pytest.raises(mra.InputError, match=r"run: pulse_length \S+ is 1\.024 there and 0\.04 here;"):
+    with pytest.raises(mra.InputError, match=r"run: pulse_length \S+ is 0\.52 there and 0\.04 here;"):
         mra.accumulate(meant, tmp_path / "sums.zarr")
 
 

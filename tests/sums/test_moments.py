@@ -1,3 +1,4 @@
+import numba
 import numpy as np
 import pytest
 from hypothesis import example, given, settings
@@ -45,8 +46,10 @@ def test_sums_equal_the_definition(points, count, chunk_size, baseline, unit, dt
     )
 
 
-def test_sums_agree_with_pybispectra():
-    from pybispectra import Bispectrum
+def test_sums_agree_with_pybispectra(monkeypatch):
+    with monkeypatch.context() as patch:  # compiling its loops takes far longer than running them in Python
+        patch.setattr(numba.config, "DISABLE_JIT", True)
+        from pybispectra import Bispectrum
 
     rows, grid = np.random.default_rng(0).exponential(size=(50, 64)), Grid.create(64)
     theirs = Bispectrum(np.fft.rfft(rows)[:, None], np.arange(33.0), 64, verbose=False)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy
 from scipy import ndimage
-from scipy.signal import fftconvolve, resample
 
 from ..lattice import Lattice
 from ..laws import Law
@@ -58,11 +58,13 @@ class Affine:
     change = error
 
     def distance(self, one: np.ndarray, other: np.ndarray, widest: float) -> float:
-        one, other = (resample(np.pad(each, 2), _OVERSAMPLING * (len(each) + 4)) for each in (one, other))
+        one, other = (
+            scipy.signal.resample(np.pad(each, 2), _OVERSAMPLING * (len(each) + 4)) for each in (one, other)
+        )
         stretches = np.geomspace(1 / widest, widest, 2 * round(np.log(widest) / _STRETCH_STEP) + 1)
         x = np.arange(int(widest * len(other)) + 1) / stretches[:, None]
         copies = unit_length(np.interp(x, np.arange(len(other)), other, right=0))
-        return cosine_distance(fftconvolve(copies, unit_length(one)[None, ::-1], axes=1).max())
+        return cosine_distance(scipy.signal.fftconvolve(copies, unit_length(one)[None, ::-1], axes=1).max())
 
     def mean_power(self, signal: np.ndarray, law: Law, exponent: float = 0.0) -> np.ndarray:
         """E |s^(1+γ)·f̂(s·ω)|²."""

@@ -25,10 +25,12 @@ from ...checks.traces import (
 )
 from ...selection import is_one_point
 from ...shared.diagnostics import Diagnostic, Kind
+from ..comparison import SCOUTING_STEPS, STEPS, holds_signal, likeliest
 from ..em import Fit, fit_em
 from ..maximisation import Given
 from ..outcome import Outcome, outcome_of
-from ..search import SCOUTING_STEPS, STEPS, best_start, holds_signal, likeliest, search, with_shapes
+from ..search import best_start, search
+from ..shapes import with_shapes
 from .example import with_example
 from .hum import is_tone, with_hum
 from .overlaps import with_overlaps_split

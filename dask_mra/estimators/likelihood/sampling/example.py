@@ -5,16 +5,16 @@ from dataclasses import replace
 from typing import cast
 
 import numpy as np
-from scipy.signal.windows import tukey
+import scipy
 
 from ....base.errors import InputError
 from ....model.fitted import Model
 from ....model.scores import middle_window
 from ....model.spans import Span
 from ...selection import LEAST_DISTANCE, shape_distance
+from ..comparison import STEPS
 from ..em import Fit, fit_em
 from ..grids import FINE
-from ..search import STEPS
 from .chain import Chain
 from .sample import SampleDraws, TraceSample
 from .starts import matching_peaks
@@ -36,9 +36,8 @@ def with_example(fit: Fit | None, first: TraceSample, sweep: int, point: int) ->
     if fit is None or _shape_at(fit.model, span, at) is None:
         _log.info("no shape explains the example, so one starts from it")
         around = np.nan_to_num(np.pad(span.read(), sample.pulse)[at : at + 2 * sample.pulse]) / sample.unit
-        around = middle_window(
-            middle_window(around - np.median(around), sample.pulse) * tukey(sample.pulse), len(around)
-        )
+        around = middle_window(around - np.median(around), sample.pulse)
+        around = middle_window(around * scipy.signal.windows.tukey(sample.pulse), 2 * sample.pulse)
         start = sample.model_at(matching_peaks(sample.values, around))
         if fit and all(
             shape_distance(start.group, each, start.components[0]) > LEAST_DISTANCE

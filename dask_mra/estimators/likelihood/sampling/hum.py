@@ -15,8 +15,9 @@ from ....model.fitted import Model
 from ....model.noise.hum import Lines, hum_lines, unlocked, without_hum
 from ....model.significance import LEAST_COUNT, NEGLIGIBLE_ERROR, NOTABLE_SHARE
 from ....model.spans import STEADY, Spans
+from ..comparison import holds_signal
 from ..maximisation import Given
-from ..search import best_start, holds_signal
+from ..search import best_start
 from .sample import SampleDraws, TraceSample
 
 _POINTS = 2**17  # in which tones are looked for

@@ -12,8 +12,8 @@ import numpy as np
 
 from ....model.intervals import interval_edges
 from ....model.significance import Z_BOUND
+from ..comparison import SCOUTING_STEPS
 from ..em import Fit, fit_em
-from ..search import SCOUTING_STEPS
 from .passes import with_plain_law
 from .sample import SampleDraws, TraceSample
 

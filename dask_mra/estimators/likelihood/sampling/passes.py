@@ -9,7 +9,6 @@ from typing import Any, cast
 import numpy as np
 import scipy.fft
 from scipy.linalg import toeplitz
-from scipy.signal import fftconvolve
 from scipy.special import ndtr
 
 from ....model.fitted import Component, Model
@@ -40,7 +39,7 @@ class TraceExpectation(Expectation):
 
     @classmethod
     def of(cls, templates: Templates, sums: SpanSums, given: Given, *more: Any) -> Any:
-        gradient = fftconvolve(sums.gradient, templates.whitener[None, ::-1], axes=1)[
+        gradient = scipy.signal.fftconvolve(sums.gradient, templates.whitener[None, ::-1], axes=1)[
             :, len(templates.whitener) - 1 :
         ]
         shapes = [_statistics(templates, k, sums, gradient) for k in range(len(templates.grids))]

@@ -16,11 +16,11 @@ from ....model.laws import Law
 from ....model.noise.surrogate import surrogates
 from ....model.spans import Span, Spans
 from ...selection import LEAST_DISTANCE
+from ..comparison import gain_over_chance
 from ..em import Fit, fit_em
 from ..expectation import Expectation
 from ..grids import FINE, ROUGH, Resolution
 from ..maximisation import START_LAW, Given, loosened
-from ..search import gain_over_chance
 from ..terms import Simplification, without_exponent
 from .passes import StochasticSteps, TraceExpectation
 from .residuals import TraceResiduals

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy
 from scipy.ndimage import gaussian_filter1d, median_filter
-from scipy.signal import find_peaks, oaconvolve
 
 from ....model.intervals import Intervals, count_intervals
 from ....model.scores import centre_of_energy
@@ -62,7 +62,7 @@ class Peaks:
         """The median at each peak, at the height that suits it."""
         impulses = np.zeros(len(self.values))
         impulses[self.times] = np.maximum(self._match[self.times], 0)
-        return oaconvolve(impulses, self._median)[self.pulse :][: len(self.values)]
+        return scipy.signal.oaconvolve(impulses, self._median)[self.pulse :][: len(self.values)]
 
     @cached_property
     def explained(self) -> float:
@@ -125,7 +125,7 @@ def recurring_peaks(values: np.ndarray, pulse: int) -> Iterator[tuple[str, Peaks
         found = []
         for width, band in bands.items():
             least = _nearby(_stretches(sign * band, 2 * pulse).max(axis=1), len(band), 2 * pulse) / 2
-            times = find_peaks(sign * band, least, distance=max(4 * width, 3))[0]
+            times = scipy.signal.find_peaks(sign * band, least, distance=max(4 * width, 3))[0]
             if len(times) >= LEAST_COUNT and (peaks := Peaks(values, times, pulse, True)).is_rhythm:
                 found.append(peaks)
         if found:
@@ -136,13 +136,14 @@ def matching_peaks(values: np.ndarray, signal: np.ndarray) -> Peaks:
     """Where the values are most like a signal of two pulse lengths, at any positive height."""
     pulse = len(signal) // 2
     match = _heights(values, signal)
-    times = find_peaks(np.pad(match, 1, constant_values=-np.inf), distance=max(pulse // 2, 1))[0] - 1
+    padded = np.pad(match, 1, constant_values=-np.inf)
+    times = scipy.signal.find_peaks(padded, distance=max(pulse // 2, 1))[0] - 1
     return Peaks(values, times[match[times] >= min(_typical(match[times]) / 2, match.max())], pulse)
 
 
 def _heights(values: np.ndarray, signal: np.ndarray) -> np.ndarray:
     """By least squares, with the middle of the signal at each point."""
-    return oaconvolve(values, signal[::-1])[len(signal) // 2 - 1 :][: len(values)] / (
+    return scipy.signal.oaconvolve(values, signal[::-1])[len(signal) // 2 - 1 :][: len(values)] / (
         signal @ signal + 1e-300
     )
 
@@ -183,7 +184,7 @@ def _nearby(figures: np.ndarray, points: int, size: int) -> np.ndarray:
 
 
 def _peaks(band: np.ndarray, pulse: int) -> tuple[np.ndarray, np.ndarray]:
-    times = find_peaks(band, Z_BOUND, distance=max(pulse // 4, 1))[0]
+    times = scipy.signal.find_peaks(band, Z_BOUND, distance=max(pulse // 4, 1))[0]
     return times, band[times]
 
 

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from scipy.ndimage import gaussian_filter1d
-from scipy.signal import find_peaks
 
 from ....model.fitted import Model
 from ....model.spans import Span
@@ -156,7 +156,7 @@ def _grouped(time: np.ndarray, draw: np.ndarray, separation: int) -> np.ndarray:
             separation / 3,
             mode="constant",
         )
-        peaks = find_peaks(density, distance=2 * separation)[0] - 4 * separation
+        peaks = scipy.signal.find_peaks(density, distance=2 * separation)[0] - 4 * separation
         nearest = np.searchsorted((peaks[1:] + peaks[:-1]) / 2, time[free])
         distance = np.abs(time[free] - peaks[nearest])
         order = np.argsort(distance, kind="stable")[: np.sum(distance <= separation)]

@@ -8,7 +8,6 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 import scipy.fft
-from scipy.signal import fftconvolve
 
 from ....model.fitted import MAX_ENERGY, Model
 from ....model.noise.spectrum import MAX_ORDER
@@ -140,7 +139,7 @@ class Templates:
 
     @cached_property
     def white(self) -> np.ndarray:
-        return fftconvolve(self.plain, self.whitener[None], axes=1)[:, : len(self.x)]
+        return scipy.signal.fftconvolve(self.plain, self.whitener[None], axes=1)[:, : len(self.x)]
 
     @cached_property
     def felt(self) -> slice:

@@ -9,9 +9,9 @@ import numpy as np
 from ....model.fitted import Component, Model
 from ....model.scores import middle_window
 from ....model.spans import Spans
+from ..comparison import STEPS, holds_signal, likeliest
 from ..em import fit_em
 from ..maximisation import Given
-from ..search import STEPS, holds_signal, likeliest
 from .hum import find_hum, with_hum
 from .sample import TraceSample
 from .starts import matching_peaks

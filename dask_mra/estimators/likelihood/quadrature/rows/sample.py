@@ -20,7 +20,7 @@ from ...expectation import Expectation
 from ...grids import Resolution
 from ...maximisation import Given, loosened
 from ...outcome import Outcome, outcome_of
-from ...search import NEW_SHARE
+from ...shapes import NEW_SHARE
 from ..passes import Pass
 from ..subsample import SampleExpectation, Subsample, some_or_all
 from ..units import in_unit
