@@ -177,7 +177,9 @@ class LineGrid(ShapeGrid):
         low, high = law.scales[[0, -1]]
         count = math.ceil(max(math.log(high / low) * density, (high - low) / (1.5 * law.eta + 1e-9)))
         edges = np.geomspace(low, high, int(np.clip(count, 3, self.max_nodes)) + 1)
-        return (edges[1:] + edges[:-1]) / 2, np.diff(np.interp(edges, law.scales, law.cdf))
+        scales, weights = (edges[1:] + edges[:-1]) / 2, np.diff(np.interp(edges, law.scales, law.cdf))
+        # Wide cells overstate the mean. EM would take that for news at every step, and shrink η.
+        return scales * np.dot(*law.nodes(64)) / (scales @ weights), weights
 
     def warp_for(self, energy: float, scales: np.ndarray) -> Warp:
         offsets = math.ceil(self.spacing * self._densities(energy)[0])
