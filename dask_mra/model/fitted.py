@@ -17,7 +17,7 @@ from .noise.counts import Counts
 from .noise.protocol import Noise
 from .noise.spectrum import VARIETY_MODES
 
-_PILE_UP = 0.2  # of the events, that begin before the last one is over
+_PILE_UP = 0.2
 MAX_ENERGY = 2000.0  # of a pulse over the noise that is weighed; finer grids would cost much and gain nothing
 
 G = TypeVar("G", bound=Group)
@@ -104,12 +104,17 @@ class Model(Generic[G, N]):
         return rest if (rest := 1 - self.occupied) > 1e-9 else 0.0
 
     @property
-    def piles_up(self) -> bool:
-        """Whether a trace's events often overlap, so that a cluster of them could pass for one odd event."""
+    def overlapping(self) -> float:
+        """The share of a trace's events that begin before the last one is over. A rhythm's do not count."""
         bulk = sum(each.proportion * each.bulk for each in self.components) / self.occupied
         if self.intervals is None:
-            return bool(-np.expm1(-self.occupied * bulk) > _PILE_UP)
-        return not self.intervals.is_rhythm and self.intervals.share_below(bulk) > _PILE_UP
+            return float(-np.expm1(-self.occupied * bulk))
+        return 0.0 if self.intervals.is_rhythm else self.intervals.share_below(bulk)
+
+    @property
+    def piles_up(self) -> bool:
+        """Whether events often overlap, so that a cluster of them could pass for one odd event."""
+        return self.overlapping > _PILE_UP
 
     @property
     def shown(self) -> int:

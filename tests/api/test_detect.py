@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import xarray as xr
+from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
 
 import dask_mra as mra
@@ -315,3 +316,12 @@ def test_clusters_do_not_widen_the_law_of_the_scale():
         since = np.maximum(x - time, 0) / scale
         values += rng.lognormal(0, 0.2) * 2.5 * (1 - np.exp(-since / 3)) ** 2 * np.exp(-since / 10)
     assert mra.recover(mra.Recording(values, pulse_length=80)).eta == pytest.approx(0.2, abs=0.06)
+
+
+@pytest.mark.filterwarnings("error::dask_mra.ResultWarning")
+def test_sparse_smooth_pulses_in_faint_coloured_noise_are_a_signal():
+    rng = np.random.default_rng(0)
+    times, white = 100 + 3000 * np.arange(20) + rng.integers(0, 2800, 20), rng.standard_normal((2, 60_000))
+    noise = 0.01 * gaussian_filter1d(white[0], 4) + 3e-4 * white[1]
+    recording = mra.Recording(trace(times, 60_000, 0, np.exp(-(X**2) / 32)) + noise, pulse_length=80)
+    assert mra.detect(recording, mra.recover(recording)).time.values == pytest.approx(times, abs=0.5)

@@ -54,10 +54,14 @@ def check_events(model: Model, intervals: np.ndarray, events: float, stacking: i
     """Whether they are too few, share no shape, or are stacked, as the parts of one event would be."""
     if events < 2 * LEAST_COUNT:
         yield Kind.FEW_EVENTS(count=events)
-    if model.noise.variety > _SHAPELESS:
+    if not share_a_shape(model):
         yield Kind.VARIED_EVENTS(variety=np.sqrt(model.noise.variety))
     if share := stacked_share(model, intervals, events, stacking):
         yield Kind.STACKED_EVENTS(share=share)
+
+
+def share_a_shape(model: Model) -> bool:
+    return bool(model.noise.variety <= _SHAPELESS)
 
 
 def stacked_share(model: Model, intervals: np.ndarray, events: float, stacking: int) -> float:
@@ -69,9 +73,12 @@ def stacked_share(model: Model, intervals: np.ndarray, events: float, stacking: 
     return float(close / events) if notable else 0.0
 
 
-def check_wander(model: Model, energy: float) -> Iterator[Diagnostic]:
-    """Events of so little `energy` over the noise can stand in for a wander that outlasts its filter."""
-    if len(model.noise.summary) > MAX_ORDER and energy < Z_SINGLE**2:
+def check_resolved(model: Model, energy: float) -> Iterator[Diagnostic]:
+    """Events can stand in for a wander of the noise if most overlap, or if they have little `energy` over it.
+
+    A noise wanders if its memory outlasts the longest autoregression.
+    """
+    if model.overlapping > 1 / 2 or (len(model.noise.summary) > MAX_ORDER and energy < Z_SINGLE**2):
         yield Kind.UNRESOLVED_EVENTS()
 
 

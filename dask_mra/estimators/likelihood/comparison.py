@@ -41,6 +41,9 @@ class Sample(Data, Protocol):
     def gain(self, one: Expectation, other: Expectation | None, floor: float) -> tuple[float, float]:
         """Of one over the other, or over noise alone, under a common floor; and its numerical error."""
 
+    def floors(self, model: Model) -> tuple[float, ...]:
+        """Those under any of which the model may show that it is a signal."""
+
     def surrogate(self) -> "Sample":
         """Data with the same values and about the same spectrum, in which no pulse is left."""
 
@@ -89,18 +92,20 @@ def holds_signal(sample: Sample, fit: Fit) -> bool:
 
     A pulse can be fitted to any noise: it mends the spectrum, or takes up the tails of the distribution.
     """
-    gain = gain_over_chance(sample, fit.found, fit.found.model.floor)
+    gain = gain_over_chance(sample, fit.found, *sample.floors(fit.found.model))
     _log.info("a signal is %s: %s", "there" if gain.significant else "absent", gain)
     return gain.significant
 
 
-def gain_over_chance(sample: Sample, found: Expectation, floor: float) -> Gain:
+def gain_over_chance(sample: Sample, found: Expectation, *floors: float) -> Gain:
     """Over noise alone, less what the same shapes gain on a surrogate, and half as much again."""
-    total, error = sample.gain(found, None, floor)
-    rival = adapted(surrogate := sample.surrogate(), found.refitted).found
-    chance = 0.0 if rival.faded else surrogate.gain(rival, None, floor)[0]
-    _log.debug("the model gains %.1f over noise alone, and %.1f on a surrogate", total, chance)
-    return Gain.with_unknowns(total - chance - abs(chance) / 2, found.unknowns, error)
+    rival, gains = adapted(surrogate := sample.surrogate(), found.refitted).found, []
+    for floor in floors:
+        total, error = sample.gain(found, None, floor)
+        chance = 0.0 if rival.faded else surrogate.gain(rival, None, floor)[0]
+        _log.debug("the model gains %.1f over noise alone, and %.1f on a surrogate", total, chance)
+        gains.append(Gain.with_unknowns(total - chance - abs(chance) / 2, found.unknowns, error))
+    return max(gains, key=lambda gain: gain.total)
 
 
 def _common_floor(fits: Sequence[Fit]) -> float:

@@ -150,6 +150,9 @@ class Subsample(ABC):
         capped = [each.by_row + np.maximum(each.deviance - each.fence, 0) / 2 for each in (mine, theirs)]
         return float(np.sum((capped[0] - capped[1])[mine.inliers | theirs.inliers])), error
 
+    def floors(self, model: Model) -> tuple[float, ...]:
+        return (model.floor,)
+
     def grid_error(self, found: Expectation) -> float:
         """In an observation's log likelihood, between two models' grids."""
         return _GRID_ERROR

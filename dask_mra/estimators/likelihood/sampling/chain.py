@@ -84,6 +84,9 @@ class Chain:
     def inliers(self, events: Events) -> np.ndarray:
         return self._conditions.inliers[(events.time + self._pad) // self._cell]
 
+    def ordinary(self, events: Events) -> np.ndarray:
+        return self._conditions.ordinary((events.time + self._pad) // self._cell, events.copy, events.height)
+
     def scales(self, events: Events) -> np.ndarray:
         """The latest events' scales between the grid's nodes, by a parabola through their neighbours."""
         templates, at_once = self.templates, self.templates.overlaps[:, :, self._bank.reach]

@@ -17,10 +17,11 @@ from ....model.spans import Spans
 from ...checks.traces import (
     check_events,
     check_plain_mean,
+    check_resolved,
     check_unexplained,
-    check_wander,
     has_bursts,
     is_too_long,
+    share_a_shape,
     stacked_share,
 )
 from ...selection import is_one_point
@@ -156,7 +157,7 @@ class TraceLikelihood:
         )
         yield from check_plain_mean(*sums.plain)
         yield from check_events(model, sums.intervals, found.events, templates.stacking)
-        yield from check_wander(model, templates.share @ templates.energy / templates.noise_variance)
+        yield from check_resolved(model, templates.share @ templates.energy / templates.noise_variance)
 
 
 def _last_resort(sample: TraceSample) -> tuple[Fit | None, list[Diagnostic]]:
@@ -168,7 +169,8 @@ def _last_resort(sample: TraceSample) -> tuple[Fit | None, list[Diagnostic]]:
     if cycles := sample.oscillation():
         return fit_em(sample, cycles, STEPS // 2), [Kind.OSCILLATION()]
     scouts = sample.scouted(dict(sample.starts()), SCOUTING_STEPS)
-    if (name := likeliest(sample, scouts)) and holds_signal(sample, scouts[name]):
+    name = likeliest(sample, scouts)
+    if name and share_a_shape(scouts[name].model) and holds_signal(sample, scouts[name]):
         return scouts[name], [Kind.UNRESOLVED_EVENTS()]
     return None, []
 

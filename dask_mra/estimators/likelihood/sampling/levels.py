@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
-from scipy.special import ndtri
+from scipy.special import ndtri, softmax
 
 from ....model.fitted import MAX_ENERGY
 from ....model.heights import height_normals
@@ -163,6 +163,17 @@ class Conditions:
         return Levels(
             self.cell, number, self.cost, *(np.ascontiguousarray(each, np.float32) for each in arrays)
         )
+
+    def ordinary(self, cells: np.ndarray, copy: np.ndarray, height: np.ndarray) -> np.ndarray:
+        """For each event, the chance that its height follows the law and is no odd one.
+
+        The law must not learn from the odd heights that the draws add. It does learn from any more than
+        their share, which show that it is too narrow.
+        """
+        shares, means, variances = self._normals()[:, :, copy]
+        logs = np.log(shares) - (np.log(variances) + (height / self.gain[cells] - means) ** 2 / variances) / 2
+        odd = softmax(logs, axis=0)[-1]
+        return 1 - odd * min(_ODD_HEIGHTS[0, 0] * len(odd) / (odd.sum() + 1e-300), 1)
 
     def _normals(self) -> np.ndarray:
         """The shares, means and variances [normal, copy] of the heights over the gain."""

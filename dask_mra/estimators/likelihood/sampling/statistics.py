@@ -114,11 +114,12 @@ def _event_sums(chain: Chain, events: Events, core: slice) -> dict[str, np.ndarr
         np.concatenate(each)
         for each in zip(*((logs[:-k], logs[k:]) for k in range(1, _GAIN_LAGS + 1)), strict=True)
     )
+    lawful = inliers * chain.ordinary(events)
     gaps = _long_gaps(chain.missing[core], templates.pulse)
     shapes, lags = len(templates.grids), templates.model.points
     return {
         "events": np.bincount(templates.component[copy], minlength=shapes),
-        "heights": np.array([np.bincount(copy, inliers * height**power, copies) for power in range(3)]),
+        "heights": np.array([np.bincount(copy, lawful * height**power, copies) for power in range(3)]),
         "gradient": gradient,
         "weight": np.bincount(copy, weight * height**2, copies),
         "pairs": _pairs(events.time, templates.component[copy], np.sqrt(weight) * height, shapes, lags),

@@ -3,9 +3,12 @@ import itertools
 import numpy as np
 import pytest
 
+import dask_mra as mra
 from dask_mra.estimators.likelihood.grids import FINE
+from dask_mra.estimators.likelihood.maximisation import Given, loosened
 from dask_mra.estimators.likelihood.sampling import levels
 from dask_mra.estimators.likelihood.sampling.chain import Chain
+from dask_mra.estimators.likelihood.sampling.sample import TraceSample
 from dask_mra.estimators.likelihood.sampling.stretches import Stretch
 from dask_mra.estimators.likelihood.sampling.table import LINE, Listing, joined
 from dask_mra.estimators.likelihood.sampling.templates import Templates
@@ -80,3 +83,17 @@ def test_an_event_at_an_edge_is_listed_once(before, after, kept):
         return Listing(start, events, 0, np.empty((0, 3)))
 
     assert len(joined([listing(0, [50, *before]), listing(100, [*after, 150])], 3)) == kept + 2
+
+
+def test_draws_of_events_that_nobody_can_see_leave_the_laws_as_they_are():
+    """The posterior is then the prior, so any change in the draws, and any gain, is a bias."""
+    noise = np.random.default_rng(0).standard_normal(2**18)
+    sample = TraceSample.rungs(mra.Recording(noise, pulse_length=16).spans, Given("learn"), None)[-1]
+    signal = 0.1 * np.exp(-(np.arange(-16, 16) ** 2) / 8)
+    before = loosened(Component(signal, family_law("uniform", 0.2), np.ones(1), 0.2, 0.0, 0.02), sample.given)
+    found = sample.fine().expect(sample.model_of([before]))
+    scales, weights = found.shapes[0].grid.law_nodes
+    count, total, squares = found.shapes[0].moments.sum(axis=1)
+    assert scales @ weights == pytest.approx(1, abs=0.003)
+    assert np.sqrt(squares * count / total**2 - 1) == pytest.approx(0.2, rel=0.1)
+    assert abs(sample.gain(found, None, 0.0)[0]) < 0.05 * found.events
