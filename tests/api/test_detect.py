@@ -320,8 +320,8 @@ def test_clusters_do_not_widen_the_law_of_the_scale():
 
 @pytest.mark.filterwarnings("error::dask_mra.ResultWarning")
 def test_sparse_smooth_pulses_in_faint_coloured_noise_are_a_signal():
-    rng = np.random.default_rng(0)
-    times, white = 100 + 3000 * np.arange(20) + rng.integers(0, 2800, 20), rng.standard_normal((2, 60_000))
+    rng = np.random.default_rng(1)
+    times, white = np.sort(rng.integers(100, 59_900, 20)), rng.standard_normal((2, 60_000))
     noise = 0.01 * gaussian_filter1d(white[0], 4) + 3e-4 * white[1]
     recording = mra.Recording(trace(times, 60_000, 0, np.exp(-(X**2) / 32)) + noise, pulse_length=80)
     assert mra.detect(recording, mra.recover(recording)).time.values == pytest.approx(times, abs=0.5)
