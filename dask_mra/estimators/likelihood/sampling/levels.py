@@ -141,7 +141,7 @@ class Conditions:
 
     @cached_property
     def _energy(self) -> np.ndarray:
-        """The data's about each cell, and no less than that of the faintest tenth of the events nearby."""
+        """The data's about each cell, and no less than that of a narrow, low event nearby."""
         low = self.gain * np.exp(ndtri(0.1) * self._own_spread - self._own_spread**2 / 2)
         return np.maximum(self._excess(self.data, self.noise_level), self.templates.low_energy * low**2)
 

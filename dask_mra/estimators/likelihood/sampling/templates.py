@@ -197,8 +197,8 @@ class Templates:
 
     @cached_property
     def low_energy(self) -> float:
-        """That which a tenth of the copies do not reach."""
-        return float(np.quantile(self.energy, 0.1, weights=self.share, method="inverted_cdf"))
+        """That of a copy two standard deviations below the usual one. Where widths vary much, it is small."""
+        return float(np.quantile(self.energy, 0.025, weights=self.share, method="inverted_cdf"))
 
     @cached_property
     def covering(self) -> list[int]:
