@@ -11,7 +11,10 @@ from matplotlib.axes import Axes
 
 from ..datasets.estimates import shapes_of
 from ..datasets.events import unexplained_of
+from ..datasets.models import is_result_of, stored_model
 from ..model.drift import remove_drift
+from ..model.noise.hum import Lines
+from ..model.spans import STEADY
 from ..sources.recording import Recording
 from .style import DATA, LEGEND, SHAPE_COLOURS, finish, label
 
@@ -42,6 +45,12 @@ class Traces:
         """The start and the stop of each stretch."""
         stretches = unexplained_of(self.found)
         return stretches[:, 1:] + self.starts[stretches[:, :1].astype(int)]
+
+    @cached_property
+    def hum(self) -> Lines:
+        """That which the result took out of this very recording."""
+        model = stored_model(self.result)
+        return model.noise.lines if model and is_result_of(self.recording, self.result) else ()
 
     @property
     def time_label(self) -> str:
@@ -85,11 +94,9 @@ class Traces:
         sweep = int(np.clip(np.searchsorted(self.starts, middle, "right") - 1, 0, len(recording.lengths) - 1))
         length = recording.lengths[sweep]
         start = max(min(int((middle - self.starts[sweep]) / spacing) - points // 2, length - points), 0)
-        first, last = (
-            max(start - 4 * recording.pulse_points, 0),
-            min(start + points + 4 * recording.pulse_points, length),
-        )
-        values = recording.stretch(sweep, first, last, robust=True)()
+        margin = (STEADY if self.hum else 4) * recording.pulse_points
+        first, last = max(start - margin, 0), min(start + points + margin, length)
+        values = recording.spans.without(self.hum).stretch(sweep, first, last)()
         x, reach = (
             recording.time_of(np.arange(first, last)) + self.starts[sweep],
             2 * recording.pulse_points * spacing,
@@ -101,7 +108,9 @@ class Traces:
         rest, shown = np.nan_to_num(values - fitted), slice(start - first, start - first + points)
         remove_drift(rest, np.isnan(values), recording.pulse_points)
         x, recorded, fitted = x[shown], (fitted + rest + 0 * values)[shown], fitted[shown]
-        ax.plot(x, recorded, color=DATA, lw=0.8, label="recorded, less its drift")
+        ax.plot(
+            x, recorded, color=DATA, lw=0.8, label="recorded, less its drift" + " and hum" * bool(self.hum)
+        )
         ax.plot(x, fitted, color="black", lw=0.9, label="fitted")
         for k in np.unique(component := self.found["component"].values[near]):
             times = self.times[near][component == k]

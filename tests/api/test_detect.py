@@ -292,6 +292,8 @@ def test_hum_as_tall_as_the_events_is_not_listed_here_or_in_another_recording():
     for each in (recording, other):
         assert mra.detect(each, result).time.values == pytest.approx(times, abs=1.5)
     assert float(result.signal.max()) == pytest.approx(PULSE.max(), rel=0.05)
+    lines = {line.get_label(): line for line in mra.plot.report(result, recording).axes[1].lines}
+    assert np.std(lines["recorded, less its drift and hum"].get_ydata() - lines["fitted"].get_ydata()) < 0.15
 
 
 def test_hum_alone_is_called_an_oscillation():
