@@ -296,9 +296,14 @@ def test_hum_as_tall_as_the_events_is_not_listed_here_or_in_another_recording():
     assert np.std(lines["recorded, less its drift and hum"].get_ydata() - lines["fitted"].get_ydata()) < 0.15
 
 
-def test_hum_alone_is_called_an_oscillation():
+@pytest.mark.parametrize(("harmonic", "noise"), [(0.3, 0.3), (0, 0.03)])
+def test_hum_alone_is_called_an_oscillation(harmonic, noise):
     x = np.arange(6000)
-    values = np.sin(0.15 * x) + 0.3 * np.sin(0.45 * x) + 0.3 * np.random.default_rng(0).standard_normal(6000)
+    values = (
+        np.sin(0.15 * x)
+        + harmonic * np.sin(0.45 * x)
+        + noise * np.random.default_rng(0).standard_normal(6000)
+    )
     with pytest.warns(mra.ResultWarning, match="oscillation"):
         mra.recover(mra.Recording(values, pulse_length=32))
 

@@ -128,6 +128,8 @@ class Conditions:
         """How far an event counts for the laws: less if it fits badly, and not where noise blurs it."""
         clear = self.templates.share @ self.templates.energy * self.gain**2 / self.templates.noise_variance
         blurred = (self.noise_level > LOUD) & (clear < FINE.energy * self.noise_level)
+        if blurred[self.recorded > 0].all():  # the model's noise is too low, and it must learn from something
+            blurred[:] = False
         return ~blurred / (1 + (2 * self.misfit / UNEXPLAINED) ** 2)
 
     @property
