@@ -17,7 +17,6 @@ def pytest_collection_modifyitems(items):
 
 def pytest_collection_finish():
     gc.freeze()  # every full collection would otherwise walk all the imported libraries
-    gc.set_threshold(100_000)  # as the command line does
 
 
 @pytest.fixture(scope="session")

@@ -2,11 +2,12 @@
 
 import threading
 import warnings
+import weakref
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import neo.rawio
 import numpy as np
@@ -118,8 +119,15 @@ def _parsed(kind: Any, path: Path, **options: Any) -> Any:
     if kind is neo.rawio.BlackrockRawIO and path.suffix.startswith(".ns"):  # a file for each rate
         options["nsx_to_load"] = int(path.suffix[-1])
     reader = kind(str(place_to_open(kind, path)), **options)
+    if kind is neo.rawio.BlackrockRawIO:  # which keeps its files open in here, and never closes them
+        weakref.finalize(reader, _close, vars(reader).setdefault("_nsx_fids", {}))
     reader.parse_header()
     return reader
+
+
+def _close(files: dict[int, BinaryIO]) -> None:
+    for file in files.values():
+        file.close()
 
 
 def _half_a_sample(path: Path) -> float:
