@@ -139,8 +139,8 @@ def _model_for(recording: Recording, result: xr.Dataset) -> tuple[Model | None, 
     if (stored := stored_model(result)) and is_result_of(recording, result):
         return stored, 1.0
     with threadpool_limits(1):
-        components = components_of(result)
-        model = transferred(components, recording.spans) if components else None
+        components, least_height = components_of(result), stored.least_height if stored else 0.0
+        model = transferred(components, recording.spans, least_height) if components else None
     if model is None:
         return None, 1.0
     gain = model.unit * np.linalg.norm(model.components[0].signal) / np.linalg.norm(components[0].signal)

@@ -130,7 +130,7 @@ def _labelled(
     base: xr.Dataset,
     example: float | str | None,
 ) -> xr.Dataset:
-    doubts = tuple(_recording_diagnostics(recording))
+    doubts = tuple(_recording_diagnostics(recording, found))
     if found is None:
         bursts = likelihood.has_bursts or any(each.kind is Kind.CARRIER_LOST for each in doubts)
         why = (
@@ -158,11 +158,17 @@ def components_of(result: xr.Dataset) -> list[Component]:
     ]
 
 
-def _recording_diagnostics(recording: Recording) -> Iterator[Diagnostic]:
+def _recording_diagnostics(recording: Recording, found: Outcome | None) -> Iterator[Diagnostic]:
     """What the values as recorded show, and the cleaned ones no longer do."""
-    if clipping := recording.clipping():
+    pulses = np.array([each.signal for each in found.estimates] if found else [0.0])
+    if clipping := recording.clipping(pulses):
         yield Kind.CLIPPED_TRACE(**clipping)
-    if (binning := recording.binning) > 1 and loses_carrier(recording.unaveraged(), recording.pulse_points):
+    binning = recording.binning
+    if (
+        binning > 1
+        and not recording.envelope
+        and loses_carrier(recording.unaveraged(), recording.pulse_points)
+    ):
         yield Kind.CARRIER_LOST(binning=binning, longest=recording.grid.length_of(LONGEST_PULSE / binning))
 
 

@@ -30,6 +30,7 @@ def detect(
     index: o.Index = None,
     encoding: o.Encoding = None,
     decimal: o.DecimalMark = None,
+    envelope: o.Envelope = False,
     shapes: o.Shapes = None,
     min_probability: o.MinProbability = 0.5,
     export: o.Export = None,
@@ -41,6 +42,7 @@ def detect(
     """Learn the pulse in a continuous recording, and list every event."""
     where = Where(scheduler, workers).prepared()
     from ..api.detect import check_probability
+    from ..datasets.attributes import settings_of
     from ..parallel.progress import say
     from ..readers.shared.access import noting_files
     from .folder import Folder
@@ -52,9 +54,12 @@ def detect(
         which = {"channel": channel, "variable": variable, "dtype": dtype, "transpose": transpose}
         text = {"header": header, "index": index, "encoding": encoding, "decimal": decimal}
         sampling = {"spacing": spacing, "sampling_rate": sampling_rate}
+        envelope = envelope or (earlier is not None and settings_of(earlier).get("envelope", False))
         data = inputs if len(inputs) > 1 else inputs[0]
         with noting_files() as noted:
-            recording = mra.Recording(data, pulse_length=pulse_length, **sampling, **which, **text)  # type: ignore[arg-type]
+            recording = mra.Recording(
+                data, pulse_length=pulse_length, envelope=envelope, **sampling, **which, **text
+            )  # type: ignore[arg-type]
         say(f"Read {recording.describe()}")
         outputs = Outputs(Folder(out), export or [], input_locations(inputs, noted))
         outputs.check_hold_rows()

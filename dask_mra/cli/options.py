@@ -152,6 +152,7 @@ SampleType = Annotated[
     str | None, _reading("Raw binary: the type of the values, such as int16.", metavar="TYPE")
 ]
 SweepsInColumns = Annotated[bool, _reading("Each column is a sweep.", "--transpose")]
+Envelope = Annotated[bool, _reading("Take the envelope, for bursts that share no waveform.", "--envelope")]
 MinProbability = Annotated[float, _output("Leave out events that are less likely to be real.", metavar="P")]
 
 Eta = Annotated[float | None, _known("The standard deviation of the scale.", show_default="learned")]

@@ -8,7 +8,7 @@ import xarray as xr
 
 from ..base.errors import InputError
 from ..sources.recording import Recording
-from .attributes import grid_of, make_attrs
+from .attributes import grid_of, make_attrs, settings_of
 from .variables import EVENTS, label
 
 _MOST_STRETCHES = 2000  # the longest, which an attribute keeps
@@ -52,6 +52,11 @@ def check_recording(recording: Any, result: Any) -> None:
             f"the recording has pulses of up to {recording.pulse_points} points at spacing {own.spacing:g}, "
             f"but the result has {grid.points // 2} at {grid.spacing:g}; "
             "give the same pulse_length and spacing"
+        )
+    if (envelope := settings_of(result).get("envelope", False)) != recording.envelope:
+        learned = "an envelope" if envelope else "a waveform, not an envelope"
+        raise InputError(
+            f"the result's pulse is {learned}; give the recording envelope={envelope} (--envelope)"
         )
 
 

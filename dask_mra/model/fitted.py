@@ -81,7 +81,8 @@ class Model(Generic[G, N]):
     passes `fence`. With `counts`, the data are photon counts, and the model is that of their root.
 
     A trace's events come at random, or else at `intervals`. `gain_share` is the share of the variance of
-    their log heights that a slowly varying gain explains.
+    their log heights that a slowly varying gain explains. What is lower than `least_height` is no event, but
+    part of the noise.
     """
 
     group: G
@@ -94,6 +95,7 @@ class Model(Generic[G, N]):
     counts: Counts | None = None
     intervals: Intervals | None = None
     gain_share: float = 0.0
+    least_height: float = 0.0
 
     @property
     def occupied(self) -> float:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..model.significance import LEAST_COUNT
+from ..model.significance import LARGE_ERROR, LEAST_COUNT
 
 _LEAST_SHARE = 0.02  # of the rows; fewer move the result by less than its usual error
 _PILE = 4.0  # times the count of the next values; the rounded top of a smooth pulse gives up to 2.4
@@ -24,12 +24,17 @@ def find_clipping(rows: np.ndarray) -> dict[str, float]:
     return {"clipped_share": float(share), "clipped_level": float(level)} if share else {}
 
 
-def find_trace_clipping(stretches: Sequence[np.ndarray]) -> dict[str, float]:
-    """The `share` of a trace's points that are clipped and the `level`; nothing where they are not."""
+def find_trace_clipping(stretches: Sequence[np.ndarray], pulses: np.ndarray) -> dict[str, float]:
+    """The `share` of a trace's points that are clipped and the `level`; nothing where they are not.
+
+    A limit towards which none of the `pulses` reaches has not cut them, and does not count.
+    """
     values = np.concatenate([[], *stretches])
     values = values[np.isfinite(values)]
-    for level in (values.max(), values.min()) if len(values) and np.ptp(values) else ():
-        there = values == level
+    for sign in (1, -1) if len(values) and np.ptp(values) else ():
+        if np.max(sign * pulses) < LARGE_ERROR * np.abs(pulses).max():
+            continue
+        there = values == (level := sign * np.max(sign * values))
         runs = np.count_nonzero(there[1:-1] & there[2:] & ~there[:-2])
         if runs >= LEAST_COUNT and there.mean() < _RESTING and _piles_up(values, level):
             return {"share": float(there.mean()), "level": float(level)}

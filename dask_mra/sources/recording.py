@@ -53,9 +53,12 @@ class Recording:
         For text, as in `Observations`.
     sampling_rate
         Points per second, in place of `spacing`. Times are then in seconds.
+    envelope
+        Take the trace's envelope, for bursts of sound or of muscle activity that share no waveform.
     """
 
     truth: np.ndarray | None = None
+    envelope = False
 
     def __init__(
         self,
@@ -72,7 +75,9 @@ class Recording:
         encoding: str | None = None,
         decimal: str | None = None,
         sampling_rate: float | None = None,
+        envelope: bool = False,
     ) -> None:
+        self.envelope = bool(envelope)
         text = {"header": header, "index": index, "encoding": encoding, "decimal": decimal}
         which = {"channel": channel, "variable": variable, "dtype": dtype, "transpose": bool(transpose)}
         traces = open_traces(data, spacing=spacing, sampling_rate=sampling_rate, **which, **text)
@@ -97,7 +102,9 @@ class Recording:
         self.grid = Grid.create(
             self.windows.padded, spacing * binning, x_units=first.x_units, units=first.units
         )
-        self._cleaning = Cleaning.suiting(self._pilot(), self.pulse_points, binning)
+        self._cleaning = replace(
+            Cleaning.suiting(self._pilot(), self.pulse_points, binning), envelope=self.envelope
+        )
 
     def __repr__(self) -> str:
         return f"<Recording from {self._label}: {self.describe()}>"
@@ -108,6 +115,7 @@ class Recording:
         notes = [f"{len(self._traces):,} sweeps"] * (len(self._traces) > 1)
         notes += describe_reading(reading)
         notes.append(f"spacing {grid.spacing / binning:g} {grid.x_units}".strip())
+        notes += ["as an envelope"] * self.envelope
         notes += [f"averaged {binning} at a time"] * (binning > 1)
         notes += [f"values in {grid.units}"] * bool(grid.units)
         notes.append(f"pulses of up to {self.pulse_points * binning:,} points")
@@ -116,6 +124,7 @@ class Recording:
     @property
     def settings(self) -> dict[str, Any]:
         cutting = {"pulse_points": self.pulse_points, "window_points": self.windows.length}
+        cutting |= {"envelope": True} if self.envelope else {}
         return {"source": "recording"} | cutting | self._identity
 
     def resuming(self, stored: Mapping[str, Any]) -> "Recording":
@@ -194,9 +203,9 @@ class Recording:
         time = self.grid.length_of(round(share * starts[-1] - starts[sweep]))
         return f"{time} in sweep {sweep}" if len(self.lengths) > 1 else time
 
-    def clipping(self) -> dict[str, float]:
-        """The `share` of the points that are clipped and the `level`; nothing where they are not."""
-        return find_trace_clipping(self._pilot())
+    def clipping(self, pulses: np.ndarray) -> dict[str, float]:
+        """The `share` of the points at a `level` that clips these pulses; nothing where there is none."""
+        return find_trace_clipping(self._pilot(), pulses)
 
     def unaveraged(self) -> np.ndarray:
         """Some recorded stretches end to end, with a row for each point that averaging makes of them."""

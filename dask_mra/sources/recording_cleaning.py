@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from ..base.jit import lean_kernel
 from ..model.drift import DRIFT_REACH, far_out, remove_drift, remove_steps
@@ -13,6 +14,7 @@ _CHANCE = 1e-12  # that a run of equal values as long as a dropout is the conver
 _LEAST_DROPOUT = 16
 _GLITCH_STEPS = 2.0  # times the 99th percentile of the steps: 7 deviations of white noise
 _GLITCH_LONELINESS = 5.0  # times the range of its four neighbours; a sampled pulse lifts those too
+_SLOWEST_CARRIER, _ENVELOPE_STEPS = 8, 32  # cycles, and stretches that are averaged, in a pulse length
 
 
 @dataclass(frozen=True)
@@ -22,8 +24,10 @@ class Cleaning:
     A run of `dropout` equal values is missing, and a lone point that jumps by `glitch` is mended.
     With 0, none is. `quantum` is the least step of a trace that rests on one value.
 
-    A `robust` cleaning takes out steps in the level too, and lets no artefact bend
-    the drift. The sums do without, since they must stay the same to the bit.
+    With `envelope`, the trace is replaced by the size of its fast oscillations.
+
+    A `robust` cleaning takes out steps in the level too, lets no artefact bend the drift, and tells a
+    pulse's clipped top from a dropout. The sums do without, since they must stay the same to the bit.
     """
 
     pulse: int
@@ -32,6 +36,7 @@ class Cleaning:
     glitch: float
     quantum: float = 0.0
     robust: bool = False
+    envelope: bool = False
 
     @classmethod
     def suiting(cls, pilot: Sequence[np.ndarray], pulse: int, binning: int) -> "Cleaning":
@@ -48,7 +53,8 @@ class Cleaning:
 
     def reach(self, start: int, stop: int, length: int) -> tuple[int, int]:
         """The points of a trace on which those from `start` to `stop` depend."""
-        first, last = start // self.pulse - DRIFT_REACH - 2, stop // self.pulse + DRIFT_REACH + 3
+        margin = DRIFT_REACH + 2 + self.envelope
+        first, last = start // self.pulse - margin, stop // self.pulse + margin + 1
         return max(first * self.pulse, 0), min(last * self.pulse, length)
 
     def __call__(self, recorded: np.ndarray) -> np.ndarray:
@@ -56,9 +62,11 @@ class Cleaning:
         values = np.array(recorded, float)
         missing = _bridge(values)
         if self.dropout:
-            _mark_dropouts(values, self.dropout, missing)
+            missing |= self._dropouts(values)
         if self.glitch:
             _mend_glitches(values, self.glitch)
+        if self.envelope:
+            values = _envelope(np.where(missing, np.nan, values), self.pulse * self.binning)
         if self.binning > 1:
             values = values.reshape(-1, self.binning).mean(axis=1)
             missing = missing.reshape(-1, self.binning).sum(axis=1) > 0
@@ -67,6 +75,35 @@ class Cleaning:
         remove_drift(values, missing | far_out(values, self.pulse) if self.robust else missing, self.pulse)
         values[missing] = np.nan
         return values
+
+    def _dropouts(self, values: np.ndarray) -> np.ndarray:
+        flat = np.zeros(len(values), bool)
+        _mark_runs(values, self.dropout, flat)
+        if self.robust and flat.any():
+            for start, stop in np.flatnonzero(np.diff(flat, prepend=False, append=False)).reshape(-1, 2):
+                if stop - start < self.pulse * self.binning and _is_clipped(
+                    values, start, stop, self.dropout
+                ):
+                    flat[start:stop] = False
+        return flat
+
+
+def _is_clipped(values: np.ndarray, start: int, stop: int, reach: int) -> bool:
+    """Whether the trace stays on one side of a flat run, and slopes into it or out of it. A dropout jumps."""
+    flanks = (
+        values[max(start - reach, 0) : start][::-1] - values[start],
+        values[stop:][:reach] - values[start],
+    )
+    around = np.concatenate(flanks)
+    one_sided = bool(np.all(around >= 0) or np.all(around <= 0))
+    return one_sided and any(abs(each[0]) < np.abs(each).max() / 2 for each in flanks if len(each))
+
+
+def _envelope(values: np.ndarray, pulse: int) -> np.ndarray:
+    """The trace without its slow part, rectified and smoothed. Gaps, given as NaN, are bridged."""
+    _bridge(values)
+    fast = values - uniform_filter1d(values, max(pulse // _SLOWEST_CARRIER, 3), mode="nearest")
+    return uniform_filter1d(np.abs(fast), pulse // _ENVELOPE_STEPS | 1, mode="nearest")
 
 
 def _bridge(values: np.ndarray) -> np.ndarray:
@@ -83,7 +120,7 @@ def _bridge(values: np.ndarray) -> np.ndarray:
 
 
 @lean_kernel
-def _mark_dropouts(values: np.ndarray, least: int, missing: np.ndarray) -> None:
+def _mark_runs(values: np.ndarray, least: int, flat: np.ndarray) -> None:
     stop = 0
     for probe in range(0, values.size, least):  # a run that is long enough holds a probe
         if probe >= stop:
@@ -93,7 +130,7 @@ def _mark_dropouts(values: np.ndarray, least: int, missing: np.ndarray) -> None:
             while stop < values.size and values[stop] == values[probe]:
                 stop += 1
             if stop - start >= least:
-                missing[start:stop] = True
+                flat[start:stop] = True
 
 
 @lean_kernel

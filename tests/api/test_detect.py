@@ -255,6 +255,72 @@ def test_clipping_is_named():
         mra.recover(mra.Recording(np.minimum(values, 0.5), pulse_length=32))
 
 
+def test_a_limit_that_no_pulse_reaches_towards_is_no_clipping():
+    values = 2 + trace(np.arange(100, 7900, 97), 8000, 0.05, pulse=-OTHER)
+    values[np.arange(150, 7900, 679)[:, None] + np.arange(2)] = 0  # a tracker that loses its target
+    assert "clipped_trace" not in mra.recover(mra.Recording(values, pulse_length=32)).attrs["warning_codes"]
+
+
+def test_bursts_of_a_carrier_are_listed_once_each():
+    rng, x = np.random.default_rng(0), np.arange(-100, 100)
+    times = np.cumsum(300 + rng.exponential(300, 40)).astype(int)
+    values = 0.1 * rng.standard_normal(times[-1] + 400)
+    for time in times:
+        carrier = np.cos(x * rng.uniform(0.7, 0.9) + rng.uniform(0, 7))
+        values[time + x] += np.exp(-0.5 * (x / rng.uniform(15, 35)) ** 2) * carrier
+    recording = mra.Recording(values, pulse_length=200)
+    assert mra.detect(recording, mra.recover(recording)).time.values == pytest.approx(times, abs=20)
+
+
+def test_tall_events_are_not_swamped_by_a_background_that_fades_into_the_noise():
+    rng = np.random.default_rng(0)
+    tall, small = np.cumsum(rng.integers(60, 900, 40)), rng.integers(0, 20_000, 400)
+    heights = np.bincount(small, rng.exponential(0.06, 400).clip(max=0.35), 24_000)
+    values = trace(tall, 24_000, 0.03) + np.convolve(heights, PULSE)[24:][:24_000]
+    recording = mra.Recording(values, pulse_length=32)
+    with pytest.warns(mra.ResultWarning, match="smaller events"):
+        result = mra.recover(recording)
+    assert result.signal.max() == pytest.approx(PULSE.max(), rel=0.1)
+    for each in (recording, mra.Recording(1000 * values[100:], pulse_length=32)):
+        assert mra.detect(each, result).sizes["event"] == len(tall)
+    lone = next(t for t in np.argsort(-heights) if distances([t], tall)[0] > 50)
+    assert mra.detect(recording, mra.recover(recording, example=lone)).sizes["event"] > 2 * len(tall)
+
+
+def test_bursts_of_noise_are_named_and_their_envelope_lists_them():
+    rng = np.random.default_rng(0)
+    times = np.cumsum(rng.integers(260, 340, 40))  # they fill most of the trace
+    size = np.convolve(np.bincount(times, minlength=times[-1] + 300), np.hanning(241), "same")
+    values = (0.02 + size) * rng.standard_normal(len(size))
+    with pytest.warns(mra.ResultWarning, match="--envelope"):
+        mra.recover(mra.Recording(values, pulse_length=300))
+    recording = mra.Recording(values, pulse_length=300, envelope=True)
+    result = mra.recover(recording)
+    assert mra.detect(recording, result).time.values == pytest.approx(times, abs=30)
+    with pytest.raises(mra.InputError, match="envelope=True"):
+        mra.detect(mra.Recording(values, pulse_length=300), result)
+
+
+def test_a_long_clipped_top_is_no_dropout():
+    times = np.cumsum(np.random.default_rng(0).integers(100, 400, 40))
+    values = trace(times, times[-1] + 200, 0.03, pulse=3 * np.hanning(49))
+    recording = mra.Recording(np.minimum(values, 1), pulse_length=64)
+    with pytest.warns(mra.ResultWarning):
+        events = mra.detect(recording, mra.recover(recording))
+    assert events.sizes["event"] == len(times) and events.attrs["missing_points"] == 0
+
+
+def test_real_doublets_are_not_merged():
+    rng = np.random.default_rng(0)
+    firsts = np.cumsum(200 + rng.exponential(300, 50)).astype(int)
+    times = np.sort(np.append(firsts, firsts[::2] + rng.integers(12, 24, 25)))
+    decay = -np.expm1(-np.maximum(X + 20, 0) / 1.5) * np.exp(-(X + 20) / 10)
+    recording = mra.Recording(trace(times, times[-1] + 200, 0.05, pulse=decay), pulse_length=64)
+    result = mra.recover(recording)
+    assert mra.detect(recording, result).time.values == pytest.approx(times - 17, abs=3)
+    assert result.attrs["warnings"] == ""
+
+
 def test_clean_events_that_overlap_are_split():
     rng, x = np.random.default_rng(0), np.arange(20_000)
     times = np.sort(rng.uniform(80, 19_900, 120))

@@ -2,6 +2,9 @@ import numpy as np
 import pytest
 
 from dask_mra.estimators.checks.traces import check_plain_mean, check_unexplained, has_bursts, loses_carrier
+from dask_mra.model.noise.surrogate import surrogates
+
+NOISE = np.random.default_rng(0).standard_normal(2**15)
 
 
 def bursts(carrier):
@@ -10,9 +13,20 @@ def bursts(carrier):
     return envelope * np.cos(carrier * x) + np.random.default_rng(0).normal(0, 0.05, len(x))
 
 
-def test_bursts_stand_out_from_noise_but_lone_outliers_do_not():
-    assert has_bursts(bursts(1.0), 512)
-    assert not has_bursts(np.random.default_rng(0).standard_t(2, 2**15), 512)
+def is_bursting(values, pulse):
+    return has_bursts(values, surrogates(values[None], np.random.default_rng(1), 0.0)[0], pulse)
+
+
+def test_bursts_stand_out_from_noise_even_if_they_fill_most_of_it():
+    assert is_bursting(bursts(1.0), 512)
+    assert is_bursting(NOISE * np.where(np.arange(len(NOISE)) % 512 < 360, 1, 0.05), 512)
+
+
+@pytest.mark.parametrize("pulse", [32, 100, 512])
+def test_outliers_smooth_noise_and_a_loud_stretch_are_no_bursts(pulse):
+    assert not is_bursting(np.random.default_rng(0).standard_t(2, 2**15), pulse)
+    assert not is_bursting(np.convolve(NOISE, np.hanning(15), "same"), pulse)
+    assert not loses_carrier((NOISE * np.where(np.arange(len(NOISE)) < 20_000, 1, 7)).reshape(-1, 4), 300)
 
 
 @pytest.mark.parametrize(("carrier", "lost"), [(0.8, True), (0.05, False), (0.0, False)])

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import gaussian_filter1d, minimum_filter1d
 
 from ...model.fitted import Model
 from ...model.intervals import interval_edges
@@ -13,14 +13,14 @@ from ...model.significance import (
     LEAST_COUNT,
     NOTABLE_ERROR,
     NOTABLE_SHARE,
-    Z_PLANE,
     Z_SINGLE,
 )
 from ..shared.diagnostics import Diagnostic, Kind
 
 _OUTSIDE = 0.03  # of a pulse's energy, that may lie outside the pulse length
-_SHAPELESS = 0.25  # of their energy by which events differ from the pulse: half of its size
+SHAPELESS = 0.25  # of their energy by which events differ from the pulse: half of its size
 _BURST = 10.0  # times the usual power; the level of an instrument's noise varies less from moment to moment
+_NEARBY = 9  # stretches, within which a burst has begun and will be over
 
 
 def check_unexplained(
@@ -50,18 +50,22 @@ def check_plain_mean(product: float, energy: float, variance: float) -> Iterator
         yield Kind.BIASED_HEIGHT(ratio=1 + product / energy)
 
 
-def check_events(model: Model, intervals: np.ndarray, events: float, stacking: int) -> Iterator[Diagnostic]:
-    """Whether they are too few, share no shape, or are stacked, as the parts of one event would be."""
+def check_events(model: Model, events: float) -> Iterator[Diagnostic]:
+    """Whether they are too few, or share no shape."""
     if events < 2 * LEAST_COUNT:
         yield Kind.FEW_EVENTS(count=events)
     if not share_a_shape(model):
         yield Kind.VARIED_EVENTS(variety=np.sqrt(model.noise.variety))
+
+
+def check_stacks(model: Model, intervals: np.ndarray, events: float, stacking: int) -> Iterator[Diagnostic]:
+    """Whether events lie on top of each other, as the parts of one would."""
     if share := stacked_share(model, intervals, events, stacking):
         yield Kind.STACKED_EVENTS(share=share)
 
 
 def share_a_shape(model: Model) -> bool:
-    return bool(model.noise.variety <= _SHAPELESS)
+    return bool(model.noise.variety <= SHAPELESS)
 
 
 def stacked_share(model: Model, intervals: np.ndarray, events: float, stacking: int) -> float:
@@ -88,18 +92,10 @@ def is_too_long(signal: np.ndarray) -> bool:
     return bool(held < (1 - _OUTSIDE) * (signal @ signal))
 
 
-def has_bursts(values: np.ndarray, pulse: int) -> bool:
-    """Whether, in some octave, the power of a quarter pulse length rises far above its surroundings."""
-    size, rest = max(pulse // 4, 16), values
-    for width in 2.0 ** np.arange(np.log2(size / 4)):
-        smooth = gaussian_filter1d(values, width)
-        band, rest = (rest - smooth)[: len(values) // size * size].reshape(-1, size), smooth
-        # The median within a stretch, so that lone outliers are no burst.
-        power = np.median(band**2, axis=1)[: len(band) // 16 * 16].reshape(-1, 16)
-        usual = np.maximum(np.median(power, axis=1, keepdims=True), np.median(band.var(axis=1)) / 2)
-        if np.sum(power > _BURST * (1 + Z_PLANE * width / size) * usual + 1e-30) >= LEAST_COUNT / 2:
-            return True
-    return False
+def has_bursts(values: np.ndarray, surrogate: np.ndarray, pulse: int) -> bool:
+    """Whether, in some octave, the power rises and falls far more often than that of a surrogate does."""
+    found, chance = _bursts_by_octave(values, pulse), _bursts_by_octave(surrogate, pulse)
+    return bool(np.any(found - 2 * chance >= np.maximum(Z_SINGLE * np.sqrt(2 * chance), LEAST_COUNT / 2)))
 
 
 def loses_carrier(cells: np.ndarray, pulse: int) -> bool:
@@ -107,7 +103,26 @@ def loses_carrier(cells: np.ndarray, pulse: int) -> bool:
     size = max(pulse // 8, 1)
     stretches = cells[: len(cells) // size * size].reshape(-1, size, cells.shape[1])
     stretches = stretches[np.isfinite(stretches).all(axis=(1, 2))]
-    lost, kept = np.median(stretches.var(axis=2), axis=1), stretches.mean(axis=2).var(axis=1)
-    return len(lost) > 0 and bool(
-        np.sum((lost > _BURST * np.median(lost)) & (lost > kept)) >= LEAST_COUNT / 2
-    )
+    lost, kept = stretches.var(axis=2), stretches.mean(axis=2).var(axis=1)
+    return bool(np.sum(_rises(lost) & (np.median(lost, axis=1) > kept)) >= LEAST_COUNT / 2)
+
+
+def _bursts_by_octave(values: np.ndarray, pulse: int) -> np.ndarray:
+    """How many quarters of a pulse length are far louder than their surroundings."""
+    size, rest, counts = max(pulse // 4, 16), values, []
+    for width in 2.0 ** np.arange(np.log2(size / 4)):
+        smooth = gaussian_filter1d(values, width)
+        band, rest = (rest - smooth)[: len(values) // size * size].reshape(-1, size), smooth
+        counts.append(_rises(band**2).sum())
+    return np.array(counts)
+
+
+def _rises(squares: np.ndarray) -> np.ndarray:
+    """The rows whose power is far above that of some row before them, and of some row after.
+
+    A row's own power is its median, so that lone outliers are no burst.
+    """
+    power = np.median(squares, axis=1)
+    quiet = np.maximum(power, squares.mean(axis=1) / 2)
+    sides = [minimum_filter1d(quiet, _NEARBY, mode="nearest", origin=k * (_NEARBY // 2)) for k in (1, -1)]
+    return power > _BURST * np.maximum(*sides) + 1e-30

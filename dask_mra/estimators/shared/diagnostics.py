@@ -89,11 +89,15 @@ class Kind(Enum):
     )
     VARIED_EVENTS = (
         "the events differ from the pulse by {variety:.0%} of their size, so they hardly share a shape; try "
-        'shapes="auto" (--shapes auto), or for bursts of an oscillation give their envelope'
+        'shapes="auto" (--shapes auto), or for bursts of an oscillation envelope=True (--envelope)'
     )
     STACKED_EVENTS = (
         "{share:.0%} of the events lie on top of another, far more than by chance, so one event may be "
         "listed as several; raise pulse_length (--pulse-length) if events last longer, or merge close events"
+    )
+    SMALLER_EVENTS = (
+        "smaller events, about {share:.0%} of all, fade into the noise and are left out; to list them too, "
+        "point at one with example (--example)"
     )
     UNRESOLVED_EVENTS = (
         "the events are too faint or overlap too much to be told apart, so their number and the pulse's "
@@ -101,7 +105,7 @@ class Kind(Enum):
     )
     NO_COMMON_SHAPE = (
         "bursts stand out from the noise but share no shape, as when their phase is random, which is outside "
-        "the model; give their envelope, or point at one with example (--example)"
+        "the model; use envelope=True (--envelope), or point at one with example (--example)"
     )
     OSCILLATION = (
         "the recording is an oscillation that narrow-band noise or hum would give too, and the events are "
@@ -109,7 +113,8 @@ class Kind(Enum):
     )
     CARRIER_LOST = (
         "bursts of a fast oscillation are lost, since points are averaged {binning} at a time for so long a "
-        "pulse_length; give their envelope, or a pulse_length (--pulse-length) of at most {longest}"
+        "pulse_length; use envelope=True (--envelope), or a pulse_length (--pulse-length) "
+        "of at most {longest}"
     )
     CLIPPED_TRACE = (
         "the recording is clipped at {level:.4g} in {share:.1%} of its points, so the pulse and the tallest "

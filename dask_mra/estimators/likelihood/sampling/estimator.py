@@ -18,6 +18,7 @@ from ...checks.traces import (
     check_events,
     check_plain_mean,
     check_resolved,
+    check_stacks,
     check_unexplained,
     has_bursts,
     is_too_long,
@@ -32,9 +33,10 @@ from ..maximisation import Given
 from ..outcome import Outcome, outcome_of
 from ..search import best_start, search
 from ..shapes import with_shapes
-from .example import with_example
+from .background import without_background
+from .example import shape_at, with_example
 from .hum import is_tone, with_hum
-from .overlaps import with_overlaps_split
+from .overlaps import with_overlaps_split, with_stacks_merged
 from .passes import CERTAIN, TraceExpectation, TracePasses
 from .sample import SampleDraws, TraceSample
 from .statistics import SpanSums
@@ -102,8 +104,8 @@ class TraceLikelihood:
             sample = sample.holding_shapes()
         else:
             sample = replace(sample, given=first.given) if sample.given.shapes else sample
-            sample, fit = with_overlaps_split(sample, fit)
-            doubts += [] if self.shapes or self.example else _check_other_shapes(sample, fit)
+            sample, fit, more = self._settled(sample, fit)
+            doubts += more
         fit = self._finished(fit_em(sample.fine(), fit.model, STEPS // 2), sample)
         if fit.found.faded:
             return None
@@ -112,7 +114,22 @@ class TraceLikelihood:
     @property
     def has_bursts(self) -> bool:
         sample = self.samples[min(1, len(self.samples) - 1)]
-        return has_bursts(sample.values, sample.pulse)
+        return has_bursts(sample.values, sample.surrogate().values, sample.pulse)
+
+    def _settled(self, sample: TraceSample, fit: Fit) -> tuple[TraceSample, Fit, list[Diagnostic]]:
+        """What counts as one event, where EM cannot tell by itself."""
+        doubts, events = [], fit.found.counts[:-1].sum()
+        tall = None if self.shapes else without_background(sample, fit)
+        if tall and not self.example:
+            fit, doubts = tall, [Kind.SMALLER_EVENTS(share=1 - tall.found.counts[0] / events)]
+        elif tall and self.example and shape_at(tall.model, sample.spans, *self.example) is not None:
+            fit = tall
+        sample, fit = with_overlaps_split(sample, with_stacks_merged(sample, fit))
+        return (
+            sample,
+            fit,
+            doubts + ([] if self.shapes or self.example else [*_check_other_shapes(sample, fit)]),
+        )
 
     def _finished(self, fit: Fit, sample: TraceSample) -> Fit:
         """On ever more of the trace. Certain events need no sizes in between, as EM converges at once."""
@@ -156,7 +173,9 @@ class TraceLikelihood:
             sums.unexplained, float(sums.points), found.events, templates.length, self.place
         )
         yield from check_plain_mean(*sums.plain)
-        yield from check_events(model, sums.intervals, found.events, templates.stacking)
+        yield from check_events(model, found.events)
+        if not found.given.exact:  # else the stacks were tried as single events, and fitted worse
+            yield from check_stacks(model, sums.intervals, found.events, templates.stacking)
         yield from check_resolved(model, templates.share @ templates.energy / templates.noise_variance)
 
 

@@ -10,7 +10,7 @@ import scipy
 from ....base.errors import InputError
 from ....model.fitted import Model
 from ....model.scores import middle_window
-from ....model.spans import Span
+from ....model.spans import Span, Spans
 from ...selection import LEAST_DISTANCE, shape_distance
 from ..comparison import STEPS
 from ..em import Fit, fit_em
@@ -27,14 +27,9 @@ _log = logging.getLogger(__name__)
 def with_example(fit: Fit | None, first: TraceSample, sweep: int, point: int) -> Fit:
     """The fit with the shape of the event at this point first. A new one is learned from that event."""
     sample = cast(SampleDraws, fit.found).sample if fit else first
-    span = next(
-        each
-        for each in sample.spans.some(np.arange(len(sample.spans)))
-        if each.sweep == sweep and each.stop > point
-    )
-    at = point - span.start + span.margin
-    if fit is None or _shape_at(fit.model, span, at) is None:
+    if fit is None or shape_at(fit.model, sample.spans, sweep, point) is None:
         _log.info("no shape explains the example, so one starts from it")
+        span, at = _located(sample.spans, sweep, point)
         around = np.nan_to_num(np.pad(span.read(), sample.pulse)[at : at + 2 * sample.pulse]) / sample.unit
         around = middle_window(around - np.median(around), sample.pulse)
         around = middle_window(around * scipy.signal.windows.tukey(sample.pulse), 2 * sample.pulse)
@@ -45,7 +40,7 @@ def with_example(fit: Fit | None, first: TraceSample, sweep: int, point: int) ->
         ):
             start = replace(fit.model, components=fit.model.components + start.components)
         fit = fit_em(sample, start, STEPS)
-    if fit.found.faded or (k := _shape_at(fit.model, span, at)) is None:
+    if fit.found.faded or (k := shape_at(fit.model, sample.spans, sweep, point)) is None:
         raise InputError(
             "no event was found at the time of the example; give the time of an event's peak (--example)"
         )
@@ -53,9 +48,9 @@ def with_example(fit: Fit | None, first: TraceSample, sweep: int, point: int) ->
     return replace(fit, model=replace(fit.model, components=(components.pop(k), *components)))
 
 
-def _shape_at(model: Model, span: Span, at: int) -> int | None:
+def shape_at(model: Model, spans: Spans, sweep: int, point: int) -> int | None:
     """That of the event which is strongest near a point, unless the model leaves that point unexplained."""
-    templates = Templates(model, FINE)
+    templates, (span, at) = Templates(model, FINE), _located(spans, sweep, point)
     chain = Chain(templates, Stretch.of(templates, span), span, 0)
     events, reach = chain.advance(2), max(templates.pulse // 8, 1)
     near = np.abs(templates.x - (at - events.time[:, None])) <= reach
@@ -64,3 +59,11 @@ def _shape_at(model: Model, span: Span, at: int) -> int | None:
     if chain.unexplained[at] or not np.any(strengths > peaks / 4):
         return None
     return int(templates.component[events.copy[np.argmax(strengths * (strengths > peaks / 4))]])
+
+
+def _located(spans: Spans, sweep: int, point: int) -> tuple[Span, int]:
+    """The span that holds a point, and the point's place among the values that it reads."""
+    span = next(
+        each for each in spans.some(np.arange(len(spans))) if each.sweep == sweep and each.stop > point
+    )
+    return span, point - span.start + span.margin

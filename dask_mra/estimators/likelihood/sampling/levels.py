@@ -105,9 +105,15 @@ class Conditions:
 
     @cached_property
     def cost(self) -> np.ndarray:
-        """In log odds. An event must explain more of the local energy than a neighbour's deviation could."""
+        """In log odds. An event must explain more of the local energy than a neighbour's deviation could.
+
+        It must also explain as much as one of the least height would.
+        """
         share = np.clip(_RARE_DEVIATION * self._variety, *_LEAST_SHARE) * (not self.templates.model.piles_up)
-        cost = np.maximum(share * maximum_filter1d(self._energy, 3) / self.variance / 2 - 1, 0)
+        least = self.templates.model.least_height**2 * self._typical
+        cost = np.maximum(
+            np.maximum(share * maximum_filter1d(self._energy, 3), least) / self.variance / 2 - 1, 0
+        )
         return np.where(self.drowned, FORBIDDEN, cost)
 
     @cached_property

@@ -1,7 +1,7 @@
-"""Overlapping events that were taken for one.
+"""Two states that EM cannot leave by itself, in which fewer or more events overlap than by chance.
 
-Such a pair fits badly, which passes for variety among the events; and where events vary, pairs are not
-split. EM cannot leave that state by itself.
+A pair that is taken for one event fits badly, which passes for variety; and where events vary, pairs are
+not split. An event that is taken for several fits well, which hides its variety; and exact copies are split.
 """
 
 import logging
@@ -11,20 +11,26 @@ from typing import cast
 import numpy as np
 
 from ....model.intervals import interval_edges
-from ....model.significance import Z_BOUND
-from ..comparison import SCOUTING_STEPS
+from ....model.significance import NOTABLE_SHARE, Z_BOUND
+from ...checks.traces import SHAPELESS
+from ..comparison import SCOUTING_STEPS, STEPS
 from ..em import Fit, fit_em
 from .passes import with_plain_law
 from .sample import SampleDraws, TraceSample
 
+_MUCH_VARIETY = (2 * NOTABLE_SHARE) ** 2
 _log = logging.getLogger(__name__)
 
 
 def with_overlaps_split(sample: TraceSample, fit: Fit) -> tuple[TraceSample, Fit]:
-    """As exact copies at random times, if those halve the variety with just the pairs that were lacking."""
+    """As exact copies at random times, if those halve the variety for a good reason.
+
+    One is that they add just the pairs that were lacking. Bursts hold more than those, and there the events
+    must differ from each other by half as much.
+    """
     found, variety = cast(SampleDraws, fit.found), fit.model.noise.variety
     lacking, deviation = _lacking_pairs(found)
-    if not variety or lacking < deviation or found.is_rhythm:
+    if not variety or found.is_rhythm or (lacking < deviation and variety < _MUCH_VARIETY):
         return sample, fit
     exact, start = replace(sample, given=replace(sample.given, exact=True)), fit.model.with_floor(0.0)
     plain = start.components if sample.law else map(with_plain_law, start.components)
@@ -33,7 +39,42 @@ def with_overlaps_split(sample: TraceSample, fit: Fit) -> tuple[TraceSample, Fit
         return sample, fit
     left, more = drawn.residuals.noise.variety, drawn.events - found.events
     _log.info("exact copies vary by %.3f for %.3f; %d more, where %d lack", left, variety, more, lacking)
-    return (exact, split) if left < variety / 2 and more < lacking + Z_BOUND * deviation else (sample, fit)
+    if left > variety / 2:
+        return sample, fit
+    if more < lacking + Z_BOUND * deviation:
+        return exact, split
+    split = fit_em(exact, split.model, STEPS // 2)
+    return (exact, split) if _more_alike(split, fit) else (sample, fit)
+
+
+def with_stacks_merged(sample: TraceSample, fit: Fit) -> Fit:
+    """As events that vary, if too many overlap and they then differ from each other by half as much.
+
+    The parts of one event have all sorts of heights. Real events in a burst have no more than lone ones.
+    """
+    found = cast(SampleDraws, fit.found)
+    lacking, deviation = _lacking_pairs(found)
+    if -lacking < Z_BOUND * deviation or found.is_rhythm:
+        return fit
+    start = replace(fit.model, noise=replace(fit.model.noise, variety=SHAPELESS), intervals=None)
+    merged = fit_em(sample, start, STEPS // 2)
+    return merged if _more_alike(merged, fit) else fit
+
+
+def _more_alike(other: Fit, fit: Fit) -> bool:
+    if other.found.faded:
+        return False
+    after, before = (cast(SampleDraws, each.found) for each in (other, fit))
+    figures = after.events, _dissimilarity(after), before.events, _dissimilarity(before)
+    _log.info("%d events differ from each other by %.3f, where %d did by %.3f", *figures)
+    return figures[1] < figures[3] / 2
+
+
+def _dissimilarity(found: SampleDraws) -> float:
+    """The relative variance between events of one shape and scale: of their heights, and about the shape."""
+    model = found.maximised
+    heights = sum(each.proportion * np.log1p(each.height_spread**2) for each in model.components)
+    return float(heights / model.occupied + found.residuals.noise.variety)
 
 
 def _lacking_pairs(found: SampleDraws) -> tuple[float, float]:

@@ -19,14 +19,15 @@ from .starts import matching_peaks
 _log = logging.getLogger(__name__)
 
 
-def transferred(components: Sequence[Component], spans: Spans) -> Model | None:
+def transferred(components: Sequence[Component], spans: Spans, least_height: float) -> Model | None:
     """The model of a trace with these shapes, in any units. None if they do not stand out there."""
     hum = find_hum(spans)
     for sample in TraceSample.rungs(spans.without(hum).joined(), Given(shapes=True, gain=True), None):
         if len(sample.values) < 2 * sample.pulse or not sample.values.any():
             continue
         fits = {
-            name: fit_em(sample, start, STEPS // 2) for name, start in _starts(components, sample).items()
+            name: fit_em(sample, replace(start, least_height=least_height), STEPS // 2)
+            for name, start in _starts(components, sample).items()
         }
         if (name := likeliest(sample, fits)) and holds_signal(sample, fit := fits[name]):
             _log.info("the pulse is found at %s", name)
@@ -39,16 +40,8 @@ def _starts(components: Sequence[Component], sample: TraceSample) -> dict[str, M
     own = [replace(each, signal=each.signal / sample.unit) for each in components]
     signal = middle_window(own[0].signal, 2 * sample.pulse)
     peaks = matching_peaks(sample.values, signal)
-    matched, gain = (
-        sample.model_at(peaks),
-        float(
-            np.median(
-                sample.values.take(peaks.times[:, None] + np.arange(-sample.pulse, sample.pulse), mode="clip")
-                @ signal
-            )
-            / (signal @ signal)
-        ),
-    )
+    around = sample.values.take(peaks.times[:, None] + np.arange(-sample.pulse, sample.pulse), mode="clip")
+    matched, gain = sample.model_at(peaks), float(np.median(around @ signal) / (signal @ signal))
     scaled = matched.with_components(
         [replace(each, signal=each.signal * abs(gain)) for each in own], min(peaks.rate, 0.25)
     )
