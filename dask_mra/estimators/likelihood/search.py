@@ -33,9 +33,12 @@ def search(
         larger = whole
     if fit:
         fit = with_shapes(larger, fit_em(larger, fit.model, STEPS // 2), shapes)
-        fit = fit if larger is whole else fit_em(whole, fit.model, 2)
-    if vouched and moments and (standing := _unbeaten(whole, moments, fit)):
-        return standing
+    if vouched and moments and not _are_outgrown(moments, whole, fit):
+        fit, standing = _contest(whole, moments, fit, settled=larger is whole)
+        if standing:
+            return standing
+    elif fit and larger is not whole:
+        fit = fit_em(whole, fit.model, 2)
     return None if fit is None or fit.found.faded else simplified(whole, fit)
 
 
@@ -65,19 +68,24 @@ def best_start(
     return len(samples) - 1, best
 
 
-def _unbeaten(sample: Sample, moments: Model, fit: Fit | None) -> Fit | None:
-    """The moments' own shapes and laws, unless the subsample's are significantly better."""
+def _are_outgrown(moments: Model, sample: Sample, fit: Fit | None) -> bool:
+    """By a fit of more shapes, or of clean copies: a law that the moments have guessed would bias those."""
+    if fit is None or fit.found.faded:
+        return False
+    clean = max(shape.grid.energy for shape in fit.found.shapes) > FINE.energy and sample.given.free_law
+    return clean or len(fit.model.components) > len(moments.components)
+
+
+def _contest(sample: Sample, moments: Model, fit: Fit | None, settled: bool) -> tuple[Fit | None, Fit | None]:
+    """The fit, `settled` on this sample; and that of the moments, unless it is significantly worse."""
     if fit and not fit.found.faded:
-        # Clean copies show their own scales, and a law that the moments have guessed would bias their mean.
-        clean = max(shape.grid.energy for shape in fit.found.shapes) > FINE.energy and sample.given.free_law
-        if clean or len(fit.model.components) > len(moments.components):
-            return None
         moments = replace(moments, noise=fit.model.noise)
-        rival = fit_em(sample, moments, 3)
-        if rival.found.faded or compare(sample, fit, rival).significant:
-            return None
+        fits = sample.scouted(({} if settled else {"own": fit.model}) | {"moments": moments}, 3)
+        fit, rival = fits.get("own", fit), fits["moments"]
+        if not fit.found.faded and (rival.found.faded or compare(sample, fit, rival).significant):
+            return fit, None
     _log.info("the shapes and laws of the moments stand")
-    return adapted(sample, moments, 2)
+    return fit, adapted(sample, moments, 2)
 
 
 def simplified(sample: Sample, fit: Fit) -> Fit:
