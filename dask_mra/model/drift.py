@@ -1,22 +1,22 @@
 """The slow drift of a trace: its level over many pulse lengths."""
 
 import numpy as np
-from scipy.ndimage import convolve1d, maximum_filter1d, median_filter
+from scipy.ndimage import correlate1d, maximum_filter1d, median_filter
 
 from ..base.jit import kernel
 from .significance import Z_PLANE
 
 _CELLS = 8  # in a pulse length, on which steps are looked for
 DRIFT_REACH = 8  # pulse lengths either way over which the level is averaged: a pulse hardly moves it
+_X = np.arange(-DRIFT_REACH, DRIFT_REACH + 1) / (DRIFT_REACH + 1)
+# A bell times 1, x and x², reversed, so that correlating with them convolves.
+_BELLS = [(np.cos(np.pi / 2 * _X) ** 2 * _X**power)[::-1].copy() for power in range(3)]
 
 
 def remove_drift(values: np.ndarray, missing: np.ndarray, pulse: int) -> None:
     """Subtract in place a local line, which unlike a local mean follows a slope to a trace's ends."""
-    totals, counts = _block_sums(values, missing, pulse)
-    x = np.arange(-DRIFT_REACH, DRIFT_REACH + 1) / (DRIFT_REACH + 1)
-    bell = np.cos(np.pi / 2 * x) ** 2
-    n0, n1, n2 = (convolve1d(counts, bell * x**power, mode="constant") for power in range(3))
-    t0, t1 = (convolve1d(totals, bell * x**power, mode="constant") for power in range(2))
+    sums = _block_sums(values, missing, pulse)
+    (t0, n0), (t1, n1), (_, n2) = (correlate1d(sums, bell, mode="constant") for bell in _BELLS)
     n2 += 1e-4 * n0  # a single block has no slope
     _subtract_line(values, (t0 * n2 - t1 * n1) / np.maximum(n0 * n2 - n1 * n1, 1e-30), pulse)
 
@@ -65,20 +65,23 @@ def far_out(values: np.ndarray, pulse: int) -> np.ndarray:
     """The pulse lengths whose mean strays ten times further than most do. They would bend the drift."""
     totals, counts = _block_sums(values, np.zeros(len(values), bool), pulse)
     deviations = np.abs(totals / counts - median_filter(totals / counts, 2 * DRIFT_REACH + 1, mode="mirror"))
-    return np.repeat(deviations > 10 * np.quantile(deviations, 0.85) + 1e-300, pulse)[: len(values)]
+    # The quantile, for a tenth of what np.quantile costs on a short sweep.
+    usual = np.interp(0.85 * (len(totals) - 1), np.arange(len(totals)), np.sort(deviations))
+    return np.repeat(deviations > 10 * usual + 1e-300, pulse)[: len(values)]
 
 
 @kernel
-def _block_sums(values: np.ndarray, missing: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
-    totals, counts = np.zeros((2, -(-values.size // size)))
-    for block in range(totals.size):
+def _block_sums(values: np.ndarray, missing: np.ndarray, size: int) -> np.ndarray:
+    """The totals of the blocks, and how many points each holds."""
+    sums = np.zeros((2, -(-values.size // size)))
+    for block in range(sums.shape[1]):
         some, absent = values[block * size : (block + 1) * size], missing[block * size : (block + 1) * size]
         total, count = 0.0, 0.0
         for i in range(some.size):
             total += 0.0 if absent[i] else some[i]
             count += 0.0 if absent[i] else 1.0
-        totals[block], counts[block] = total, count
-    return totals, counts
+        sums[0, block], sums[1, block] = total, count
+    return sums
 
 
 @kernel

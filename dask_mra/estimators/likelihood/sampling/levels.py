@@ -157,7 +157,7 @@ class Conditions:
         steps = np.rint(_PER_OCTAVE * np.log2([self.variance, self.gain])).astype(int)
         codes, number = np.unique(steps[0] * 1024 + steps[1] + 512, return_inverse=True)
         weight, gain = 2.0 ** (-(codes // 1024) / _PER_OCTAVE), 2.0 ** ((codes % 1024 - 512) / _PER_OCTAVE)
-        shares, means, variances = self._normals()
+        shares, means, variances = self._normals
         means, variances = gain[:, None, None] * means, gain[:, None, None] ** 2 * variances
         energy = weight[:, None, None] * self.templates.energy
         shift, curve = means / variances, 0.5 / (energy + 1 / variances)
@@ -178,11 +178,12 @@ class Conditions:
         The law must not learn from the odd heights that the draws add. It does learn from any more than
         their share, which show that it is too narrow.
         """
-        shares, means, variances = self._normals()[:, :, copy]
+        shares, means, variances = self._normals[:, :, copy]
         logs = np.log(shares) - (np.log(variances) + (height / self.gain[cells] - means) ** 2 / variances) / 2
         odd = softmax(logs, axis=0)[-1]
         return 1 - odd * min(_ODD_HEIGHTS[0, 0] * len(odd) / (odd.sum() + 1e-300), 1)
 
+    @cached_property
     def _normals(self) -> np.ndarray:
         """The shares, means and variances [normal, copy] of the heights over the gain."""
         spreads = [max(each.height_spread, 0.01) for each in self.templates.model.components]
