@@ -41,6 +41,11 @@ def inner_kernel(function: Callable[..., Any]) -> Any:
     return numba.njit(function, fastmath=True, error_model="numpy", **options)
 
 
+def inlined_kernel(function: Callable[..., Any]) -> Any:
+    """Code that is pasted into the kernels that call it. What it calls is then not optimised once more."""
+    return numba.njit(function, inline="always")
+
+
 def read_only(array: np.ndarray) -> np.ndarray:
     """A view that lets one compiled version serve memory maps and arrays alike."""
     view = array.view()

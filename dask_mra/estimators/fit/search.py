@@ -67,10 +67,13 @@ class Search:
             return solve(fit.model, steps - allowed, self.effort.spend)
         return fit
 
-    @cached_property
+    @property
     def sketch(self) -> "Search":
-        sketch = self.prepared.sketch
-        return self if sketch is self.prepared else replace(self, prepared=sketch)
+        return self if self.prepared.sketch is self.prepared else self._sketch
+
+    @cached_property
+    def _sketch(self) -> "Search":
+        return replace(self, prepared=self.prepared.sketch)
 
     def refined(self, fit: Fit) -> Fit:
         """From a fit to the sketch."""

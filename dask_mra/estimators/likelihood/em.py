@@ -13,6 +13,7 @@ from ...model.significance import NEGLIGIBLE_ERROR
 from .expectation import Expectation
 
 _GRID_CHANGE = 5e-5  # share of the log likelihood by which a change of grids may move it
+_REMEMBERED = 4  # E-steps; no step rule looks further back, and each holds its templates
 _log = logging.getLogger(__name__)
 
 
@@ -34,7 +35,7 @@ class Data(Protocol):
         """The E-step, which may follow another one."""
 
     def step(self, path: Sequence[Expectation]) -> Model:
-        """The next model after these E-steps: the M-step's, or one further on."""
+        """The next model after these latest E-steps: the M-step's, or one further on."""
 
     def tolerance(self, found: Expectation) -> Tolerance: ...
 
@@ -53,7 +54,7 @@ def fit_em(data: Data, start: Model, steps: int) -> Fit:
     path: list[Expectation] = []
     model = start
     for _ in range(steps):
-        path.append(data.expect(model, path[-1] if path else None))
+        path = [*path[1 - _REMEMBERED :], data.expect(model, path[-1] if path else None)]
         _log.debug("%s gives the counts %s", model, path[-1].counts.astype(int).tolist())
         if path[-1].faded:
             break

@@ -20,12 +20,13 @@ def has_baseline(moments: Moments) -> bool:
     return bool(moments.power[0] > _JUMP * (max(nearby, 0) + 2 * error))
 
 
-def without_baseline(moments: Moments) -> Moments:
+def without_baseline(moments: Moments, overwrite: bool = False) -> Moments:
     """Replace all that involves ŷ_0 by interpolation from the frequencies either side of 0.
 
     The spectra of a short pulse are smooth, so their eighth difference across ω = 0 all but vanishes.
     """
-    pairs, power, bispectrum = moments.pairs, moments.power.copy(), moments.bispectrum.copy()
+    pairs, power = moments.pairs, moments.power.copy()
+    bispectrum = moments.bispectrum if overwrite else moments.bispectrum.copy()
     a, b = np.arange(1, STENCIL_REACH + 1)[:, None], np.arange(1, pairs.band + 1)
     on_line = a == b  # T[−b, b] is T[0, b] itself
     beside = pairs.lookup(bispectrum, a, b) + pairs.lookup(bispectrum, -a, b) * ~on_line

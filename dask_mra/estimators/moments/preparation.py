@@ -49,27 +49,40 @@ class Prepared:
         extent = self.reach or find_extent(self.moments, self.occupied)
         return core_of(extent, self.moments, self.occupied) if self.core_only else extent
 
-    @cached_property
+    @property
     def core(self) -> "Prepared":
         """The same moments without their faint high frequencies, where that makes a search much cheaper."""
-        core = replace(self, core_only=True)
-        return self if core.extent == self.extent else core
+        return self._unless_alike(self._core)
 
-    @cached_property
+    @property
     def sketch(self) -> "Prepared":
         """Fewer frequencies still: enough to tell a good start from a bad one."""
-        extent = core_of(self.extent, self.moments, self.occupied, sketch=True)
-        return self if extent == self.extent else replace(self, reach=extent)
+        return self._unless_alike(self._sketch)
 
-    @cached_property
+    @property
     def roomy(self) -> "Prepared":
         """With the lags and the band that the bispectrum shows too. It is linear in a faint tail, where
         the power is quadratic.
         """
         if not self.moments.group.localised or self.reach is not None or not self.freed.occupied:
             return self
-        extent = joined(self.extent, self.freed.extent, self.moments)
-        return self if extent == self.extent else replace(self, reach=extent)
+        return self._unless_alike(self._roomy)
+
+    @cached_property
+    def _core(self) -> "Prepared":
+        return replace(self, core_only=True)
+
+    @cached_property
+    def _sketch(self) -> "Prepared":
+        return replace(self, reach=core_of(self.extent, self.moments, self.occupied, sketch=True))
+
+    @cached_property
+    def _roomy(self) -> "Prepared":
+        return replace(self, reach=joined(self.extent, self.freed.extent, self.moments))
+
+    def _unless_alike(self, other: "Prepared") -> "Prepared":
+        """Never cached: an object that holds itself keeps its bispectrum until Python collects cycles."""
+        return self if other.extent == self.extent else other
 
     @cached_property
     def levelled(self) -> Moments:

@@ -35,7 +35,7 @@ def bispectral_support(moments: Moments) -> tuple[np.ndarray, int, float]:
     total[0] = total[1]
     level = without_drift(moments)
     level.bispectrum[:] -= _skew(level, total)  # in a copy, which for long rows is too large to make twice
-    level = without_baseline(level)
+    level = without_baseline(level, overwrite=True)
     drift = level.noise - moments.noise
     top = min(moments.pairs.band, 2 * WIDEST_PLANE)
     bands = [

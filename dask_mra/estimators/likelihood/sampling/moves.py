@@ -5,7 +5,7 @@ numba keeps a random stream for each thread, so every entry seeds it.
 
 import numpy as np
 
-from ....base.jit import inner_kernel, lean_kernel
+from ....base.jit import inlined_kernel, lean_kernel
 from . import blocks
 from .blocks import MEAN, NONE, VARIANCE, Bank, Levels, State
 
@@ -71,7 +71,7 @@ def occam(bank: Bank, levels: Levels, state: State, first: int, last: int) -> fl
     return total
 
 
-@inner_kernel
+@inlined_kernel
 def _redraw(bank: Bank, levels: Levels, state: State, start: int) -> None:
     """A Gibbs step: take out one event or none, and put back one or none."""
     events = blocks.count(bank, state, start)
@@ -88,7 +88,7 @@ def _redraw(bank: Bank, levels: Levels, state: State, start: int) -> None:
             blocks.draw(bank, levels, state, start)
 
 
-@inner_kernel
+@inlined_kernel
 def _split_or_merge(bank: Bank, levels: Levels, state: State, start: int) -> None:
     """A Metropolis step: an event is born from the prior, or dies, while a neighbour is redrawn to suit."""
     events, split = blocks.count(bank, state, start), np.random.random() < 0.5

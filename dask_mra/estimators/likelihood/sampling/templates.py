@@ -139,7 +139,7 @@ class Templates:
 
     @cached_property
     def white(self) -> np.ndarray:
-        return scipy.signal.fftconvolve(self.plain, self.whitener[None], axes=1)[:, : len(self.x)]
+        return scipy.signal.fftconvolve(self.plain, self.whitener[None], axes=1)[:, : len(self.x)].copy()
 
     @cached_property
     def felt(self) -> slice:

@@ -102,8 +102,9 @@ class RowGrid(LineGrid, QuadratureGrid):
         return np.diff(np.interp(edges, np.arange(len(shifts) + 1), np.append(0, np.cumsum(shifts))))
 
     @cached_property
-    def weighted_lift(self) -> np.ndarray:
-        return self._metric @ self.warp.lift
+    def energy_gradient(self) -> np.ndarray:
+        """By scale node, that of half a copy's energy."""
+        return np.einsum("qi,qij->qj", self.warp.lift @ self.signal @ self._metric, self.warp.lift)
 
     def derivatives(self, sums: ShapeSums) -> tuple[np.ndarray, np.ndarray]:
         pairs = zip(self.precisions, sums.exposure, strict=True)
@@ -112,8 +113,10 @@ class RowGrid(LineGrid, QuadratureGrid):
 
     def hessian(self, squares: np.ndarray) -> np.ndarray:
         """Σ_q squares_q·G_q, with fᵀG_q·f the energy of the copy at node q: EM's own curvature."""
-        weighted = squares[:, None, None] * self.weighted_lift
-        return self.warp.lift.reshape(-1, self.lattice.size).T @ weighted.reshape(-1, self.lattice.size)
+        total = np.zeros((self.lattice.size, self.lattice.size))
+        for square, lift in zip(squares, self.warp.lift, strict=True):  # one at a time, to save memory
+            total += square * (lift.T @ (self._metric @ lift))
+        return total
 
     @cached_property
     def _metric(self) -> np.ndarray:

@@ -55,7 +55,7 @@ def _templates(grid: RowGrid) -> list[Templates]:
             _MARGIN + _COARSE_LOSS * coarseness**2,
             grid.nodes[0],
             grid.warp,
-            np.einsum("qi,qij->qj", grid.warp.lift @ grid.signal, grid.weighted_lift),
+            grid.energy_gradient,
         )
         for precision, places in zip(grid.precisions, _place_priors(grid), strict=True)
     ]
