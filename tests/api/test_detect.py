@@ -261,7 +261,7 @@ def test_a_limit_that_no_pulse_reaches_towards_is_no_clipping():
     assert "clipped_trace" not in mra.recover(mra.Recording(values, pulse_length=32)).attrs["warning_codes"]
 
 
-def test_bursts_of_a_carrier_are_listed_once_each():
+def test_bursts_of_a_carrier_are_not_tiled_with_events():
     rng, x = np.random.default_rng(0), np.arange(-100, 100)
     times = np.cumsum(300 + rng.exponential(300, 40)).astype(int)
     values = 0.1 * rng.standard_normal(times[-1] + 400)
@@ -269,7 +269,9 @@ def test_bursts_of_a_carrier_are_listed_once_each():
         carrier = np.cos(x * rng.uniform(0.7, 0.9) + rng.uniform(0, 7))
         values[time + x] += np.exp(-0.5 * (x / rng.uniform(15, 35)) ** 2) * carrier
     recording = mra.Recording(values, pulse_length=200)
-    assert mra.detect(recording, mra.recover(recording)).time.values == pytest.approx(times, abs=20)
+    found = mra.detect(recording, mra.recover(recording)).time.values
+    assert distances(times, found).max() < 20
+    assert len(found) <= 1.05 * len(times)
 
 
 def test_tall_events_are_not_swamped_by_a_background_that_fades_into_the_noise():

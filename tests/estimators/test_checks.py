@@ -29,6 +29,12 @@ def test_outliers_smooth_noise_and_a_loud_stretch_are_no_bursts(pulse):
     assert not loses_carrier((NOISE * np.where(np.arange(len(NOISE)) < 20_000, 1, 7)).reshape(-1, 4), 300)
 
 
+def test_single_counts_are_no_bursts():
+    counts = np.random.default_rng(0).poisson(0.05, 2**15) * 1.0
+    assert not has_bursts(counts, NOISE, 64, rounding=1 / 12)
+    assert has_bursts(counts, NOISE, 64)
+
+
 @pytest.mark.parametrize(("carrier", "lost"), [(0.8, True), (0.05, False), (0.0, False)])
 def test_averaging_loses_only_a_fast_carrier(carrier, lost):
     assert loses_carrier(bursts(carrier).reshape(-1, 8), 128) == lost

@@ -92,9 +92,12 @@ def is_too_long(signal: np.ndarray) -> bool:
     return bool(held < (1 - _OUTSIDE) * (signal @ signal))
 
 
-def has_bursts(values: np.ndarray, surrogate: np.ndarray, pulse: int) -> bool:
-    """Whether, in some octave, the power rises and falls far more often than that of a surrogate does."""
-    found, chance = _bursts_by_octave(values, pulse), _bursts_by_octave(surrogate, pulse)
+def has_bursts(values: np.ndarray, surrogate: np.ndarray, pulse: int, rounding: float = 0.0) -> bool:
+    """Whether, in some octave, the power rises and falls far more often than that of a surrogate does.
+
+    No stretch counts as quieter than the variance of the converter's `rounding`.
+    """
+    found, chance = (_bursts_by_octave(each, pulse, rounding) for each in (values, surrogate))
     return bool(np.any(found - 2 * chance >= np.maximum(Z_SINGLE * np.sqrt(2 * chance), LEAST_COUNT / 2)))
 
 
@@ -107,22 +110,22 @@ def loses_carrier(cells: np.ndarray, pulse: int) -> bool:
     return bool(np.sum(_rises(lost) & (np.median(lost, axis=1) > kept)) >= LEAST_COUNT / 2)
 
 
-def _bursts_by_octave(values: np.ndarray, pulse: int) -> np.ndarray:
+def _bursts_by_octave(values: np.ndarray, pulse: int, least: float) -> np.ndarray:
     """How many quarters of a pulse length are far louder than their surroundings."""
     size, rest, counts = max(pulse // 4, 16), values, []
     for width in 2.0 ** np.arange(np.log2(size / 4)):
         smooth = gaussian_filter1d(values, width)
         band, rest = (rest - smooth)[: len(values) // size * size].reshape(-1, size), smooth
-        counts.append(_rises(band**2).sum())
+        counts.append(_rises(band**2, least).sum())
     return np.array(counts)
 
 
-def _rises(squares: np.ndarray) -> np.ndarray:
+def _rises(squares: np.ndarray, least: float = 0.0) -> np.ndarray:
     """The rows whose power is far above that of some row before them, and of some row after.
 
     A row's own power is its median, so that lone outliers are no burst.
     """
     power = np.median(squares, axis=1)
-    quiet = np.maximum(power, squares.mean(axis=1) / 2)
+    quiet = np.maximum(power, squares.mean(axis=1) / 2).clip(min=least)
     sides = [minimum_filter1d(quiet, _NEARBY, mode="nearest", origin=k * (_NEARBY // 2)) for k in (1, -1)]
     return power > _BURST * np.maximum(*sides) + 1e-30

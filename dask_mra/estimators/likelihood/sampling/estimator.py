@@ -114,7 +114,7 @@ class TraceLikelihood:
     @property
     def has_bursts(self) -> bool:
         sample = self.samples[min(1, len(self.samples) - 1)]
-        return has_bursts(sample.values, sample.surrogate().values, sample.pulse)
+        return has_bursts(sample.values, sample.surrogate().values, sample.pulse, sample.least_variance)
 
     def _settled(self, sample: TraceSample, fit: Fit) -> tuple[TraceSample, Fit, list[Diagnostic]]:
         """What counts as one event, where EM cannot tell by itself."""

@@ -43,7 +43,8 @@ def with_overlaps_split(sample: TraceSample, fit: Fit) -> tuple[TraceSample, Fit
         return sample, fit
     if more < lacking + Z_BOUND * deviation:
         return exact, split
-    split = fit_em(exact, split.model, STEPS // 2)
+    if _dissimilarity(drawn) < _dissimilarity(found):
+        split = fit_em(exact, split.model, STEPS // 2)
     return (exact, split) if _more_alike(split, fit) else (sample, fit)
 
 

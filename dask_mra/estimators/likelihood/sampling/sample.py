@@ -54,10 +54,8 @@ class TraceSample(StochasticSteps):
     @classmethod
     def rungs(cls, spans: Spans, given: Given, law: Law | None) -> list[Self]:
         """Subsamples of rising size. One that would hold half of the trace holds all."""
-        total, sizes = (
-            sum(spans.lengths),
-            [max(each, each // _RUNGS[0] * _LEAST_PULSES * spans.pulse) for each in _RUNGS],
-        )
+        total = sum(spans.lengths)
+        sizes = [max(each, each // _RUNGS[0] * _LEAST_PULSES * spans.pulse) for each in _RUNGS]
         sizes = sorted(
             {min(size, _RUNGS[-1]) if 2 * size < total else total for size in sizes if size <= 2 * _RUNGS[-1]}
         )
@@ -80,6 +78,10 @@ class TraceSample(StochasticSteps):
     @property
     def points(self) -> int:
         return self.spans.points(self.numbers)
+
+    @property
+    def least_variance(self) -> float:
+        return self.spans.least_variance / self.unit**2
 
     @property
     def is_largest(self) -> bool:
@@ -197,7 +199,7 @@ class TraceSample(StochasticSteps):
         return self._residuals(values, [0 * each for each in values], recorded, recorded)
 
     def _residuals(self, *by_span: Sequence[np.ndarray]) -> TraceResiduals:
-        return TraceResiduals(self.pulse, self.spans.least_variance / self.unit**2, *by_span)
+        return TraceResiduals(self.pulse, self.least_variance, *by_span)
 
     def _component(self, peaks: Peaks) -> Component:
         return self._loosened(
