@@ -7,6 +7,7 @@ from ..base.jit import kernel
 from .significance import Z_PLANE
 
 _CELLS = 8  # in a pulse length, on which steps are looked for
+_SIDES = (0.2, 0.8)  # the quantiles that stand for low and high values
 DRIFT_REACH = 8  # pulse lengths either way over which the level is averaged: a pulse hardly moves it
 _X = np.arange(-DRIFT_REACH, DRIFT_REACH + 1) / (DRIFT_REACH + 1)
 # A bell times 1, x and x², reversed, so that correlating with them convolves.
@@ -41,7 +42,9 @@ def remove_steps(values: np.ndarray, pulse: int) -> None:
     found[: 3 * span // 2] = found[-3 * span // 2 :] = False
     last, removed = -2 * span, 0.0
     for i in np.flatnonzero(found).tolist():
-        if i - last > span:
+        if i - last > span and _moves_all(
+            means[max(i - 2 * span, 0) : i], means[i : i + 2 * span], after[i] - before[i]
+        ):
             near, last = values[(first := max(i - span, 0) * cell) : (i + span) * cell], i
             size, middle = after[i] - before[i], (after[i] + before[i]) / 2 - removed
             at = int(np.argmin(np.cumsum(np.clip((near - middle) / size, -0.5, 0.5)))) + 1
@@ -51,6 +54,11 @@ def remove_steps(values: np.ndarray, pulse: int) -> None:
             ):
                 values[first + at :] -= size
                 removed += size
+
+
+def _moves_all(before: np.ndarray, after: np.ndarray, size: float) -> bool:
+    """A step moves low and high values alike. A dense burst of pulses moves the median, but not both."""
+    return bool(np.all((np.quantile(after, _SIDES) - np.quantile(before, _SIDES)) / size > 1 / 2))
 
 
 def running_median(values: np.ndarray, pulse: int) -> np.ndarray:

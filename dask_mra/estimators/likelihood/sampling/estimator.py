@@ -36,7 +36,7 @@ from ..shapes import with_shapes
 from .background import without_background
 from .example import shape_at, with_example
 from .hum import is_tone, with_hum
-from .overlaps import with_overlaps_split, with_stacks_merged
+from .overlaps import with_lobes_joined, with_overlaps_split, with_stacks_merged
 from .passes import CERTAIN, TraceExpectation, TracePasses
 from .sample import SampleDraws, TraceSample
 from .statistics import SpanSums
@@ -124,7 +124,8 @@ class TraceLikelihood:
             fit, doubts = tall, [Kind.SMALLER_EVENTS(share=1 - tall.found.counts[0] / events)]
         elif tall and self.example and shape_at(tall.model, sample.spans, *self.example) is not None:
             fit = tall
-        sample, fit = with_overlaps_split(sample, with_stacks_merged(sample, fit))
+        fit = with_lobes_joined(sample, with_stacks_merged(sample, fit))
+        sample, fit = with_overlaps_split(sample, fit)
         return (
             sample,
             fit,

@@ -1,4 +1,4 @@
-"""Two states that EM cannot leave by itself, in which fewer or more events overlap than by chance.
+"""Several events that were taken for one, or one for several. EM cannot leave such a state by itself.
 
 A pair that is taken for one event fits badly, which passes for variety; and where events vary, pairs are
 not split. An event that is taken for several fits well, which hides its variety; and exact copies are split.
@@ -11,14 +11,16 @@ from typing import cast
 import numpy as np
 
 from ....model.intervals import interval_edges
-from ....model.significance import NOTABLE_SHARE, Z_BOUND
+from ....model.significance import LEAST_COUNT, NOTABLE_SHARE, Z_BOUND
 from ...checks.traces import SHAPELESS
 from ..comparison import SCOUTING_STEPS, STEPS
 from ..em import Fit, fit_em
 from .passes import with_plain_law
 from .sample import SampleDraws, TraceSample
+from .starts import Peaks
 
 _MUCH_VARIETY = (2 * NOTABLE_SHARE) ** 2
+_APART = 1.5  # times the gap within a group
 _log = logging.getLogger(__name__)
 
 
@@ -60,6 +62,30 @@ def with_stacks_merged(sample: TraceSample, fit: Fit) -> Fit:
     start = replace(fit.model, noise=replace(fit.model.noise, variety=SHAPELESS), intervals=None)
     merged = fit_em(sample, start, STEPS // 2)
     return merged if _more_alike(merged, fit) else fit
+
+
+def with_lobes_joined(sample: TraceSample, fit: Fit) -> Fit:
+    """As one pulse of several lobes, if the events come in groups that are all alike."""
+    centres = _equal_groups(cast(SampleDraws, fit.found).times, sample.pulse)
+    if centres is None or len(fit.model.components) > 1:
+        return fit
+    joined = fit_em(sample, sample.model_at(Peaks(sample.values, centres, sample.pulse)), STEPS // 2)
+    events, variety = cast(SampleDraws, joined.found).events, joined.model.noise.variety
+    _log.info("the events come in %d like groups; joined, %d vary by %.3f", len(centres), events, variety)
+    return joined if abs(events / len(centres) - 1) < NOTABLE_SHARE and variety < _MUCH_VARIETY else fit
+
+
+def _equal_groups(times: np.ndarray, pulse: int) -> np.ndarray | None:
+    """Their centres, if nearly all events lie in groups of one size, which are shorter than the pulse."""
+    if len(times) < 2 * LEAST_COUNT:
+        return None
+    gaps = np.diff(times)
+    groups = np.split(times, np.flatnonzero(gaps > _APART * np.quantile(gaps, 0.25)) + 1)
+    sizes = np.array([len(each) * (np.ptp(each) < pulse) for each in groups])
+    usual = int(np.argmax(np.bincount(sizes, sizes)))
+    if usual < 2 or sizes[sizes == usual].sum() < (1 - NOTABLE_SHARE) * len(times):
+        return None
+    return np.array([round(each.mean()) for each in groups if len(each) == usual])
 
 
 def _more_alike(other: Fit, fit: Fit) -> bool:

@@ -156,13 +156,17 @@ def _statistics(templates: Templates, k: int, sums: SpanSums, gradient: np.ndarr
 def _single_shares(model: Model, grid: TraceGrid, counts: np.ndarray) -> np.ndarray:
     """Of the events at each scale, the share that is no cluster.
 
-    Far wider ones than the rest are taken for clusters, up to as many as random times would make. A law
+    Far wider ones than the rest are taken for clusters, up to as many as come close together. A law
     that learned from them would grow a tail, and invite more.
     """
     logs = np.log(grid.nodes[0])
     median, high = np.interp([0.5, ndtr(1)], (np.cumsum(counts) - counts / 2) / counts.sum(), logs)
     wide = logs > median + Z_BOUND * (high - median)
-    clusters = 0.0 if model.intervals else counts.sum() * model.occupied * grid.component.bulk
+    bulk, intervals = grid.component.bulk, model.intervals
+    close = (
+        intervals.share_below(2 * bulk) * (not intervals.is_rhythm) if intervals else model.occupied * bulk
+    )
+    clusters = counts.sum() * close
     return 1 - wide * min(clusters / (counts @ wide + 1e-12), 1 - 1e-6)
 
 

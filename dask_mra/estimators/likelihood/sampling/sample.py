@@ -13,6 +13,7 @@ from ....model.drift import remove_drift
 from ....model.fitted import Component, Model
 from ....model.groups.affine import Affine
 from ....model.laws import Law
+from ....model.noise.spectrum import OMEGA
 from ....model.noise.surrogate import surrogates
 from ....model.spans import Span, Spans
 from ...selection import LEAST_DISTANCE
@@ -119,13 +120,14 @@ class TraceSample(StochasticSteps):
         return np.concatenate([each[np.isfinite(each)] for each in self._cores])
 
     def expect(self, model: Model, before: Expectation | None = None) -> "SampleDraws":
-        templates, seed, parts = Templates(model, self.resolution), next(self.seeds), []
+        templates, seed, parts, times = Templates(model, self.resolution), next(self.seeds), [], []
         for span in self.held:
             draw = draw_span(templates, seed, span)
             parts.append((draw.sums, draw.chain.occam(span.core), draw.residual, draw.pulses, draw.usable))
+            times.append(draw.times)
         sums, occam, values, pulses, usable = zip(*parts, strict=True)
         residuals = self._residuals(values, pulses, self._alone.recorded, usable)
-        return SampleDraws.of(templates, reduce(add, sums), self.given, self, residuals, sum(occam))
+        return SampleDraws.of(templates, reduce(add, sums), self.given, self, residuals, sum(occam), times)
 
     def loosened(self, model: Model) -> Model:
         return replace(model, components=tuple(map(self._loosened, model.components)))
@@ -217,14 +219,27 @@ class SampleDraws(TraceExpectation):
     sample: TraceSample
     residuals: TraceResiduals
     occam: float
+    times_by_span: Sequence[np.ndarray]
+
+    @property
+    def times(self) -> np.ndarray:
+        """Those of the last draw's events among the sample's `values`."""
+        held = [
+            np.bincount(each, minlength=len(kept))[kept]
+            for each, kept in zip(self.times_by_span, self.residuals.recorded, strict=True)
+        ]
+        return np.flatnonzero(np.concatenate(held))
 
     @cached_property
     def refitted(self) -> Model:
-        """A rhythm that leaves no quiet stretch would pass for the noise's colour, which is then not used."""
+        """A rhythm that leaves no quiet stretch would pass for the noise's colour, which is then not used.
+
+        What is far slower than the rhythm is no part of it, and stays in the colour.
+        """
         model, noise = super().refitted, self.residuals.noise
         cover = sum(each.proportion * each.bulk for each in model.components)
         if model.intervals and model.intervals.is_rhythm and cover > _FULL:
-            noise = replace(noise, floor=float(noise.density.max()))
+            noise = replace(noise, floor=float(noise.density[np.pi * model.occupied <= OMEGA].max()))
         return replace(model, noise=replace(noise, variety=0.0) if self.given.exact else noise)
 
     @property

@@ -44,10 +44,8 @@ class Peaks:
     @cached_property
     def _median(self) -> np.ndarray:
         """The median about the peaks, faded before it reaches their neighbours."""
-        x, spacing = (
-            np.arange(-self.pulse, self.pulse),
-            np.quantile(np.diff(self.times, append=np.inf).clip(max=1e9), 0.3),
-        )
+        x = np.arange(-self.pulse, self.pulse)
+        spacing = np.quantile(np.diff(self.times, append=np.inf).clip(max=1e9), 0.3)
         median = np.median(self._around(self.times[:: 1 + len(self.times) // _MOST_PEAKS], x), axis=0)
         half = min(spacing / 2, 0.625 * self.pulse)
         level = np.median(median[np.abs(np.abs(x) - half) <= max(half / 5, 1)])
@@ -78,11 +76,8 @@ class Peaks:
         """Not where the values match the median between the peaks too, as when every other beat was taken."""
         if not (self.intervals and self.intervals.is_rhythm):
             return False
-        match = self._match[
-            np.rint(self.times[:-1, None] + np.diff(self.times)[:, None] * np.linspace(0.3, 0.7, 21)).astype(
-                int
-            )
-        ]
+        between = self.times[:-1, None] + np.diff(self.times)[:, None] * np.linspace(0.3, 0.7, 21)
+        match = self._match[np.rint(between).astype(int)]
         return bool(np.median(match.max(axis=1)) < _SKIPPED * np.median(self._match[self.times]))
 
     @property
@@ -106,13 +101,20 @@ def outstanding_peaks(values: np.ndarray, guide: np.ndarray, pulse: int) -> Iter
     """Those of either sign in a `guide`: the data, or a residual."""
     bands = [_standardised(_band(guide, width), pulse) for width in _widths(pulse)]
     for sign, name in ((1, "peaks"), (-1, "troughs")):
-        times, heights = max(
-            (_peaks(sign * band, pulse) for band in bands), key=lambda found: _standing(found[1])
-        )
+        by_width = [_peaks(sign * band, pulse) for band in bands]
+        times, heights = max(by_width, key=lambda found: _standing(found[1]))
+        # A clean pulse stands out most at its edges, but a start at its own width explains more of it.
+        if len(times):
+            own = Peaks(values, times[_high(heights)], pulse).explained
+            others = [Peaks(values, t[_high(h)], pulse) for t, h in by_width if len(t) >= LEAST_COUNT]
+            if others and (best := max(others, key=lambda peaks: peaks.explained)).explained > 2 * max(
+                own, 0
+            ):
+                yield f"outstanding {name} of another width", best
         # The highest may be artefacts, or one shape of several, so those below them make a start too.
         for tier in range(_TIERS):
             if len(times):
-                high = heights > min(max(_typical(heights) / 2, Z_SINGLE), 0.99 * _typical(heights))
+                high = _high(heights)
                 yield f"outstanding {name}, tier {tier}", Peaks(values, times[high], pulse)
                 lower = ~high & (heights > Z_LINE)
                 times, heights = (each[lower & (lower.sum() > high.sum())] for each in (times, heights))
@@ -186,6 +188,10 @@ def _nearby(figures: np.ndarray, points: int, size: int) -> np.ndarray:
 def _peaks(band: np.ndarray, pulse: int) -> tuple[np.ndarray, np.ndarray]:
     times = scipy.signal.find_peaks(band, Z_BOUND, distance=max(pulse // 4, 1))[0]
     return times, band[times]
+
+
+def _high(heights: np.ndarray) -> np.ndarray:
+    return heights > min(max(_typical(heights) / 2, Z_SINGLE), 0.99 * _typical(heights))
 
 
 def _standing(heights: np.ndarray) -> float:

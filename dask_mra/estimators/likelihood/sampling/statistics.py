@@ -55,13 +55,14 @@ class SpanSums:
 
 @dataclass(frozen=True, eq=False)
 class Draw:
-    """A span as a chain leaves it: its `pulses`, their `residual`, and where that shows the noise."""
+    """A span as a chain leaves it: its `pulses`, their `residual`, where that shows the noise, and the events' `times`."""
 
     chain: Chain
     sums: SpanSums
     pulses: np.ndarray
     residual: np.ndarray
     usable: np.ndarray
+    times: np.ndarray
 
 
 def expect(templates: Templates, seed: int, spans: Sequence[Span]) -> SpanSums:
@@ -80,11 +81,8 @@ def draw_span(templates: Templates, seed: int, span: Span) -> Draw:
     # Certain events are drawn under a floor, and their scatter would pass for noise and raise that floor.
     certain = agreement[0] > CERTAIN * agreement[1]
     pulses = np.mean([chain.drawn(each, templates.plain) for each in draws[0 if certain else -1 :]], axis=0)
-    residual, pulses, usable = (
-        chain.residual(pulses)[core],
-        pulses[core],
-        ~(chain.missing | chain.unexplained | chain.suspect)[core],
-    )
+    residual, pulses = chain.residual(pulses)[core], pulses[core]
+    usable = ~(chain.missing | chain.unexplained | chain.suspect)[core]
     where = np.flatnonzero((chain.unexplained & ~chain.missing)[core])
     total = SpanSums(
         points=np.array(np.sum(~chain.missing[core])),
@@ -94,7 +92,8 @@ def draw_span(templates: Templates, seed: int, span: Span) -> Draw:
         plain=_plain_products(pulses, residual, usable, templates.pulse),
         **{name: np.mean([each[name] for each in sums], axis=0) for name in sums[0]},
     )
-    return Draw(chain, total, pulses, residual, usable)
+    times = draws[-1].time - core.start
+    return Draw(chain, total, pulses, residual, usable, times[(times >= 0) & (times < len(pulses))])
 
 
 def _event_sums(chain: Chain, events: Events, core: slice) -> dict[str, np.ndarray]:
