@@ -312,6 +312,24 @@ def test_a_long_clipped_top_is_no_dropout():
     assert events.sizes["event"] == len(times) and events.attrs["missing_points"] == 0
 
 
+def test_pulses_of_two_points_are_a_signal():
+    times = np.cumsum(np.random.default_rng(0).integers(100, 700, 20))
+    recording = mra.Recording(trace(times, times[-1] + 99, 0.04, pulse=np.isin(X, [0, 1])), pulse_length=12)
+    assert mra.detect(recording, mra.recover(recording)).time.values == pytest.approx(times + 0.5, abs=1)
+
+
+@pytest.mark.parametrize(
+    "pulse", [np.abs(X) < 17, np.exp(-((np.abs(X) - 9) ** 2) / 20)], ids=["box", "lobes"]
+)
+def test_dense_bursts_of_wide_pulses_are_listed_once_each(pulse):
+    rng = np.random.default_rng(0)
+    times = np.cumsum(48 + rng.exponential(np.where(rng.random(70) < 0.2, 600, 10))).astype(int)
+    recording = mra.Recording(trace(times, times[-1] + 200, 0.02, pulse=pulse), pulse_length=80)
+    result = mra.recover(recording)
+    assert mra.detect(recording, result).sizes["event"] == len(times)
+    assert result.attrs["warnings"] == ""
+
+
 def test_real_doublets_are_not_merged():
     rng = np.random.default_rng(0)
     firsts = np.cumsum(200 + rng.exponential(300, 50)).astype(int)

@@ -181,7 +181,7 @@ class TraceLikelihood:
 
 
 def _last_resort(sample: TraceSample) -> tuple[Fit | None, list[Diagnostic]]:
-    """Where the search finds no signal: the cycles of an oscillation, or else the larger of many events.
+    """Where the search finds no signal: an oscillation's cycles, narrow pulses, or the larger of many events.
 
     EM splits events that are faint or pile up into ever smaller ones, until their gain can no longer be
     measured. Its first steps may still show them.
@@ -190,9 +190,21 @@ def _last_resort(sample: TraceSample) -> tuple[Fit | None, list[Diagnostic]]:
         return fit_em(sample, cycles, STEPS // 2), [Kind.OSCILLATION()]
     scouts = sample.scouted(dict(sample.starts()), SCOUTING_STEPS)
     name = likeliest(sample, scouts)
-    if name and share_a_shape(scouts[name].model) and holds_signal(sample, scouts[name]):
-        return scouts[name], [Kind.UNRESOLVED_EVENTS()]
-    return None, []
+    if not (name and share_a_shape((fit := scouts[name]).model)):
+        return None, []
+    if _are_tall_runs(cast(SampleDraws, fit.found)):
+        return fit, []
+    return (fit, [Kind.UNRESOLVED_EVENTS()]) if holds_signal(sample, fit) else (None, [])
+
+
+def _are_tall_runs(found: SampleDraws) -> bool:
+    """Whether the events stand out, each in more than one point. The tails of white noise come one by one.
+
+    A surrogate cannot show this for a narrow pulse, which fits its scattered points as well.
+    """
+    times, near = found.times, np.arange(-found.templates.length, found.templates.length + 1)
+    lone = [is_one_point(each) for each in found.sample.values.take(times[:, None] + near, mode="clip")]
+    return found.templates.stand_out and len(times) >= LEAST_COUNT / 2 and bool(np.mean(lone) < 1 / 4)
 
 
 def _check_tone(fit: Fit) -> list[Diagnostic]:
