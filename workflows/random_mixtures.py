@@ -20,11 +20,9 @@ def random_pulse(rng: np.random.Generator) -> Callable[[np.ndarray], np.ndarray]
     """A sum of one to four Gabor atoms."""
     count = rng.integers(1, 5)
     heights, centres = rng.uniform(0.3, 1, count), rng.uniform(-0.8, 0.8, count)
-    widths, omegas, phases = (
-        rng.uniform(0.15, 0.5, count),
-        rng.uniform(0, 10, count),
-        rng.uniform(0, 7, count),
-    )
+    widths = rng.uniform(0.15, 0.5, count)
+    omegas = rng.uniform(0, 10, count)
+    phases = rng.uniform(0, 7, count)
 
     def atoms(x: np.ndarray) -> np.ndarray:
         u = x[:, None] - centres

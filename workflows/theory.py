@@ -113,10 +113,8 @@ def dilations() -> Outcome:
     draw_law(left, errors["samples"], float(errors[0, 0]) / 4, -1, "1/M")
     draw_family(right, errors, "eta", "M")
     draw_law(right, errors["eta"], float(errors[0, -1]) / 4, 2, "η²")
-    scaled, slopes = (
-        errors * errors["samples"] / errors["eta"] ** 2,
-        [exponent(row, "samples") for row in errors],
-    )
+    scaled = errors * errors["samples"] / errors["eta"] ** 2
+    slopes = [exponent(row, "samples") for row in errors]
     lines = markdown(scaled, "Error · M/η², at η \\ M", ".0f", **{"Exponent of M": slopes})
     parts = [exponent(errors.isel(eta=part), "eta") for part in (slice(3), slice(2, None))]
     return figure, [*lines, f"Exponent of η: {parts[0]:.2f} up to {etas[2]}, and {parts[1]:.2f} from there"]

@@ -56,10 +56,8 @@ def user_result(function: UserFunction, name: str, reads: str, problem: Problem)
 
 def _blind(totals: xr.Dataset) -> xr.Dataset:
     """A copy that the function may change, without the true signal or the settings that would give it."""
-    grid, blind = (
-        grid_of(totals),
-        totals.drop_vars(["true_signal", "y", "x"], errors="ignore").copy(deep=True),
-    )
+    grid = grid_of(totals)
+    blind = totals.drop_vars(["true_signal", "y", "x"], errors="ignore").copy(deep=True)
     settings = {key: value for key, value in settings_of(totals).items() if key not in _OF_THE_TRUTH}
     blind.attrs = make_attrs("sums", grid, settings)
     return blind.assign_coords(label(POSITIONS, grid.positions, grid))

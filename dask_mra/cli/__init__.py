@@ -32,10 +32,8 @@ def _explain(error: BaseException) -> int:
         status, message = FAILED if isinstance(error, StorageError) else BAD_INPUT, str(error)
     elif isinstance(error, OSError | MemoryError):
         cause = str(error) or "out of memory"
-        status, message = (
-            FAILED,
-            f"{cause}; finished work is kept, so mend that and run the same command again",
-        )
+        status = FAILED
+        message = f"{cause}; finished work is kept, so mend that and run the same command again"
     else:
         raise error
     print("error:", " ".join(message.split("\n")), file=sys.stderr)

@@ -81,10 +81,8 @@ def simulate(
     from .outputs import Outputs
 
     with reported_warnings(verbose) as diagnostics:
-        source, estimator = (
-            scene.source(),
-            find_estimator(scene.defaults.method if method is None else method),
-        )
+        source = scene.source()
+        estimator = find_estimator(scene.defaults.method if method is None else method)
         request = Request(estimator, law=assume_law or "auto", shapes=shapes)
         if oracle:
             request = Request(estimator, source.eta, None, source.noise_std, assume_law or law, shapes)

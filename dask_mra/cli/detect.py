@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 
     from .outputs import Outputs
 
+_OF_A_PULSE = ("rate", "proportion", "eta", "height_spread", "noise_std", "estimated_error", "converged")
+
 
 def detect(
     inputs: o.Recordings,
@@ -102,16 +104,7 @@ def _summary(result: "xr.Dataset", events: "xr.Dataset", *, learned: bool) -> "x
         "missing_points": (events.attrs["missing_points"], "left out as gaps or dropouts"),
         "unexplained_points": (events.attrs["unexplained_points"], "that the model does not explain"),
     }
-    shown = [
-        "rate",
-        "proportion",
-        "eta",
-        "height_spread",
-        "noise_std",
-        "estimated_error",
-        "converged",
-    ] * learned
-    summary = result[[name for name in shown if name in result]]
+    summary = result[[name for name in _OF_A_PULSE if learned and name in result]]
     return summary.assign({name: ((), count, {"long_name": text}) for name, (count, text) in counts.items()})
 
 

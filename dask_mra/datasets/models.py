@@ -24,10 +24,8 @@ def stored_model(result: xr.Dataset) -> Model | None:
 
 def is_result_of(source: Source, result: xr.Dataset) -> bool:
     """Whether it was recovered from these very data, whatever file holds them now."""
-    own, stored = (
-        json.loads(json.dumps(source.settings, default=lambda value: value.item())),
-        settings_of(result),
-    )
+    own = json.loads(json.dumps(source.settings, default=lambda value: value.item()))
+    stored = settings_of(result)
     return all(stored.get(key) == value for key, value in own.items() if key != "label")
 
 

@@ -185,10 +185,8 @@ def _bispectrum(estimate: Estimate, grid: Grid, k: np.ndarray) -> np.ndarray:
 def _scales(estimates: Sequence[Estimate]) -> np.ndarray:
     """The usual ones, and more where a learned law reaches beyond them."""
     low, high = np.array([each.law.quantile(np.array([1e-3, 1 - 1e-3])) for each in estimates]).T / SCALE_STEP
-    below, above = (
-        np.arange(round(low.min()), round(LEAST_SCALE / SCALE_STEP)),
-        np.arange(round(GREATEST_SCALE / SCALE_STEP), round(high.max())) + 1,
-    )
+    below = np.arange(round(low.min()), round(LEAST_SCALE / SCALE_STEP))
+    above = np.arange(round(GREATEST_SCALE / SCALE_STEP), round(high.max())) + 1
     return np.concatenate([below * SCALE_STEP, SCALES, above * SCALE_STEP])
 
 

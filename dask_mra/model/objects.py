@@ -63,10 +63,8 @@ class Blobs:
 def named_object(name: str, grid: ImageGrid) -> Blobs:
     """The object with a peak of 1 and a radius of about a quarter of the frame's shorter side."""
     fine = np.linspace(-_SIDE / 4, _SIDE / 4, 129)
-    peak, size = (
-        np.abs(Blobs(OBJECTS[name])(fine[:, None], fine)).max(),
-        min(grid.shape) * grid.spacing / _SIDE,
-    )
+    peak = np.abs(Blobs(OBJECTS[name])(fine[:, None], fine)).max()
+    size = min(grid.shape) * grid.spacing / _SIDE
     return Blobs(OBJECTS[name] * [size, size, size, 1 / peak])
 
 

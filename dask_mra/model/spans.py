@@ -77,10 +77,8 @@ class Spans:
 
     def __getitem__(self, number: int) -> Span:
         sweep, start, stop = self._bounds[number].tolist()
-        first, last = (
-            max(start - _MARGIN * self.pulse, 0),
-            min(stop + _MARGIN * self.pulse, self.lengths[sweep]),
-        )
+        first = max(start - _MARGIN * self.pulse, 0)
+        last = min(stop + _MARGIN * self.pulse, self.lengths[sweep])
         return Span(
             sweep,
             start,

@@ -60,17 +60,13 @@ class Traces:
         spans, end = self.recording.spans, self.starts[-1]
         low, high = np.full((2, _COLUMNS), np.nan)
         for span in spans.some(spans.spread(_MOST_POINTS)):
-            column, values = (
-                (_COLUMNS * span.share_before(np.arange(len(span)))).astype(int),
-                span.read()[span.core],
-            )
+            column = (_COLUMNS * span.share_before(np.arange(len(span)))).astype(int)
+            values = span.read()[span.core]
             columns, firsts = np.unique(column, return_index=True)
             low[columns] = np.fmin(low[columns], np.fmin.reduceat(values, firsts))
             high[columns] = np.fmax(high[columns], np.fmax.reduceat(values, firsts))
-        x, seen = (
-            (np.arange(_COLUMNS) + 0.5) * end / _COLUMNS,
-            np.isfinite(low) | (sum(spans.lengths) > _COLUMNS),
-        )
+        x = (np.arange(_COLUMNS) + 0.5) * end / _COLUMNS
+        seen = np.isfinite(low) | (sum(spans.lengths) > _COLUMNS)
         ax.fill_between(x[seen], low[seen], high[seen], color=DATA, lw=0.5, label="recorded, less its drift")
         if "amplitude" in self.found and len(self.times):
             colours = [colour_of(k) for k in self.found["component"].values]
@@ -97,10 +93,8 @@ class Traces:
         margin = (STEADY if self.hum else 4) * recording.pulse_points
         first, last = max(start - margin, 0), min(start + points + margin, length)
         values = recording.spans.without(self.hum).stretch(sweep, first, last)()
-        x, reach = (
-            recording.time_of(np.arange(first, last)) + self.starts[sweep],
-            2 * recording.pulse_points * spacing,
-        )
+        x = recording.time_of(np.arange(first, last)) + self.starts[sweep]
+        reach = 2 * recording.pulse_points * spacing
         near = (
             (self.found["sweep"].values == sweep) & (self.times > x[0] - reach) & (self.times < x[-1] + reach)
         )

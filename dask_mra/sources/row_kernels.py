@@ -41,18 +41,14 @@ def measure(rows: np.ndarray, unit: float, still: float, out: np.ndarray) -> Non
     for j in range(rows.shape[0]):
         row = rows[j]
         before, here, after, first = row[:-2], row[1:-1], row[2:], row[0]
-        opening, closing, end = (
-            _scaled(first - row[1], gain),
-            _scaled(row[-1] - row[-2], gain),
-            _scaled(row[-1] - first, gain),
-        )
+        opening = _scaled(first - row[1], gain)
+        closing = _scaled(row[-1] - row[-2], gain)
+        end = _scaled(row[-1] - first, gain)
         total, squares = end, end * end
         ties = np.int32(abs(opening) <= tie)
-        high, low, spike = (
-            max(_bits(end), _ZERO),
-            max(_bits(-end), _ZERO),
-            _bits(_F(2) * max(abs(opening), abs(closing))),
-        )
+        high = max(_bits(end), _ZERO)
+        low = max(_bits(-end), _ZERO)
+        spike = _bits(_F(2) * max(abs(opening), abs(closing)))
         for i in range(points - 2):
             value = _scaled(here[i] - first, gain)
             left, right = _F((here[i] - before[i]) * gain), _F((here[i] - after[i]) * gain)
@@ -114,12 +110,10 @@ def mend_pixels(images: np.ndarray, limit: float) -> None:
                     for u in range(max(x - 1, 0), min(x + 2, columns)):
                         if v != y or u != x:
                             value = np.float64(image[v, u])
-                            low, high, total, count = (
-                                min(low, value),
-                                max(high, value),
-                                total + value,
-                                count + 1,
-                            )
+                            low = min(low, value)
+                            high = max(high, value)
+                            total = total + value
+                            count = count + 1
                 if max(image[y, x] - high, low - image[y, x]) > max(limit, LONELINESS * (high - low)):
                     image[y, x] = total / count
 

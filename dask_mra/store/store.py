@@ -108,10 +108,8 @@ def find_store(location: str) -> Store | None:
         if attrs.get("kind") == "sums" and not is_resaved(location):
             chunks = Chunks.from_settings(settings)
             # Release 0.2 kept the NULs that pad an instrument's units and channel names.
-            grid, source = (
-                replace(grid, units=unpadded(grid.units)),
-                unpadded_values(source_settings(settings)),
-            )
+            grid = replace(grid, units=unpadded(grid.units))
+            source = unpadded_values(source_settings(settings))
             return Store(location, grid, chunks, source, attrs["format_version"])
     raise InputError(f"{location} holds something other than a store from `accumulate`; give another path")
 

@@ -41,6 +41,13 @@ def test_steps_are_removed_but_pulses_and_slopes_stay():
     np.testing.assert_allclose(values, kept, atol=0.15)
 
 
+def test_a_dense_burst_is_no_step():
+    x = np.arange(8000)
+    kept = np.random.default_rng(0).normal(0, 0.1, 8000) + 5 * (x % 30 < 20) * (np.abs(x - 4000) < 400)
+    remove_steps(values := kept.copy(), 40)
+    np.testing.assert_array_equal(values, kept)
+
+
 def test_nothing_is_counted_across_a_gap():
     times, gap = np.array([10, 60, 2000, 2070]), np.array([100, 1900])
     apart = count_intervals(times[:2], 100, 50) + count_intervals(times[2:] - 1900, 1100, 50)

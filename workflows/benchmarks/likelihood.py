@@ -20,11 +20,9 @@ def run(scratch: Path, quick: bool) -> Iterator[Figure]:
     ratios = []
     for signal in SIGNALS[:1] if quick else SIGNALS:
         source = mra.Observations(mra.Simulation(signal, 2**11 if quick else 2**14, sigma=1).rows())
-        passes, part, blocks = (
-            passes_of(source),
-            source.part(0, source.samples),
-            source.blocks(0, source.samples),
-        )
+        passes = passes_of(source)
+        part = source.part(0, source.samples)
+        blocks = source.blocks(0, source.samples)
         with threadpool_limits(1):
             sums, *times = best_seconds(
                 lambda part=part, grid=source.grid: sum_blocks(part(), grid),

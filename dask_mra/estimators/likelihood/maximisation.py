@@ -54,10 +54,8 @@ class Step:
 
 
 def maximise(found: Expectation, given: Given, step: Step) -> Model:
-    proportions, (count, heights, _) = (
-        _proportions(found),
-        np.sum([s.moments.sum(axis=1) for s in found.shapes], axis=0),
-    )
+    proportions = _proportions(found)
+    count, heights, _ = np.sum([s.moments.sum(axis=1) for s in found.shapes], axis=0)
     gain = float(heights / count) if given.gain else 1.0
     components = [
         replace(

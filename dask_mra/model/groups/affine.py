@@ -95,10 +95,8 @@ class Affine:
         self, lattice: Lattice, scales: np.ndarray, offsets: int, width: int, spacing: float, exponent: float
     ) -> Warp:
         """Sinc interpolation, within the band of the stretched lattice or of the points, if that is less."""
-        x, lift = (
-            (np.arange(width) - width // 2) * spacing,
-            np.empty((len(scales), width, lattice.size), "f4"),
-        )
+        x = (np.arange(width) - width // 2) * spacing
+        lift = np.empty((len(scales), width, lattice.size), "f4")
         for scale, out in zip(scales, lift, strict=True):
             step = scale * lattice.spacing
             coarser = max(step, spacing)

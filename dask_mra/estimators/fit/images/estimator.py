@@ -59,10 +59,8 @@ def _best_fit(
         )
 
     starts = list(_starts(moments))
-    sketch, fits = (
-        problem(*_SKETCH[:2], min(_ROOM * object_reach(starts[0] ** 2, 0.01) + 2, max(shape) / 2)),
-        [],
-    )
+    sketch = problem(*_SKETCH[:2], min(_ROOM * object_reach(starts[0] ** 2, 0.01) + 2, max(shape) / 2))
+    fits = []
     for start in starts:
         fits.append(
             sketch.descend(
@@ -124,11 +122,9 @@ class _Findings:
 
     def mismatch(self, entries: slice) -> float:
         """The share of some entries that neither the fit nor chance explains."""
-        residual, measured, chance = (
-            self._residual[entries],
-            self.problem.measured[entries],
-            self._chance[entries].sum(),
-        )
+        residual = self._residual[entries]
+        measured = self.problem.measured[entries]
+        chance = self._chance[entries].sum()
         excess = residual @ residual - chance * (1 + Z_PLANE * np.sqrt(2 / len(residual)))
         return float(np.sqrt(max(excess, 0) / (measured @ measured)))
 

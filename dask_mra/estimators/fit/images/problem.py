@@ -67,10 +67,8 @@ class ObjectProblem:
     def jacobian(self, fit: ObjectFit) -> np.ndarray:
         """By the values and, last, by η."""
         scales, weights = self.law_of(fit.eta).nodes(NODES)
-        (down, across), (y, x) = (
-            (each.astype(np.complex64) for each in self._factors(scales)),
-            np.nonzero(self.disc.inside),
-        )
+        down, across = (each.astype(np.complex64) for each in self._factors(scales))
+        y, x = np.nonzero(self.disc.inside)
         design = down[..., y] * across[..., x]
         spectra = design @ fit.values.astype(np.float32)
         a, b, c = spectra[:, self._sides].swapaxes(0, 1)

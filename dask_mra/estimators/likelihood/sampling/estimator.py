@@ -22,12 +22,11 @@ from ...checks.traces import (
     check_unexplained,
     has_bursts,
     is_too_long,
-    share_a_shape,
     stacked_share,
 )
 from ...selection import is_one_point
 from ...shared.diagnostics import Diagnostic, Kind
-from ..comparison import SCOUTING_STEPS, STEPS, holds_signal, likeliest
+from ..comparison import STEPS
 from ..em import Fit, fit_em
 from ..maximisation import Given
 from ..outcome import Outcome, outcome_of
@@ -36,6 +35,7 @@ from ..shapes import with_shapes
 from .background import without_background
 from .example import shape_at, with_example
 from .hum import is_tone, with_hum
+from .last_resort import last_resort
 from .overlaps import with_lobes_joined, with_overlaps_split, with_stacks_merged
 from .passes import CERTAIN, TraceExpectation, TracePasses
 from .sample import SampleDraws, TraceSample
@@ -96,7 +96,7 @@ class TraceLikelihood:
         )
         if self.example:
             fit = with_example(fit, first, *self.example)
-        fit, doubts = (fit, _check_tone(fit)) if fit else _last_resort(first)
+        fit, doubts = (fit, _check_tone(fit)) if fit else last_resort(first)
         if fit is None or fit.found.faded:
             return None
         sample = cast(SampleDraws, fit.found).sample
@@ -178,33 +178,6 @@ class TraceLikelihood:
         if not found.given.exact:  # else the stacks were tried as single events, and fitted worse
             yield from check_stacks(model, sums.intervals, found.events, templates.stacking)
         yield from check_resolved(model, templates.share @ templates.energy / templates.noise_variance)
-
-
-def _last_resort(sample: TraceSample) -> tuple[Fit | None, list[Diagnostic]]:
-    """Where the search finds no signal: an oscillation's cycles, narrow pulses, or the larger of many events.
-
-    EM splits events that are faint or pile up into ever smaller ones, until their gain can no longer be
-    measured. Its first steps may still show them.
-    """
-    if cycles := sample.oscillation():
-        return fit_em(sample, cycles, STEPS // 2), [Kind.OSCILLATION()]
-    scouts = sample.scouted(dict(sample.starts()), SCOUTING_STEPS)
-    name = likeliest(sample, scouts)
-    if not (name and share_a_shape((fit := scouts[name]).model)):
-        return None, []
-    if _are_tall_runs(cast(SampleDraws, fit.found)):
-        return fit, []
-    return (fit, [Kind.UNRESOLVED_EVENTS()]) if holds_signal(sample, fit) else (None, [])
-
-
-def _are_tall_runs(found: SampleDraws) -> bool:
-    """Whether the events stand out, each in more than one point. The tails of white noise come one by one.
-
-    A surrogate cannot show this for a narrow pulse, which fits its scattered points as well.
-    """
-    times, near = found.times, np.arange(-found.templates.length, found.templates.length + 1)
-    lone = [is_one_point(each) for each in found.sample.values.take(times[:, None] + near, mode="clip")]
-    return found.templates.stand_out and len(times) >= LEAST_COUNT / 2 and bool(np.mean(lone) < 1 / 4)
 
 
 def _check_tone(fit: Fit) -> list[Diagnostic]:

@@ -43,7 +43,7 @@ def with_overlaps_split(sample: TraceSample, fit: Fit) -> tuple[TraceSample, Fit
     _log.info("exact copies vary by %.3f for %.3f; %d more, where %d lack", left, variety, more, lacking)
     if left > variety / 2:
         return sample, fit
-    if more < lacking + Z_BOUND * deviation:
+    if deviation <= lacking and more < lacking + Z_BOUND * deviation:
         return exact, split
     if _dissimilarity(drawn) < _dissimilarity(found):
         split = fit_em(exact, split.model, STEPS // 2)

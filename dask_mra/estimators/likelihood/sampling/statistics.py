@@ -55,7 +55,7 @@ class SpanSums:
 
 @dataclass(frozen=True, eq=False)
 class Draw:
-    """A span as a chain leaves it: its `pulses`, their `residual`, where that shows the noise, and the events' `times`."""
+    """A span as a chain leaves it: its `pulses` at their `times`, and a partly `usable` `residual`."""
 
     chain: Chain
     sums: SpanSums
@@ -99,13 +99,11 @@ def draw_span(templates: Templates, seed: int, span: Span) -> Draw:
 def _event_sums(chain: Chain, events: Events, core: slice) -> dict[str, np.ndarray]:
     templates, residual = chain.templates, chain.white_residual(events)
     events = events[(events.time >= core.start) & (events.time < core.stop) & ~chain.suspect[events.time]]
-    x, copies, copy, height, weight = (
-        templates.x,
-        len(templates.share),
-        events.copy,
-        events.height,
-        chain.weights(events),
-    )
+    x = templates.x
+    copies = len(templates.share)
+    copy = events.copy
+    height = events.height
+    weight = chain.weights(events)
     gradient = _gather(np.pad(residual, (-x[0], x[-1])), events.time, copy, weight * height, copies, len(x))
     inliers = chain.inliers(events)
     logs = np.log(np.maximum(height[inliers > 0.5], 0.01))

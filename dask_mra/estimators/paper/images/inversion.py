@@ -31,11 +31,9 @@ def frequency_marching(pairs: Triangles, bispectrum: np.ndarray) -> np.ndarray:
 
 def phase_synchronisation(pairs: Triangles, bispectrum: np.ndarray) -> np.ndarray:
     """From the marched phases, turn each towards what all its triangles propose, until they agree best."""
-    phases, (sides, bispectrum), best = (
-        frequency_marching(pairs, bispectrum),
-        _proper(pairs, bispectrum),
-        -np.inf,
-    )
+    phases = frequency_marching(pairs, bispectrum)
+    sides, bispectrum = _proper(pairs, bispectrum)
+    best = -np.inf
     for _ in range(MAX_ROUNDS):
         proposals = _proposals(phases, sides, bispectrum).ravel()
         real, imag = (

@@ -98,10 +98,8 @@ class ObjectGrid(QuadratureGrid):
         spreads = [
             np.cov(np.arange(len(m)), aweights=m, bias=True) ** 0.5 for m in (mass.sum(1), mass.sum(0))
         ]
-        width, before = (
-            np.maximum(np.array(spreads) * (mass.sum() + 1) ** (-1 / 6), 1.0),
-            self.component.shifts,
-        )
+        width = np.maximum(np.array(spreads) * (mass.sum() + 1) ** (-1 / 6), 1.0)
+        before = self.component.shifts
         least = SHIFT_FLOOR / before.size / 2  # a start may have no floor yet
         growth = gaussian_filter(mass / mass.sum(), width) / np.maximum(gaussian_filter(before, width), least)
         return before * growth ** (2 if self.energy < FAINT else 1)

@@ -43,10 +43,8 @@ def recentred(component: Component, group: Plane, least: float = _OFF_CENTRE) ->
 
 
 def framed_object(model: Model, component: Component, shape: ShapeStatistics) -> tuple[Component, Estimate]:
-    group, errors = (
-        model.group,
-        cast(ObjectGrid, shape.grid).rendered(np.linalg.norm(shape.error_modes(), axis=1)),
-    )
+    group = model.group
+    errors = cast(ObjectGrid, shape.grid).rendered(np.linalg.norm(shape.error_modes(), axis=1))
     component, scale = at_average_scale(component, group)
     std = np.abs(group.moved(errors, centre_of_object(component.signal)[0], scale))
     component = recentred(component, group, 0.0)

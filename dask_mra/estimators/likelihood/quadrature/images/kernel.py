@@ -67,11 +67,9 @@ def correlate(
     `down` and `across` hold the phases that undo each shift.
     """
     count = images.shape[2]
-    found, half, moved = (
-        np.empty((*nodes.shape, 4), _F),
-        np.empty((2, count), _F),
-        np.empty((4, 2, count), _F),
-    )
+    found = np.empty((*nodes.shape, 4), _F)
+    half = np.empty((2, count), _F)
+    moved = np.empty((4, 2, count), _F)
     a, b, c, d = moved[0].ravel(), moved[1].ravel(), moved[2].ravel(), moved[3].ravel()
     flat = copies.reshape(len(copies), -1)
     for n in range(len(owners)):
@@ -82,12 +80,10 @@ def correlate(
         for m in range(nodes.shape[1]):
             copy, s0, s1, s2, s3 = flat[nodes[n, m]], _F(0), _F(0), _F(0), _F(0)
             for k in range(2 * count):
-                s0, s1, s2, s3 = (
-                    s0 + a[k] * copy[k],
-                    s1 + b[k] * copy[k],
-                    s2 + c[k] * copy[k],
-                    s3 + d[k] * copy[k],
-                )
+                s0 = s0 + a[k] * copy[k]
+                s1 = s1 + b[k] * copy[k]
+                s2 = s2 + c[k] * copy[k]
+                s3 = s3 + d[k] * copy[k]
             found[n, m, 0], found[n, m, 1], found[n, m, 2], found[n, m, 3] = s0, s1, s2, s3
     return found
 

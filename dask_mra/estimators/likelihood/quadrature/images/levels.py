@@ -41,10 +41,8 @@ class PoseLevels:
         clarity = math.sqrt(min(self._energy(last) + 1, self.resolution.energy))
         depth = max(round(math.log2(step * clarity / _LAST_STEP + 1e-9)), 1)
         counts[0] = max(counts[0], (_LEAST_SCALES >> depth) * (counts[0] > 1))
-        cells, levels = (
-            Cells(tuple(counts.tolist()), self.component.law, self.component.shifts, self._window),
-            [],
-        )
+        cells = Cells(tuple(counts.tolist()), self.component.law, self.component.shifts, self._window)
+        levels = []
         for number in range(depth + 1):
             band = last if number == depth else min(frequencies.count(omega * 2**number), last)
             levels.append(Level(cells, band, self._temper(np.array(cells.counts), band)))
@@ -71,10 +69,8 @@ class PoseLevels:
 
     def _lengths(self, band: int) -> np.ndarray:
         """The relative change of a copy, added up along each axis. It is 0 where that is fixed."""
-        rates, law = (
-            np.sqrt(self.changes[:, band - 1] / (self.changes[-2, band - 1] + 1e-30)),
-            self.component.law,
-        )
+        rates = np.sqrt(self.changes[:, band - 1] / (self.changes[-2, band - 1] + 1e-30))
+        law = self.component.law
         turns, omega = self.model.group.rotations, self.model.noise.frequencies.radius[band - 1]
         rates[:2] = np.minimum(rates[:2], omega)  # beyond these bounds, the band holds only rounding
         rates[2:] = np.minimum(rates[2:], omega * max(self.model.noise.shape) / 2)

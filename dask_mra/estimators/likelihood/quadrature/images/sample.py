@@ -141,10 +141,8 @@ class ImageSample(Subsample):
     def _expect(self, model: Model, inliers: np.ndarray) -> "ImageExpectation":
         edges = {name: getattr(self.base.noise, name) for name in ("open_edges", "leak", "held_white")}
         model = replace(model, noise=replace(model.noise, **edges))
-        plan, rng = (
-            planned_pass(len(self), model.with_floor(model.floor), self.resolution),
-            np.random.default_rng(0),
-        )
+        plan = planned_pass(len(self), model.with_floor(model.floor), self.resolution)
+        rng = np.random.default_rng(0)
         total, parts = no_sums(plan.bank), []
         for first in range(0, len(self), BLOCK):
             some = slice(first, first + BLOCK)

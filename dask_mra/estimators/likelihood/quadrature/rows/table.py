@@ -88,10 +88,8 @@ class Aligner:
             shape, templates, window.precision.places, row, patch, copy
         )
         scale = templates.scales[copy // len(templates.warp.offsets)]
-        table["component"], table["height"] = (
-            k,
-            height * scale**component.height_exponent / component.mean_height,
-        )
+        table["component"] = k
+        table["height"] = height * scale**component.height_exponent / component.mean_height
         return table, window.precision.placed(templates.copies.T[copy] * (holds * height)[:, None], place)
 
     def _pose(

@@ -1,0 +1,40 @@
+"""What a trace may still hold where the search finds no signal."""
+
+from typing import cast
+
+import numpy as np
+
+from ....model.significance import LEAST_COUNT
+from ...checks.traces import share_a_shape
+from ...selection import is_one_point
+from ...shared.diagnostics import Diagnostic, Kind
+from ..comparison import SCOUTING_STEPS, STEPS, holds_signal, likeliest
+from ..em import Fit, fit_em
+from .sample import SampleDraws, TraceSample
+
+
+def last_resort(sample: TraceSample) -> tuple[Fit | None, list[Diagnostic]]:
+    """An oscillation's cycles, narrow pulses, or the larger of many events.
+
+    EM splits events that are faint or pile up into ever smaller ones, until their gain can no longer be
+    measured. Its first steps may still show them.
+    """
+    if cycles := sample.oscillation():
+        return fit_em(sample, cycles, STEPS // 2), [Kind.OSCILLATION()]
+    scouts = sample.scouted(dict(sample.starts()), SCOUTING_STEPS)
+    name = likeliest(sample, scouts)
+    if not (name and share_a_shape((fit := scouts[name]).model)):
+        return None, []
+    if _are_tall_runs(cast(SampleDraws, fit.found)):
+        return fit, []
+    return (fit, [Kind.UNRESOLVED_EVENTS()]) if holds_signal(sample, fit) else (None, [])
+
+
+def _are_tall_runs(found: SampleDraws) -> bool:
+    """Whether the events stand out, each in more than one point. The tails of white noise come one by one.
+
+    A surrogate cannot show this for a narrow pulse, which fits its scattered points as well.
+    """
+    times, near = found.times, np.arange(-found.templates.length, found.templates.length + 1)
+    lone = [is_one_point(each) for each in found.sample.values.take(times[:, None] + near, mode="clip")]
+    return found.templates.stand_out and len(times) >= LEAST_COUNT / 2 and bool(np.mean(lone) < 1 / 4)
