@@ -57,11 +57,10 @@ def detect(
         text = {"header": header, "index": index, "encoding": encoding, "decimal": decimal}
         sampling = {"spacing": spacing, "sampling_rate": sampling_rate}
         envelope = envelope or (earlier is not None and settings_of(earlier).get("envelope", False))
+        reading: dict[str, Any] = {**sampling, **which, **text}
         data = inputs if len(inputs) > 1 else inputs[0]
         with noting_files() as noted:
-            recording = mra.Recording(
-                data, pulse_length=pulse_length, envelope=envelope, **sampling, **which, **text
-            )  # type: ignore[arg-type]
+            recording = mra.Recording(data, pulse_length=pulse_length, envelope=envelope, **reading)
         say(f"Read {recording.describe()}")
         outputs = Outputs(Folder(out), export or [], input_locations(inputs, noted))
         outputs.check_hold_rows()
