@@ -49,13 +49,15 @@ class Labelled(Case):
     tolerance: int
     labels: str = "events"
     shapes: str | None = None
+    envelope: bool = False
     merged: int = 0  # labels that follow another this closely belong to its event
     unlabelled: tuple[int, int] = (0, 0)
 
     def run(self, data: Arrays) -> Outcome:
         trace, truth = data[self.array].astype(float), np.sort(data[self.labels])
         truth = self._scored(truth[np.diff(truth, prepend=-np.inf) >= self.merged])
-        times, result = detected(trace, self.pulse_length, self.shapes)
+        times, result = detected(trace, self.pulse_length, self.shapes, self.envelope)
+        trace = np.abs(trace - trace.mean()) if self.envelope else trace
         plain = max(self._f1(each, truth) for each in peak_lists(trace, self.pulse_length, len(truth)))
         return f"F1 on {len(truth):,}", f"{self._f1(times, truth):.3f}{doubts(result)}", f"{plain:.3f}"
 
@@ -135,6 +137,18 @@ CASES = [
              pulse_length=244, tolerance=60),
     Labelled("calcium_photometry", "Calcium, by fibre photometry",
              "ThomasAkam/photometry_preprocessing; model-labelled", pulse_length=780, tolerance=195),
+    Labelled("tremor_spikes", "Spikes on a background", "portfors-lab/VocalizationTracker, with its spikes",
+             pulse_length=45, tolerance=12),
+    Labelled("ventilator_flow", "Ventilator flow", "hahnicity/ventMAP, with its breaths",
+             pulse_length=200, tolerance=60),
+    Labelled("drums", "Drum hits", "CarlSouthall/MDBDrums, labelled by its authors",
+             pulse_length=8000, tolerance=2500, envelope=True),
+    Labelled("emg_eight_units", "Eight motor units", "smetanadvorak/EMGlab, labelled by its authors",
+             pulse_length=100, tolerance=25),
+    Labelled("channel_closures", "An ion channel", "RichardBJ/Deep-Channel; model-labelled",
+             pulse_length=350, tolerance=80),
+    Labelled("gj1243_flares", "Stellar flares", "jradavenport/appaloosa; model-labelled",
+             pulse_length=8, tolerance=2),
     Counted("electric_fish", "Electric fish", "bendalab/thunderfish", pulse_length=300),
     Counted("k2_transits", "Transits in a light curve", "NASA K2, through hippke/tls", pulse_length=20),
     Counted("bearing_impacts", "Bearing impacts", "mathworks/RollingElementBearingFaultDiagnosis-Data",
@@ -149,9 +163,9 @@ CASES = [
 
 
 def detected(
-    trace: np.ndarray, pulse_length: int, shapes: str | None = None
+    trace: np.ndarray, pulse_length: int, shapes: str | None = None, envelope: bool = False
 ) -> tuple[np.ndarray, xr.Dataset]:
-    recording = mra.Recording(trace, pulse_length=pulse_length)
+    recording = mra.Recording(trace, pulse_length=pulse_length, envelope=envelope)
     result = mra.recover(recording, shapes=shapes)
     return mra.detect(recording, result)["time"].values, result
 

@@ -289,6 +289,13 @@ def test_tall_events_are_not_swamped_by_a_background_that_fades_into_the_noise()
     assert mra.detect(recording, mra.recover(recording, example=lone)).sizes["event"] > 2 * len(tall)
 
 
+def test_smaller_events_that_stand_out_are_kept():
+    times = np.cumsum(np.random.default_rng(0).integers(60, 400, 60))
+    values = trace(times, times[-1] + 99, 0.02) + trace(times[::2], times[-1] + 99, 0, pulse=2 * PULSE)
+    recording = mra.Recording(values, pulse_length=32)
+    assert mra.detect(recording, mra.recover(recording)).sizes["event"] == len(times)
+
+
 def test_bursts_of_noise_are_named_and_their_envelope_lists_them():
     rng = np.random.default_rng(0)
     times = np.cumsum(rng.integers(260, 340, 40))  # they fill most of the trace

@@ -11,7 +11,7 @@ from typing import cast
 import numpy as np
 import scipy
 
-from ....model.significance import LEAST_COUNT, NOTABLE_SHARE, Z_SINGLE
+from ....model.significance import LEAST_COUNT, NOTABLE_SHARE, Z_PLANE, Z_SINGLE
 from ..comparison import STEPS
 from ..em import Fit, fit_em
 from .sample import SampleDraws, TraceSample
@@ -23,21 +23,22 @@ _log = logging.getLogger(__name__)
 
 
 def without_background(sample: TraceSample, fit: Fit) -> Fit | None:
-    """The model of the events above the lowest gap, or None unless a notable share lies below one."""
+    """The model of the events above the lowest gap, or None unless many faint ones lie below it."""
     found, model = cast(SampleDraws, fit.found), fit.model
     if len(model.components) > 1 or model.gain_share > 1 / 2 or found.is_rhythm:
         return None
-    times, heights = _matches(sample, found)
+    times, heights, error = _matches(sample, found)
     if (gap := lowest_gap(heights)) is None:
         return None
-    tall, most = heights > gap, found.events - max(NOTABLE_SHARE * found.events, LEAST_COUNT)
-    if tall.sum() > most:
+    tall, notable = heights > gap, max(NOTABLE_SHARE * found.events, LEAST_COUNT)
+    others = np.sort(heights)[::-1][tall.sum() : round(found.events)] / error  # the next best matches
+    if len(others) < notable or np.median(others) > Z_PLANE:
         return None
     start = sample.model_at(Peaks(sample.values, times[tall], sample.pulse))
     apart = fit_em(sample, replace(start, least_height=gap / float(heights[tall].mean())), STEPS // 2)
     kept = cast(SampleDraws, apart.found).events
     _log.info("of %d events, %d stand above a gap; a model of those has %d", found.events, tall.sum(), kept)
-    return apart if (1 - NOTABLE_SHARE) * tall.sum() < kept < most else None
+    return apart if (1 - NOTABLE_SHARE) * tall.sum() < kept < found.events - notable else None
 
 
 def lowest_gap(heights: np.ndarray) -> float | None:
@@ -56,10 +57,10 @@ def lowest_gap(heights: np.ndarray) -> float | None:
     return float(2 ** np.median(levels[valley][counts[valley] == counts[valley].min()]))
 
 
-def _matches(sample: TraceSample, found: SampleDraws) -> tuple[np.ndarray, np.ndarray]:
-    """The times at which the commonest copy fits better than nearby, and its height there."""
+def _matches(sample: TraceSample, found: SampleDraws) -> tuple[np.ndarray, np.ndarray, float]:
+    """The times at which the commonest copy fits better than nearby, its heights, and their error."""
     templates = found.templates
     copy, white = int(np.argmax(templates.share)), whitened(sample.values, templates.whitener)
     match = correlations(templates, white, 0, [copy])[0] / templates.energy[copy]
     times = scipy.signal.find_peaks(match, np.finfo(np.float32).tiny, distance=templates.stacking)[0]
-    return times, match[times]
+    return times, match[times], float(np.sqrt(templates.noise_variance / templates.energy[copy]))

@@ -45,8 +45,10 @@ def with_overlaps_split(sample: TraceSample, fit: Fit) -> tuple[TraceSample, Fit
         return sample, fit
     if deviation <= lacking and more < lacking + Z_BOUND * deviation:
         return exact, split
-    if _dissimilarity(drawn) < _dissimilarity(found):
-        split = fit_em(exact, split.model, STEPS // 2)
+    # Enough small copies make up any waveform, so those that pile up prove nothing.
+    if split.model.piles_up or _dissimilarity(drawn) > _dissimilarity(found):
+        return sample, fit
+    split = fit_em(exact, split.model, STEPS // 2)
     return (exact, split) if _more_alike(split, fit) else (sample, fit)
 
 
