@@ -17,7 +17,10 @@ from .where import Where
 
 def show_status(folder: str, check: bool, where: Where, as_json: bool) -> None:
     if not (stores := stores_among([folder])):
-        raise InputError(f"there is no store of sums in {folder}; give the --out of simulate or recover")
+        raise InputError(
+            f"there is no store of sums in {folder}; give the --out of simulate, recover or detect. "
+            "A sweep says what is left when it is run again"
+        )
     store = stores[0]
     with where.client(light=True) as client:
         counts = store.checked_counts(client, progress=True) if check else store.counts()

@@ -18,7 +18,7 @@ from ..store.resources import Resources
 from .cells import Cell
 from .collecting import collect
 from .config import Config
-from .folder import check_folder, claim_folder, folder_settings
+from .folder import SETTINGS, check_folder, claim_folder, folder_settings
 from .outputs import write_outputs
 from .planning import Job, plan
 
@@ -29,10 +29,11 @@ def run_sweep(
     client, location, settings = find_client(client), files.locate(out), folder_settings(config, cells)
     check_folder(location, settings)  # refuses before anything is written
     with hold(location) as lease:
+        resumed = files.read(f"{location}/{SETTINGS}") is not None
         claim_folder(location, settings)
         jobs = plan(cells, config.bound, lease)
         _check_resources(jobs, location, client)
-        say(_describe(jobs), progress)
+        say("Going on from what is stored. " * (resumed and bool(jobs)) + _describe(jobs), progress)
         with track("Sweeping", len(jobs), progress and bool(jobs), unit="tasks") as advance:
             _run_jobs(jobs, client, advance)
         errors = collect(config, cells, lease)

@@ -4,8 +4,11 @@ import operator
 from collections.abc import Sequence
 from concurrent.futures import CancelledError
 from functools import reduce
+from pathlib import PurePath
+from traceback import extract_tb
 from typing import Any
 
+from ..api.estimator import Estimator
 from ..api.likelihood import Passes
 from ..api.problem import Problem
 from ..api.recover import recovery_of
@@ -42,7 +45,7 @@ def score_cells(stream: Stream, cells: Sequence[Cell]) -> None:
         except CancelledError:
             raise
         except (Exception, SystemExit) as error:
-            score = {"failure": _reason(error)}
+            score = {"failure": _reason(error) + _place(error, cell.estimator)}
         stream.keep(cell.key, score)
 
 
@@ -58,3 +61,10 @@ def bound_key(stream: Stream) -> str:
 def _reason(error: BaseException) -> str:
     kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
     return " ".join(f"{kind}{error}".split())
+
+
+def _place(error: BaseException, estimator: Estimator) -> str:
+    """The last line that ran in the file of a user's function."""
+    code = getattr(estimator.function.function, "__code__", None)
+    frames = [each for each in extract_tb(error.__traceback__) if code and each.filename == code.co_filename]
+    return f"; in {PurePath(frames[-1].filename).name}, line {frames[-1].lineno}" if frames else ""

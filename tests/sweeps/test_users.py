@@ -129,6 +129,8 @@ def test_an_estimator_that_fails_costs_only_its_cell(tmp_path):
         "SystemExit: gave up",
         "ZeroDivisionError: division by zero",
     ]
+    last = errors["failure"].sel(estimator="shaky").values.ravel()[-1]
+    assert last.endswith(f"; in test_users.py, line {shaky.__code__.co_firstlineno + 3}")
 
 
 def test_recoveries_without_a_signal_stay_out_of_the_slope(tmp_path):
