@@ -29,6 +29,7 @@ from ..estimators.shared.diagnostics import Diagnostic, Kind, no_pulses
 from ..estimators.stages import moments_stand
 from ..model.fitted import Component
 from ..model.laws import MAX_ETA, Law, family_law, make_law
+from ..model.spans import Spans
 from ..model.sums import Sums
 from ..parallel.mapreduce import MapReduce
 from ..parallel.progress import track
@@ -108,7 +109,7 @@ def _likelihood(
 ) -> Iterator[TraceLikelihood]:
     passes = Checkpoint(checkpoint, recording.settings)
 
-    def run(numbers: np.ndarray, templates: Templates, seed: int) -> SpanSums:
+    def run(spans: Spans, numbers: np.ndarray, templates: Templates, seed: int) -> SpanSums:
         work = MapReduce(partial(expect, templates, seed), spans.some, "events", client)
         bundles = spans.bundles(numbers, min(spans.points(numbers) // _TASKS + 1, _TASK_POINTS))
         key = np.append(templates.model.summary(), [len(numbers), seed])
@@ -118,9 +119,13 @@ def _likelihood(
 
     where = None if example is None else recording.spans.place_when_joined(*recording.point_at(example))
     with threadpool_limits(1), track("Learning the pulse", None, progress, unit="passes") as advance:
-        hum = find_hum(recording.spans)
-        spans = recording.spans.without(hum).joined()
-        yield TraceLikelihood(spans, run, recording.place, law, plain_shapes(shapes), where, hum)
+        spans = recording.spans.joined()
+        whole = TraceLikelihood(spans, partial(run, spans), recording.place, law, plain_shapes(shapes), where)
+        if hum := find_hum(recording.spans):
+            spans = recording.spans.without(hum).joined()
+        yield (
+            replace(whole, spans=spans, run=partial(run, spans), hum=hum, as_recorded=whole) if hum else whole
+        )
 
 
 def _labelled(

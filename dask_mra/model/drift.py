@@ -43,7 +43,7 @@ def remove_steps(values: np.ndarray, pulse: int) -> None:
     last, removed = -2 * span, 0.0
     for i in np.flatnonzero(found).tolist():
         if i - last > span and _moves_all(
-            means[max(i - 2 * span, 0) : i], means[i : i + 2 * span], after[i] - before[i]
+            means[max(i - span, 0) : i], means[i : i + span], after[i] - before[i]
         ):
             near, last = values[(first := max(i - span, 0) * cell) : (i + span) * cell], i
             size, middle = after[i] - before[i], (after[i] + before[i]) / 2 - removed

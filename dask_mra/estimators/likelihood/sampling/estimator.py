@@ -55,7 +55,7 @@ class TraceLikelihood:
 
     A `law` of the scale that is given is held. `example` is the sweep and the point of an event whose
     shape is wanted. `place` says in the user's units where a share of the trace ends. The spans are
-    without the `hum`.
+    without the `hum`. If they hold no pulse then it was no hum, and they are tried `as_recorded`.
     """
 
     spans: Spans
@@ -65,6 +65,7 @@ class TraceLikelihood:
     shapes: int | str | None = None
     example: tuple[int, int] | None = None
     hum: Lines = ()
+    as_recorded: "TraceLikelihood | None" = None
 
     @cached_property
     def samples(self) -> list[TraceSample]:
@@ -87,6 +88,10 @@ class TraceLikelihood:
 
     def outcome(self, moments: Sequence[Component]) -> Outcome | None:
         """None if no shape recurs. The `moments` are the shapes that those show, in the data's units."""
+        found = self._learned(moments)
+        return self.as_recorded.outcome(moments) if found is None and self.as_recorded else found
+
+    def _learned(self, moments: Sequence[Component]) -> Outcome | None:
         first, longer = self.samples[0], sum(self.spans.lengths) > 2 * self.samples[-1].points
         start = [replace(each, signal=each.signal / first.unit) for each in moments]
         base = first.loosened(first.model_of(start)) if start else None

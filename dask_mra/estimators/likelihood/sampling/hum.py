@@ -18,6 +18,7 @@ from ....model.spans import STEADY, Spans
 from ..comparison import holds_signal
 from ..maximisation import Given
 from ..search import best_start
+from .levels import LOUD
 from .sample import SampleDraws, TraceSample
 
 _POINTS = 2**17  # in which tones are looked for
@@ -75,6 +76,8 @@ def _steady_tones(spans: Spans) -> Lines:
     rows = _rows([span.read()[span.core] for span in spans.some(spans.spread(_POINTS))], spans.pulse)
     unit = np.abs(rows).max() or 1.0
     rows = rows / unit
+    levels = rows.var(axis=1)
+    rows = rows[levels <= LOUD * np.median(levels)]  # an artefact's swings are no steady tones
     if not (lines := tuple(each for each in hum_lines(rows) if each[1] > NEGLIGIBLE_ERROR * rows.var())):
         return ()
     lines = unlocked(lines, np.array([without_hum(row, lines, len(row)) for row in rows]))
