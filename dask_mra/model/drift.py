@@ -42,22 +42,23 @@ def remove_steps(values: np.ndarray, pulse: int) -> None:
     found[: 3 * span // 2] = found[-3 * span // 2 :] = False
     last, removed = -2 * span, 0.0
     for i in np.flatnonzero(found).tolist():
-        if i - last > span and _moves_all(
-            means[max(i - span, 0) : i], means[i : i + span], after[i] - before[i]
-        ):
+        if i - last > span:
             near, last = values[(first := max(i - span, 0) * cell) : (i + span) * cell], i
             size, middle = after[i] - before[i], (after[i] + before[i]) / 2 - removed
             at = int(np.argmin(np.cumsum(np.clip((near - middle) / size, -0.5, 0.5)))) + 1
-            if (
-                at < len(near)
-                and (near[at : at + cell].mean() - near[max(at - cell, 0) : at].mean()) / size > 0.5
-            ):
+            if _is_sudden(near, at, cell, size) and _moves_all(means, (first + at) // cell, 2 * span, size):
                 values[first + at :] -= size
                 removed += size
 
 
-def _moves_all(before: np.ndarray, after: np.ndarray, size: float) -> bool:
+def _is_sudden(values: np.ndarray, at: int, cell: int, size: float) -> bool:
+    before, after = values[max(at - cell, 0) : at], values[at : at + cell]
+    return len(after) > 0 and bool((after.mean() - before.mean()) / size > 1 / 2)
+
+
+def _moves_all(means: np.ndarray, at: int, reach: int, size: float) -> bool:
     """A step moves low and high values alike. A dense burst of pulses moves the median, but not both."""
+    before, after = means[max(at - reach, 0) : at], means[at : at + reach]
     return bool(np.all((np.quantile(after, _SIDES) - np.quantile(before, _SIDES)) / size > 1 / 2))
 
 
