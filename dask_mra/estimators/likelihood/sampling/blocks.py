@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....base.jit import inner_kernel
+from ....base.jit import inlined_kernel, inner_kernel
 from ....sums.lanes import LANES, load, maximum, splat, store
 from ..exponential import fast_exp, largest
 
@@ -68,12 +68,12 @@ class State(NamedTuple):
     weights: np.ndarray
 
 
-@inner_kernel
+@inlined_kernel
 def level_at(bank: Bank, levels: Levels, start: int) -> int:
     return levels.number[(start + bank.size // 2) // levels.cell]
 
 
-@inner_kernel
+@inlined_kernel
 def cost_at(bank: Bank, levels: Levels, start: int) -> float:
     return levels.cost[(start + bank.size // 2) // levels.cell]
 
@@ -106,7 +106,7 @@ def is_quiet(bank: Bank, levels: Levels, state: State, start: int) -> bool:
     return bool(largest(state.weights[:LANES]) < 0)
 
 
-@inner_kernel
+@inlined_kernel
 def take(bank: Bank, state: State, start: int, without: int) -> None:
     """Take a block's correlations and prior odds, as they would be without one event."""
     for copy in range(len(state.local)):
