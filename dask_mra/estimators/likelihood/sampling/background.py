@@ -38,7 +38,8 @@ def without_background(sample: TraceSample, fit: Fit) -> Fit | None:
     apart = fit_em(sample, replace(start, least_height=gap / float(heights[tall].mean())), STEPS // 2)
     kept = cast(SampleDraws, apart.found).events
     _log.info("of %d events, %d stand above a gap; a model of those has %d", found.events, tall.sum(), kept)
-    return apart if (1 - NOTABLE_SHARE) * tall.sum() < kept < found.events - notable else None
+    # Small events that made up another shape are no noise, and that shape then takes more events.
+    return apart if abs(kept / tall.sum() - 1) < NOTABLE_SHARE and kept < found.events - notable else None
 
 
 def lowest_gap(heights: np.ndarray) -> float | None:
