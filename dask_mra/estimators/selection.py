@@ -1,14 +1,15 @@
 """How many shapes the data hold, for the fit and the likelihood alike."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Protocol, TypeVar
 
 import numpy as np
 
 from ..model.groups.protocol import Group
 from ..model.laws import Law
-from ..model.significance import LEAST_COUNT, Z_BOUND, Gain
+from ..model.significance import LEAST_COUNT, NOTABLE_SHARE, Z_BOUND, Gain
+from .shared.diagnostics import Diagnostic, Kind
 
 MOST_SHAPES = 6  # that "auto" looks for
 LEAST_DISTANCE = 0.25  # shapes that differ by less are one, however clearly the data tell them apart
@@ -46,6 +47,14 @@ def add_shapes(
             break
         found = richer
     return found
+
+
+def check_shapes(counts: np.ndarray, asked: int | str | None) -> Iterator[Diagnostic]:
+    """Whether shapes with these `counts` of copies are more than were `asked` for, or fewer."""
+    if asked is None and (others := 1 - counts.max() / counts.sum()) > NOTABLE_SHARE:
+        yield Kind.MORE_SHAPES(share=others)
+    if isinstance(asked, int) and len(counts) < asked:
+        yield Kind.FEWER_SHAPES(found=len(counts), asked=asked)
 
 
 def is_one_point(signal: np.ndarray, spacing: float = 1.0) -> bool:

@@ -40,5 +40,3 @@ def check_fit(found: Findings) -> Iterator[Diagnostic]:
         yield Kind.UNCERTAIN(error=found.error)
     elif faint and found.error > NOTABLE_ERROR:
         yield Kind.NO_PHASES()
-    elif found.outcome.ambiguous:
-        yield Kind.AMBIGUOUS()

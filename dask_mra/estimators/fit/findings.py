@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from ...model.significance import Z_BOUND
 from ..moments.model import Model, Term
 from ..moments.noise import drifts
 from ..moments.preparation import Prepared
@@ -14,31 +13,34 @@ from .heights import Heights, full_rows, with_mean
 from .search import Outcome
 from .uncertainty import Uncertainty
 
-_MAIN_BAND = 0.3  # of the peak: where the pulses' power is known well enough to hold it against the total
-
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """The fit's `outcome` on the `given` moments, which it has `taken` with white or with free noise."""
+    """The fit's `outcome` on the `given` moments, which it has `taken` with white or with free noise.
+
+    Unless `several` shapes were asked for, only the commonest is shown.
+    """
 
     given: Prepared
     taken: Prepared
     outcome: Outcome
     uncertainty: Uncertainty
+    several: bool
 
     @property
     def model(self) -> Model:
         return self.outcome.fit.model
 
     def estimates(self) -> list[Estimate]:
-        """Commonest first."""
-        return [self._estimate(k) for k in np.argsort(-self.model.proportions)]
+        return [self._estimate(k) for k in self._shown]
 
     @cached_property
     def error(self) -> float:
-        """The greatest relative error among the shapes."""
-        pairs = zip(self.uncertainty.modes, self.model.shapes, strict=True)
-        return float(max(np.linalg.norm(modes) / (np.linalg.norm(s.signal) or 1e-100) for modes, s in pairs))
+        """The greatest relative error among the shapes that are shown."""
+        modes, shapes = self.uncertainty.modes, self.model.shapes
+        return float(
+            max(np.linalg.norm(modes[k]) / (np.linalg.norm(shapes[k].signal) or 1e-100) for k in self._shown)
+        )
 
     @cached_property
     def heights(self) -> Heights:
@@ -51,17 +53,22 @@ class Findings:
     def occupancy_known(self) -> bool:
         return self.given.continuous or self._heights_by_mean is not None
 
+    @property
+    def _shown(self) -> np.ndarray:
+        """Commonest first."""
+        return np.argsort(-self.model.proportions)[: None if self.several else 1]
+
     def _estimate(self, k: int) -> Estimate:
         model, moments, heights = self.model, self.given.moments, self.heights
         std = np.linalg.norm(model.target.lattice.render(self.uncertainty.modes[k], moments.points), axis=1)
         signal, std = centred_with_errors(self._signals[k], std, moments.group)
-        height = heights.mean * np.sqrt(self._power_factor)
+        height = heights.mean
         offset = (model.target.baseline or Term.OFFSET in model.loose) and self._heights_by_mean is None
         return Estimate(
             height * signal,
             model.shapes[k].law,
             self._noise,
-            self._power_factor * self._powers[k],
+            self._powers[k],
             signal_std=height * std,
             misfit=self.uncertainty.misfit,
             mismatch=self.uncertainty.mismatch,
@@ -69,7 +76,7 @@ class Findings:
             height_exponent=float(model.terms[Term.EXPONENT]),
             height_spread=heights.spread,
             baseline=(moments.mean - model.pulses[-1]) / moments.points if offset else 0.0,
-            proportion=float(model.proportions[k]),
+            proportion=float(model.proportions[k]) if self.several else 1.0,
             occupancy=heights.occupancy if self.occupancy_known else np.nan,
         )
 
@@ -87,22 +94,8 @@ class Findings:
         )
 
     @property
-    def _total(self) -> np.ndarray:
-        return self.given.moments.power + self.given.moments.noise
-
-    @cached_property
-    def _power_factor(self) -> float:
-        """Under free noise the signal has E h³ = 1, and E h² is less if the total power leaves no room."""
-        power = (self.model.proportions @ self._powers)[1:]
-        if not (self.taken.noise.free and self.taken.occupied and power.any()):
-            return 1.0
-        main = power > _MAIN_BAND * power.max()
-        room = float(np.quantile(self._total[1:][main] / power[main], 0.25))
-        return room if self.given.continuous or room < 1 - min(2 * Z_BOUND * self.error, 0.5) else 1.0
-
-    @property
     def _skew(self) -> float:
-        return float(np.exp(self.model.terms[Term.HEIGHTS]) * self._power_factor**-1.5)
+        return float(np.exp(self.model.terms[Term.HEIGHTS]))
 
     @cached_property
     def _heights_by_mean(self) -> Heights | None:
@@ -119,8 +112,9 @@ class Findings:
     def _noise(self) -> np.ndarray:
         moments, terms = self.given.moments, self.model.terms
         if self.taken.noise.free:
-            pulses = self._power_factor * self.model.proportions @ self._powers * (self.taken.occupied > 0)
-            noise = np.maximum(self._total - pulses, self._total[1:].min())
+            total = moments.power + moments.noise
+            pulses = self.model.proportions @ self._powers * (self.taken.occupied > 0)
+            noise = np.maximum(total - pulses, total[1:].min())
             return np.concatenate([noise[1:2], noise[1:]])
         noise = moments.noise + terms[Term.LEVEL] * self.given.noise.shape
         if (sizes := terms[[Term.SLOPE, Term.CURVATURE]]).any():

@@ -25,10 +25,10 @@ def likely_coloured(prepared: Prepared) -> bool:
         return False
     longer = prepared.extent.points > freed.extent.points
     louder = prepared.steady.power[1:].sum() > _LOUDER * freed.moments.power[1:].sum()
-    return bool((has_drift(prepared) and longer) or louder)
+    return bool((_has_drift(prepared) and longer) or louder)
 
 
-def has_drift(prepared: Prepared) -> bool:
+def _has_drift(prepared: Prepared) -> bool:
     """Whether slopes and curvatures seem to hold much of the power at the lowest frequency."""
     moments = prepared.moments
     return bool(prepared.steady.noise[1] - moments.noise[1] > _DRIFT * (moments.power[1] + moments.noise[1]))
@@ -36,10 +36,12 @@ def has_drift(prepared: Prepared) -> bool:
 
 def lacks_its_bispectrum(prepared: Prepared) -> bool:
     """Whether there is no bispectrum, though a pulse with this power would have a very clear one."""
+    if prepared.freed.occupied or prepared.continuous:  # enough small pulses make any spectrum
+        return not prepared.freed.occupied
     moments, power = prepared.steady, _clear_power(prepared)
     shares = power / (power + moments.noise + 1e-300)
     expected = np.sqrt(moments.samples * moments.pairs.products(shares).sum())
-    return bool(not prepared.freed.occupied and expected > 2 * _STRONG and not is_narrow(prepared))
+    return bool(expected > 2 * _STRONG and not is_narrow(prepared))
 
 
 def is_narrow(prepared: Prepared) -> bool:

@@ -19,10 +19,6 @@ _ROUNDS = 3
 _log = logging.getLogger(__name__)
 
 
-def clearly_better(richer: Fit, plainer: Fit) -> bool:
-    return gain_of(richer, plainer).significant
-
-
 def gain_of(richer: Fit, plainer: Fit) -> Gain:
     """For two fits to the same entries, though one may leave some out."""
     total = min(plainer.score - richer.score, plainer.chi_square - richer.chi_square)

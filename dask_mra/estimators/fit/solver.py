@@ -8,7 +8,6 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from ...model.algebra import solve_normal
-from ...model.prior import FLOOR, OPEN_FLOOR
 from ..moments.forward import slopes
 from ..moments.model import Model, Term
 
@@ -26,7 +25,6 @@ class Fit:
 
     model: Model
     converged: bool = False
-    floor: float = FLOOR
 
     @property
     def errors(self) -> np.ndarray:
@@ -49,7 +47,7 @@ class Fit:
     @cached_property
     def signal_prior(self) -> np.ndarray:
         group = self.model.target.group
-        return block_diag(*(group.prior(shape.signal, self.floor) for shape in self.model.shapes))
+        return block_diag(*(group.prior(shape.signal) for shape in self.model.shapes))
 
     @cached_property
     def _others_prior(self) -> np.ndarray:
@@ -109,12 +107,18 @@ def best(*fits: Fit) -> Fit:
     return min(fits, key=lambda fit: fit.score)
 
 
-def solve(model: Model, steps: int, spend: Callable[[Model], None], open_steps: int = 0) -> Fit:
-    """At most `steps` steps from `model`. During the first `open_steps` the signal may grow anywhere."""
+def step_cost(model: Model) -> float:
+    """The Jacobian takes a product for each entry, unknown and node, and the Hessian faster ones."""
+    unknowns, nodes = len(model.signals), len(model.shapes[0].nodes[0])
+    return len(model.target.values) * unknowns * (nodes + unknowns / 4)
+
+
+def solve(model: Model, steps: int, advance: Callable[[int], None]) -> Fit:
+    """At most so many `steps` from `model`."""
     damping, small_steps = 1e-3, 0
-    for step in range(steps):
-        spend(model)
-        fit = Fit(model, floor=OPEN_FLOOR if step < open_steps else FLOOR)
+    for _ in range(steps):
+        advance(1)
+        fit = Fit(model)
         before = fit.objective(model)
         for _ in range(_TRIES):
             trial = _stepped(fit, damping)

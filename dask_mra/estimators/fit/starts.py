@@ -7,12 +7,6 @@ from ..moments.forward import Copies, Shape
 from ..moments.target import Target
 
 
-def mirror_images(signal: np.ndarray) -> list[np.ndarray]:
-    """The other signals with the same power spectrum that no small step leads to."""
-    mirrored = np.roll(signal[::-1], 1 - len(signal) % 2)
-    return [mirrored, -mirrored, -signal]
-
-
 def slice_of(target: Target, entries: np.ndarray) -> np.ndarray:
     """Σ f(x)²·f(x + u), from the bispectrum among `entries`: much like f(u) if f has one main peak."""
     pairs, count = target.pairs, len(target.a)

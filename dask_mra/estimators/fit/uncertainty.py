@@ -11,7 +11,6 @@ from .solver import Fit
 
 _NUMERICAL_ERROR = 3e-4  # of an entry: quadrature and narrowing, which matter only without noise
 GOOD_MISFIT, REJECTED_MISFIT = 1.7, 3.0  # chance seldom gives more than the first, and never the second
-SETTLED_MISFIT = 1.25  # below which a richer model has little left to explain
 _PRIOR_WEIGHT = 0.4
 
 
@@ -35,10 +34,8 @@ def assess(fit: Fit, measured: np.ndarray | None = None) -> Uncertainty:
     """
     model, size = fit.model, len(fit.model.signals)
     moves, left = _carried(fit, modelled_replicates(model, own_scale=True))
-    if measured is not None:
-        found_moves, found_left = _carried(fit, measured)
-        moves = found_moves if _exceeds(found_moves[:size], moves[:size]) else moves
-        left = found_left if _exceeds(found_left, left) else left
+    if measured is not None and _exceeds((found := _carried(fit, measured)[0])[:size], moves[:size]):
+        moves = found
     misfit, mismatch = _misfit(fit, left)
     # What the model misses is taken to have moved the signal too, by no less than it misses the moments.
     missed = mismatch * max(1 - REJECTED_MISFIT / (misfit or 1), 0) * np.linalg.norm(model.signals)

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...model.fitted import Component, Model
-from ...model.significance import LARGE_ERROR, NOTABLE_SHARE
+from ...model.significance import LARGE_ERROR
+from ..selection import check_shapes
 from ..shared.diagnostics import Diagnostic, Kind
 from ..shared.estimate import Estimate
 from .em import Fit
@@ -45,7 +46,7 @@ def outcome_of(
     components, estimates = zip(*(_shown(fit, k, occupied, framing) for k in order), strict=True)
     model = replace(model, components=components, strays=len(order) - shown)
     outcome = Outcome(model, list(estimates[:shown]), float(found.counts[order[shown:]].sum()) * (not chosen))
-    return outcome.warned(*_check(fit, outcome, shapes))
+    return outcome.warned(*_check(fit, outcome, shapes or ("auto" if chosen else None)))
 
 
 def _shown(fit: Fit, k: int, occupied: float, framing: Framing) -> tuple[Component, Estimate]:
@@ -79,9 +80,6 @@ def _as_recorded(
 def _check(fit: Fit, outcome: Outcome, shapes: int | str | None) -> Iterator[Diagnostic]:
     if not fit.converged:
         yield Kind.LIKELIHOOD_NOT_CONVERGED()
-    if (others := outcome.stray_count / fit.found.counts[:-1].sum()) > NOTABLE_SHARE:
-        yield Kind.MORE_SHAPES(share=others)
-    if isinstance(shapes, int) and len(outcome.estimates) < shapes:
-        yield Kind.FEWER_SHAPES(found=len(outcome.estimates), asked=shapes)
+    yield from check_shapes(fit.found.counts[:-1], shapes)
     if (error := max(each.error for each in outcome.estimates)) > LARGE_ERROR:
         yield Kind.UNCERTAIN(error=error)

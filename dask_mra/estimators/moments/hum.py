@@ -16,9 +16,7 @@ from .means import Moments
 
 HUM_ERROR = 0.02  # what removal leaves: the effect of missing a frequency by a hundredth of a bin
 _REACH = 4  # bins either side of a line, over which all else in the spectrum is taken as a parabola
-_SHAPE_ERROR = 0.05  # of a line's peak; the ripples of a pulse's own spectrum fit a line far worse
 _SHARPER = 4.0  # the factor in χ² by which a line must beat a smooth peak
-_NEAR_BIN = 0.25
 _SLOWEST = 2  # cycles a row; slower tones are drift
 _FAINT = 1e-3  # of the greatest power: ignored however clear
 _MOST_LINES, _MOST_COUPLED = 16, 6
@@ -45,10 +43,9 @@ class Hum:
 
 def find_hum(moments: Moments) -> Hum | None:
     """The lines of a spectrum from which no noise has been taken, strongest first."""
-    if not (found := _frequencies(moments)):
+    if not (frequencies := _frequencies(moments)):
         return None
     total, points = moments.power, moments.points
-    frequencies = [_by_harmonics(frequency, found) for frequency in found]
     power, bispectrum = np.zeros(len(total)), np.zeros(len(moments.bispectrum), complex)
     for frequency in frequencies:
         size = max(_fit_line(total - power, total, frequency, points)[0], 0)
@@ -78,15 +75,6 @@ def _frequencies(moments: Moments) -> list[float]:
     return frequencies
 
 
-def _by_harmonics(frequency: float, lines: list[float]) -> float:
-    """A line near a bin hardly leaks, which leaves its frequency vague. A harmonic of it tells better."""
-    if abs(frequency - round(frequency)) > _NEAR_BIN:
-        return frequency
-    harmonics = [(line, round(line / frequency)) for line in lines if line > 1.5 * frequency]
-    fitting = [line / m for line, m in harmonics if abs(line / m - frequency) < _NEAR_BIN]
-    return float(np.median(fitting)) if fitting else frequency
-
-
 def _line_near(
     rest: np.ndarray, total: np.ndarray, peak: int, moments: Moments
 ) -> tuple[float, float] | None:
@@ -99,22 +87,18 @@ def _line_near(
         minimize_scalar(misfit, bounds=sorted((peak, peak + side)), method="bounded") for side in (-0.7, 0.7)
     ]
     frequency = float(min(sides, key=lambda side: side.fun).x)
-    power, error, least, left = _fit_line(rest, total, frequency, moments.points, peak)
-    chance = 1 / np.sqrt(moments.samples)
-    clear = power > Z_LINE * error * chance
-    narrow = left < _SHAPE_ERROR * power + 1.5 * chance * np.median(
-        total[max(peak - _REACH, 1) : peak + _REACH]
-    )
+    power, error, least = _fit_line(rest, total, frequency, moments.points, peak)
+    clear = power > Z_LINE * error / np.sqrt(moments.samples)
     k = np.arange(max(peak - _REACH, 1), min(peak + _REACH + 1, len(rest)))
     smooth = np.polyval(np.polyfit(k - peak, rest[k], 4, w=1 / total[k]), k - peak)  # has as many unknowns
     sharp = _SHARPER * least < np.sum(((rest[k] - smooth) / total[k]) ** 2)
-    return (frequency, power) if clear and narrow and sharp and frequency >= _SLOWEST else None
+    return (frequency, power) if clear and sharp and frequency >= _SLOWEST else None
 
 
 def _fit_line(
     rest: np.ndarray, total: np.ndarray, frequency: float, points: int, peak: int | None = None
-) -> tuple[float, float, float, float]:
-    """A line over a parabola: its power, that power's error for one row, χ², and the typical residual."""
+) -> tuple[float, float, float]:
+    """A line over a parabola: its power, that power's error for one row, and χ²."""
     peak = round(frequency) if peak is None else peak
     k = np.arange(max(peak - _REACH, 1), min(peak + _REACH + 1, len(rest)))
     design = np.column_stack([_line(frequency, points, k), np.vander(k - peak, 3)])
@@ -122,7 +106,7 @@ def _fit_line(
     values = inverse @ (rest[k] / total[k])
     residual = rest[k] - design @ values
     misfit = np.sum((residual / total[k]) ** 2)
-    return values[0], float(np.linalg.norm(inverse[0])), misfit, np.sqrt(np.mean(residual**2))
+    return values[0], float(np.linalg.norm(inverse[0])), misfit
 
 
 def _tone(frequency: float, points: int, k: np.ndarray) -> np.ndarray:

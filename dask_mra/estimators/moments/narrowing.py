@@ -21,7 +21,6 @@ _WORTHWHILE = 0.7  # a window that would shrink less than to this share is left 
 _LEAST_BAND = 16
 _FADE = 0.3  # of a soft window, within the margin
 _CORE_LOSS, _CORE_BANDS = 3e-3, (48, 128)  # of the power; the least and the greatest band of a core
-_SKETCH_LOSS, _SKETCH_BANDS = 2e-2, (20, 128)
 # A few steps cost next to nothing up to the first band, and little up to the second.
 _FREE_BAND, _CHEAP_BAND = 36, 56
 MAX_BAND = 256  # the fit's cost grows as the fourth power of the band
@@ -94,12 +93,11 @@ def joined(extent: Extent, other: Extent, moments: Moments) -> Extent:
     )
 
 
-def core_of(extent: Extent, moments: Moments, occupied: int, *, sketch: bool = False) -> Extent:
-    """A large extent cut to the band that holds nearly all of the power, or for a `sketch` most of it."""
-    loss, bands = (_SKETCH_LOSS, _SKETCH_BANDS) if sketch else (_CORE_LOSS, _CORE_BANDS)
+def core_of(extent: Extent, moments: Moments, occupied: int) -> Extent:
+    """A large extent cut to the band that holds nearly all of the power."""
     energy = np.cumsum(np.maximum(moments.power[1 : occupied + 2], 0))
-    highest = np.searchsorted(energy, (1 - loss) * energy[-1]) + 1
-    band = int(np.clip(1.1 * highest * extent.points / moments.points, *bands))
+    highest = np.searchsorted(energy, (1 - _CORE_LOSS) * energy[-1]) + 1
+    band = int(np.clip(1.1 * highest * extent.points / moments.points, *_CORE_BANDS))
     if not moments.group.localised or band > 0.85 * extent.band:
         return extent
     return replace(extent, omega=2 * np.pi * band / extent.points, band=band)

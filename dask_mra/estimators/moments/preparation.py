@@ -55,11 +55,6 @@ class Prepared:
         return self._unless_alike(self._core)
 
     @property
-    def sketch(self) -> "Prepared":
-        """Fewer frequencies still: enough to tell a good start from a bad one."""
-        return self._unless_alike(self._sketch)
-
-    @property
     def roomy(self) -> "Prepared":
         """With the lags and the band that the bispectrum shows too. It is linear in a faint tail, where
         the power is quadratic.
@@ -71,10 +66,6 @@ class Prepared:
     @cached_property
     def _core(self) -> "Prepared":
         return replace(self, core_only=True)
-
-    @cached_property
-    def _sketch(self) -> "Prepared":
-        return replace(self, reach=core_of(self.extent, self.moments, self.occupied, sketch=True))
 
     @cached_property
     def _roomy(self) -> "Prepared":

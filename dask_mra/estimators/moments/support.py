@@ -17,8 +17,6 @@ _OVER_BACKGROUND, _OWN = 2.0, 0.15
 _FAINT_LAG, _FAINT_SQUARE = 2e-3, 1e-6  # of the peak of the third moment, and of |T|²
 # Room for the tails that hide in the noise: a soft window needs some, and the more the fainter the peak.
 _TAILS, _HIDDEN_TAILS = 1.15, 10.0
-_STEADY = 0.5  # of the lowest frequency's power; with less, drift rules there
-_LEAST_GAIN = 1e-3  # a band that is all drift must still have a variance
 _LEAST_BAND = 8
 _GREATEST_BAND = 2 * MAX_BAND  # after narrowing; the fit reads no frequency beyond
 _SKEW_PAIRS = 2**18  # about so many stand for those of a long row
@@ -28,35 +26,24 @@ _STRIP = 64  # rows of a plane that are worked on at a time
 def bispectral_support(moments: Moments) -> tuple[np.ndarray, int, float]:
     """A rough power spectrum of the signal, which is 0 where none shows, its longest lag, and its clarity.
 
-    That is the peak of the third moment in standard errors, away from the power of drift, whose chance
-    skew is common to many pairs.
+    That is the peak of the third moment in standard errors.
     """
     total = np.maximum(moments.power + moments.noise, 1e-14)
     total[0] = total[1]
     level = without_drift(moments)
     level.bispectrum[:] -= _skew(level, total)  # in a copy, which for long rows is too large to make twice
     level = without_baseline(level, overwrite=True)
-    drift = level.noise - moments.noise
     top = min(moments.pairs.band, 2 * WIDEST_PLANE)
     bands = [
         top >> halvings for halvings in range(top.bit_length()) if top >> halvings >= min(_LEAST_BAND, top)
     ]
-    clearest = max((_lag_profile(level, total, np.ones(band + 1)) for band in bands), key=np.max)
-    clarity, steady = float(clearest.max()), np.clip(1 - drift / total, _LEAST_GAIN, 1)
-    if steady[1] < _STEADY:
-        steady[0] = 0
-        clarity = max(float(_lag_profile(level, total, steady[: band + 1] ** 2).max()) for band in bands)
-    if min(clarity, clearest.max()) < Z_PLANE:
+    clearest = max((_lag_profile(level, total, band) for band in bands), key=np.max)
+    if (clarity := float(clearest.max())) < Z_PLANE:
         return np.zeros(len(total)), _LEAST_BAND, clarity
-    background = min(
-        _OVER_BACKGROUND * np.median(clearest[len(clearest) // 2 :]), _OWN * clearest.max(), 2 * Z_LINE
-    )
-    last = np.flatnonzero(clearest >= max(Z_LINE, background, _FAINT_LAG * clearest.max()))[-1]
-    lag = int(
-        np.ceil(
-            (_TAILS + _HIDDEN_TAILS / clearest.max()) * (last + 1) * moments.points / (2 * len(clearest) - 1)
-        )
-    )
+    background = min(_OVER_BACKGROUND * np.median(clearest[len(clearest) // 2 :]), _OWN * clarity, 2 * Z_LINE)
+    last = np.flatnonzero(clearest >= max(Z_LINE, background, _FAINT_LAG * clarity))[-1]
+    points_per_lag = moments.points / (2 * len(clearest) - 1)
+    lag = int(np.ceil((_TAILS + _HIDDEN_TAILS / clarity) * (last + 1) * points_per_lag))
     return np.minimum(_rough_power(level, total, lag), total), lag, clarity
 
 
@@ -71,12 +58,11 @@ def _skew(moments: Moments, total: np.ndarray) -> float:
     )
 
 
-def _lag_profile(moments: Moments, total: np.ndarray, gain: np.ndarray) -> np.ndarray:
-    """The third moment of the rows through a `gain`, in standard errors: its greatest size at each lag."""
-    band = len(gain) - 1
+def _lag_profile(moments: Moments, total: np.ndarray, band: int) -> np.ndarray:
+    """The third moment of the rows within a `band`, in standard errors: its greatest size at each lag."""
     size, strips = 2 * band + 1, np.array_split(np.arange(band + 1), 1 + band // _STRIP)
     k = scipy.fft.ifftshift(np.arange(-band, band + 1))
-    gain = gain * np.cos(np.pi / 2 * np.arange(band + 1) / (band + 1)) ** 2
+    gain = np.cos(np.pi / 2 * np.arange(band + 1) / (band + 1)) ** 2
     power = total[: band + 1] * gain**2
 
     def on_plane(factor: np.ndarray, k1: np.ndarray) -> np.ndarray:

@@ -24,7 +24,7 @@ from ...checks.traces import (
     is_too_long,
     stacked_share,
 )
-from ...selection import is_one_point
+from ...selection import check_shapes, is_one_point
 from ...shared.diagnostics import Diagnostic, Kind
 from ..comparison import STEPS
 from ..em import Fit, fit_em
@@ -196,9 +196,8 @@ def _check_other_shapes(sample: TraceSample, fit: Fit) -> Iterator[Diagnostic]:
     unexplained = found.sums.unexplained.sum() / (found.events * found.templates.length)
     stacked = stacked_share(fit.model, found.sums.intervals, found.events, found.templates.stacking)
     if max(unexplained, np.sqrt(fit.model.noise.variety) / 2, stacked) > NOTABLE_SHARE:
-        model = with_shapes(sample, fit, None, most=2).model
-        if (others := 1 - max(each.proportion for each in model.components) / model.occupied) > NOTABLE_SHARE:
-            yield Kind.MORE_SHAPES(share=others)
+        shapes = with_shapes(sample, fit, None, most=2).model.components
+        yield from check_shapes(np.array([each.proportion for each in shapes]), None)
 
 
 def _is_certain(fit: Fit) -> bool:
