@@ -11,6 +11,9 @@ Z_BOUND = 3.0  # within which two estimates agree; of those that do, 3e-3 lie fu
 # Relative errors of a signal: one that no user would notice, one that is worth a word, and a large one.
 NEGLIGIBLE_ERROR, NOTABLE_ERROR, LARGE_ERROR = 0.01, 0.04, 0.1
 NOTABLE_SHARE = 0.1  # of the pulses, from which those that are left out are worth a warning
+# Shares of their energy by which events differ from their shape: a fifth of its size, and half of it.
+NOTABLE_VARIETY, LARGE_VARIETY = 0.04, 0.25
+LEAST_GROUPS = 4  # of chunks; fewer give no usable spread
 LEAST_COUNT = 8  # copies that make a shape; fewer are outliers
 
 

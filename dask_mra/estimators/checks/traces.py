@@ -10,6 +10,7 @@ from ...model.intervals import interval_edges
 from ...model.noise.spectrum import MAX_ORDER
 from ...model.significance import (
     LARGE_ERROR,
+    LARGE_VARIETY,
     LEAST_COUNT,
     NOTABLE_ERROR,
     NOTABLE_SHARE,
@@ -18,7 +19,6 @@ from ...model.significance import (
 from ..shared.diagnostics import Diagnostic, Kind
 
 _OUTSIDE = 0.03  # of a pulse's energy, that may lie outside the pulse length
-SHAPELESS = 0.25  # of their energy by which events differ from the pulse: half of its size
 _BURST = 10.0  # times the usual power; the level of an instrument's noise varies less from moment to moment
 _NEARBY = 9  # stretches, within which a burst has begun and will be over
 
@@ -65,7 +65,7 @@ def check_stacks(model: Model, intervals: np.ndarray, events: float, stacking: i
 
 
 def share_a_shape(model: Model) -> bool:
-    return bool(model.noise.variety <= SHAPELESS)
+    return bool(model.noise.variety <= LARGE_VARIETY)
 
 
 def stacked_share(model: Model, intervals: np.ndarray, events: float, stacking: int) -> float:

@@ -5,21 +5,20 @@ from collections.abc import Iterator
 from ...model.significance import LARGE_ERROR, NOTABLE_ERROR
 from ..moments.checks import check_band, lost_above
 from ..moments.narrowing import MAX_BAND
+from ..selection import LEAST_DISTANCE
 from ..shared.diagnostics import Diagnostic, Kind
 from .findings import Findings
 from .forecast import is_faint, is_narrow
 from .uncertainty import REJECTED_MISFIT
 
-_MEANINGLESS_ERROR = 0.25  # for a narrow band, which excuses a faint bispectrum
 _WIDE_SPREAD = 0.6  # of heights, from which empty rows are as likely an explanation
 
 
 def check_fit(found: Findings) -> Iterator[Diagnostic]:
     prepared, fit, better = found.taken, found.outcome.fit, found.outcome.preferred
     faint = is_faint(found.given)
-    if not prepared.occupied or (
-        faint and found.error > (_MEANINGLESS_ERROR if is_narrow(found.given) else LARGE_ERROR)
-    ):
+    meaningless = LEAST_DISTANCE if is_narrow(found.given) else LARGE_ERROR  # a narrow band excuses faintness
+    if not prepared.occupied or (faint and found.error > meaningless):
         yield Kind.NO_SIGNAL()
         return
     yield from check_band(prepared)

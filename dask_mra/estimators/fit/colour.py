@@ -43,7 +43,7 @@ def _white_or_free(search: Search, most: int | None) -> tuple[Prepared, Outcome]
     if lacks_its_bispectrum(prepared):
         _log.info("the power is that of noise, since it has no bispectrum")
         return freed, free()
-    if likely_coloured(prepared):  # a search that trusts the power would fit the noise
+    if prepared.continuous or likely_coloured(prepared):  # a search that trusts the power would fit the noise
         prepared = replace(prepared, reach=freed.extent)
         white = replace(free(), fit=_whitened(search.on(prepared), free().fit.model))
     else:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from ...base.errors import InputError
 from ...model.laws import Law
+from ...model.significance import LEAST_GROUPS
 from ...model.sums import Sums
 from ..moments.narrowing import MAX_BAND
 from ..moments.preparation import Prepared
@@ -16,8 +17,6 @@ from .findings import Findings
 from .replicates import measured_replicates
 from .search import Search
 from .uncertainty import assess
-
-_LEAST_GROUPS = 4  # fewer give no usable spread
 
 
 def fitted_estimates(
@@ -48,7 +47,7 @@ def fitted_estimates(
 def _findings(search: Search, groups: Sequence[Sums], most: int | None) -> Findings:
     prepared, outcome = best_fit(search, most)
     measured = None
-    if len(groups) >= _LEAST_GROUPS and not search.quick:
+    if len(groups) >= LEAST_GROUPS and not search.quick:
         counts = [group.observations for group in groups]
         measured = measured_replicates([prepared.entries(group) for group in groups], counts)
     return Findings(search.prepared, prepared, outcome, assess(outcome.fit, measured), most is not None)

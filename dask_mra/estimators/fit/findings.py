@@ -13,6 +13,8 @@ from .heights import Heights, full_rows, with_mean
 from .search import Outcome
 from .uncertainty import Uncertainty
 
+_MAIN_BAND = 0.3  # of the peak: where the pulses' power is known well enough to hold it against the total
+
 
 @dataclass(frozen=True, eq=False)
 class Findings:
@@ -62,13 +64,13 @@ class Findings:
         model, moments, heights = self.model, self.given.moments, self.heights
         std = np.linalg.norm(model.target.lattice.render(self.uncertainty.modes[k], moments.points), axis=1)
         signal, std = centred_with_errors(self._signals[k], std, moments.group)
-        height = heights.mean
+        height = heights.mean * np.sqrt(self._power_factor)
         offset = (model.target.baseline or Term.OFFSET in model.loose) and self._heights_by_mean is None
         return Estimate(
             height * signal,
             model.shapes[k].law,
             self._noise,
-            self._powers[k],
+            self._power_factor * self._powers[k],
             signal_std=height * std,
             misfit=self.uncertainty.misfit,
             mismatch=self.uncertainty.mismatch,
@@ -93,9 +95,18 @@ class Findings:
             [self.given.moments.group.mean_power(signal, shape.law, exponent) for signal, shape in pairs]
         )
 
+    @cached_property
+    def _power_factor(self) -> float:
+        """Under free noise a trace's pulses are taken to be as many as its total power leaves room for."""
+        moments, power = self.given.moments, (self.model.proportions @ self._powers)[1:]
+        if not (self.given.continuous and self.taken.noise.free and self.taken.occupied and power.any()):
+            return 1.0
+        main = power > _MAIN_BAND * power.max()
+        return float(np.quantile((moments.power + moments.noise)[1:][main] / power[main], 0.25))
+
     @property
     def _skew(self) -> float:
-        return float(np.exp(self.model.terms[Term.HEIGHTS]))
+        return float(np.exp(self.model.terms[Term.HEIGHTS]) * self._power_factor**-1.5)
 
     @cached_property
     def _heights_by_mean(self) -> Heights | None:
@@ -113,7 +124,7 @@ class Findings:
         moments, terms = self.given.moments, self.model.terms
         if self.taken.noise.free:
             total = moments.power + moments.noise
-            pulses = self.model.proportions @ self._powers * (self.taken.occupied > 0)
+            pulses = self._power_factor * self.model.proportions @ self._powers * (self.taken.occupied > 0)
             noise = np.maximum(total - pulses, total[1:].min())
             return np.concatenate([noise[1:2], noise[1:]])
         noise = moments.noise + terms[Term.LEVEL] * self.given.noise.shape

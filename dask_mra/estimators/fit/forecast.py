@@ -4,8 +4,7 @@ import numpy as np
 
 from ..moments.preparation import Prepared
 
-_FAINT = 15.0  # standard errors
-_STRONG = 20.0  # standard errors at which the bispectrum alone shows how far the signal reaches
+_CLEAR = 15.0  # standard errors, from which the bispectrum alone fixes the signal
 _LOUDER = 1.6  # the factor by which the power must outweigh that which the bispectrum suggests
 _DRIFT = 0.2  # of the power at the lowest frequency
 _EDGE = 0.1  # of the power, left off either end of its band
@@ -15,13 +14,13 @@ _NARROW = 4.0  # the ratio of a band's ends: an octave, and as much again for th
 
 def is_faint(prepared: Prepared) -> bool:
     """Whether the bispectrum is so faint that the phases rest more on the prior than on the data."""
-    return prepared.moments.group.localised and prepared.freed.clarity < _FAINT
+    return prepared.moments.group.localised and prepared.freed.clarity < _CLEAR
 
 
 def likely_coloured(prepared: Prepared) -> bool:
     """Whether the power holds much that the bispectrum does not show, though it would if it were a pulse."""
     freed = prepared.freed
-    if freed.clarity < _STRONG or is_narrow(prepared):
+    if freed.clarity < _CLEAR or is_narrow(prepared):
         return False
     longer = prepared.extent.points > freed.extent.points
     louder = prepared.steady.power[1:].sum() > _LOUDER * freed.moments.power[1:].sum()
@@ -41,7 +40,7 @@ def lacks_its_bispectrum(prepared: Prepared) -> bool:
     moments, power = prepared.steady, _clear_power(prepared)
     shares = power / (power + moments.noise + 1e-300)
     expected = np.sqrt(moments.samples * moments.pairs.products(shares).sum())
-    return bool(expected > 2 * _STRONG and not is_narrow(prepared))
+    return bool(expected > 3 * _CLEAR and not is_narrow(prepared))
 
 
 def is_narrow(prepared: Prepared) -> bool:

@@ -64,11 +64,9 @@ def _starts(search: Search, model: Model, rng: np.random.Generator) -> Iterator[
     target, shares = model.target, model.proportions
     residual = target.values - model.prediction
     signals = [slice_of(target, residual), *(random_pulse(target, rng) for _ in range(_RANDOM_STARTS))]
+    level = 0.0 if target.group.localised else model.shapes[0].signal.mean()  # an offset is in every shape
     for signal in signals:
-        if not target.group.localised:
-            signal = signal - signal.mean()
-        new = matched(target, search.shape(signal), residual)
-        level = model.shapes[0].signal.mean() * (not target.group.localised)
+        new = matched(target, search.shape(signal - signal.mean() * bool(level)), residual)
         size = np.linalg.norm(model.shapes[0].signal - level) / (np.linalg.norm(new.signal) or 1.0)
         new = replace(new, signal=new.signal * size + level)
         yield _mixed(model, [*model.shapes, new], np.append(shares * (1 - _NEW_SHARE), _NEW_SHARE))

@@ -1,8 +1,10 @@
 """Models on a subsample, set against each other and against noise alone."""
 
 import logging
+from abc import abstractmethod
 from collections.abc import Iterator, Sequence
-from typing import Protocol
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from ...model.fitted import Component, Model
 from ...model.significance import Gain
 from .em import Data, Fit, fit_em
 from .expectation import Expectation
+from .grids import FINE, ROUGH, Resolution
 from .maximisation import Given
 from .terms import Simplification
 
@@ -17,38 +20,51 @@ SCOUTING_STEPS, STEPS = 4, 16
 _log = logging.getLogger(__name__)
 
 
-class Sample(Data, Protocol):
-    """Some of the data, held on the driver."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Sample(Data):
+    """Some of the data, held on the driver, on which models are tried and the noise is learned."""
 
-    @property
-    def given(self) -> Given: ...
+    given: Given
+    resolution: Resolution = ROUGH
 
+    @abstractmethod
     def loosened(self, model: Model) -> Model:
         """The model as a start, from which every part can move."""
 
+    @abstractmethod
     def starts(self) -> Iterator[tuple[str, Model]]:
         """Models of one shape that the data themselves suggest, each with its name."""
 
-    def scouted(self, starts: dict[str, Model], steps: int) -> dict[str, Fit]:
-        """Each start after so many steps of EM."""
-
+    @abstractmethod
     def further_shapes(self, found: Expectation) -> Iterator[Component]:
         """Starts for one more shape, from what a model leaves."""
 
+    @abstractmethod
     def simplifications(self) -> dict[str, Simplification]:
         """By the name of the freedom that each drops."""
 
+    @abstractmethod
     def gain(self, one: Expectation, other: Expectation | None, floor: float) -> tuple[float, float]:
         """Of one over the other, or over noise alone, under a common floor; and its numerical error."""
 
-    def floors(self, model: Model) -> tuple[float, ...]:
-        """Those under any of which the model may show that it is a signal."""
-
-    def surrogate(self) -> "Sample":
+    @abstractmethod
+    def surrogate(self) -> Self:
         """Data with the same values and about the same spectrum, in which no pulse is left."""
 
-    def holding_shapes(self) -> "Sample":
+    def scouted(self, starts: dict[str, Model], steps: int) -> dict[str, Fit]:
+        """Each start after so many steps of EM."""
+        return {name: fit_em(self, start, steps) for name, start in starts.items()}
+
+    def floors(self, model: Model) -> tuple[float, ...]:
+        """Those under any of which the model may show that it is a signal."""
+        return (model.floor,)
+
+    def fine(self) -> Self:
+        return replace(self, resolution=FINE)
+
+    def holding_shapes(self) -> Self:
         """The same data, on which a step renews all of a model but its shapes."""
+        return self if self.given.shapes else replace(self, given=replace(self.given, shapes=True))
 
 
 def adapted(sample: Sample, model: Model, steps: int = 3) -> Fit:

@@ -14,10 +14,10 @@ from .expectation import Expectation, ShapeStatistics
 
 START_LAW = family_law("triangular", 0.15)
 _START_SPREAD = 0.2
-_LEAST_SPREAD, _LEAST_ETA, _LEAST_COUNT = 0.01, 0.002, 0.01  # above 0, where EM would stay for good
+_LEAST_SPREAD, _LEAST_ETA, _FEWEST = 0.01, 0.002, 0.01  # above 0, where EM would stay for good
 SHIFT_FLOOR = 0.01  # the share of the shifts that may lie anywhere
 _LONGEST_STRIDE = 0.7  # that lengthening may add to the logarithm of a proportion or a variance
-_LENGTHENING, _COPIES_PER_LENGTHENING = 4.0, 500  # with few copies, a longer update would follow chance
+LENGTHENING, _COPIES_PER_LENGTHENING = 4.0, 500  # with few copies, or draws, more would follow chance
 
 
 @dataclass(frozen=True)
@@ -78,10 +78,10 @@ def loosened(component: Component, given: Given) -> Component:
 
 def _proportions(found: Expectation) -> np.ndarray:
     before = np.array([*(each.proportion for each in found.model.components), found.model.empty])
-    counts = np.maximum(found.counts, _LEAST_COUNT)
+    counts = np.maximum(found.counts, _FEWEST)
     after = counts / counts.sum()
     growth = np.log(after / np.maximum(before, 1e-12))
-    shares = after * _lengthened(growth, found.count_shares, _LENGTHENING) * (before > 0)
+    shares = after * _lengthened(growth, found.count_shares, LENGTHENING) * (before > 0)
     return shares / shares.sum()
 
 
@@ -119,7 +119,7 @@ def _with_shifts(component: Component, shape: ShapeStatistics) -> Component:
 def _spread(before: float, variance: float, scatter: float, count: float, step: Step) -> float:
     """A law's spread, from the posteriors' `variance`, of which their means show the part `scatter`."""
     variance = max(variance, 1e-18)
-    most = np.clip(count / _COPIES_PER_LENGTHENING, _LENGTHENING, step.lengthening)
+    most = np.clip(count / _COPIES_PER_LENGTHENING, LENGTHENING, step.lengthening)
     factor = _lengthened(np.log(variance / before**2), max(scatter / variance, 0) ** 2, most)
     return float(np.sqrt(variance * factor))
 

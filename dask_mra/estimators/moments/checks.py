@@ -2,11 +2,10 @@
 
 from collections.abc import Iterator
 
+from ...model.significance import NOTABLE_ERROR
 from ..shared.diagnostics import Diagnostic, Kind
 from .noise import looks_coloured
 from .preparation import Prepared
-
-_LOST_POWER = 1e-3
 
 
 def check_moments(prepared: Prepared) -> Iterator[Diagnostic]:
@@ -24,11 +23,11 @@ def check_moments(prepared: Prepared) -> Iterator[Diagnostic]:
 
 def check_band(prepared: Prepared) -> Iterator[Diagnostic]:
     band, step = prepared.moments.pairs.band, prepared.grid.step
-    if prepared.moments.group.localised and lost_above(prepared, band):
+    if lost_above(prepared, band):
         yield Kind.ABOVE_BAND_LIMIT(reach=prepared.occupied * step, limit=band * step)
 
 
 def lost_above(prepared: Prepared, band: int) -> bool:
-    """Whether a telling share of the signal's power lies above a frequency index."""
+    """Whether the signal would have a notable error without what lies above a frequency index."""
     power = prepared.moments.power[: prepared.occupied + 1]
-    return bool(band < prepared.occupied and power[band + 1 :].sum() > _LOST_POWER * power[1:].sum())
+    return bool(band < prepared.occupied and power[band + 1 :].sum() > NOTABLE_ERROR**2 * power[1:].sum())

@@ -9,13 +9,12 @@ import numpy as np
 from ...model.frequencies import frequencies_of
 from ...model.image_grid import ImageGrid
 from ...model.laws import Law
-from ...model.significance import LARGE_ERROR, Z_LINE, Z_PLANE
+from ...model.significance import LARGE_ERROR, LEAST_GROUPS, Z_LINE, Z_PLANE
 from ...model.sums import Sums
 from ...model.triangles import Triangles
 from ..shared.diagnostics import Diagnostic, Kind
 
-_LEAST_GROUPS = 4  # fewer give no usable spread
-_LOST_POWER = 1e-2  # share of an object's energy above the band that is worth a warning
+LOST_ENERGY = LARGE_ERROR**2  # share of an object's energy above the band that is worth a warning
 NODES = 8  # scales that stand for a law
 
 
@@ -108,7 +107,7 @@ class ImageMoments:
 
     def replicates(self) -> Iterator[tuple[Sums, float]]:
         """Each group, with the factor that makes its deviation a mode of the mean's error. None, if few."""
-        for group in self.groups if len(self.groups) >= _LEAST_GROUPS else ():
+        for group in self.groups if len(self.groups) >= LEAST_GROUPS else ():
             yield group, np.sqrt(group.observations / self.samples / (len(self.groups) - 1))
 
     def chance(self, triangles: np.ndarray) -> np.ndarray:
@@ -145,8 +144,8 @@ class ImageMoments:
         excess = self.measured_power[tuple(frequencies.index)] - self.noise
         beyond = excess[len(self.total_power) - 1 :]
         error = 2 * self.noise * np.sqrt(len(excess) / self.samples)
-        if beyond.sum() > _LOST_POWER * excess.sum() + Z_LINE * error:
-            held = np.searchsorted(np.maximum.accumulate(np.cumsum(excess)), (1 - _LOST_POWER) * excess.sum())
+        if beyond.sum() > LOST_ENERGY * excess.sum() + Z_LINE * error:
+            held = np.searchsorted(np.maximum.accumulate(np.cumsum(excess)), (1 - LOST_ENERGY) * excess.sum())
             reach = frequencies.radius[held] / self.grid.spacing
             yield Kind.ABOVE_BAND_LIMIT(reach=reach, limit=self.grid.band * self.grid.step)
 
@@ -154,7 +153,7 @@ class ImageMoments:
     def is_coloured(self) -> bool:
         """Whether the upper half of the frequencies slopes, by more than chance and the object explain."""
         third, last = self._quarters[2:]
-        error, tail = last.mean() * np.sqrt(2 / len(last) / self.samples), _LOST_POWER * self.ring_power.max()
+        error, tail = last.mean() * np.sqrt(2 / len(last) / self.samples), LOST_ENERGY * self.ring_power.max()
         slope = abs(third.mean() - last.mean())
         return self.sigma is None and bool(slope > LARGE_ERROR * last.mean() + Z_LINE * error + tail)
 

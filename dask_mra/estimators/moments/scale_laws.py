@@ -1,5 +1,6 @@
 """Dilation laws as unknowns: each maps a parameter vector θ to quadrature nodes."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,36 +17,13 @@ _FREEDOM = 4.0  # and that of the log density itself about a bell, which keeps m
 _REACH = 5  # a free law may extend this many η either way, in log s
 
 
-@dataclass(frozen=True, eq=False)
-class Fixed:
-    """A law that is known in full."""
+class LawModel(ABC):
+    """A law at so many nodes, as a function of θ."""
 
-    known: Law
     count: int
 
-    def law(self, theta: np.ndarray) -> Law:
-        return self.known
-
-    def nodes(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return self.known.nodes(self.count)
-
-    def penalty(self, theta: np.ndarray) -> np.ndarray:
-        return np.zeros(0)
-
-    @property
-    def bounds(self) -> tuple[float, float]:
-        return -np.inf, np.inf
-
-
-@dataclass(frozen=True)
-class Family:
-    """A named family with θ = (η²,)."""
-
-    name: str
-    count: int
-
-    def law(self, theta: np.ndarray) -> Law:
-        return family_law(self.name, float(np.sqrt(theta[0])))
+    @abstractmethod
+    def law(self, theta: np.ndarray) -> Law: ...
 
     def nodes(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self.law(theta).nodes(self.count)
@@ -55,11 +33,37 @@ class Family:
 
     @property
     def bounds(self) -> tuple[float, float]:
+        return -np.inf, np.inf
+
+
+@dataclass(frozen=True, eq=False)
+class Fixed(LawModel):
+    """A law that is known in full."""
+
+    known: Law
+    count: int
+
+    def law(self, theta: np.ndarray) -> Law:
+        return self.known
+
+
+@dataclass(frozen=True)
+class Family(LawModel):
+    """A named family with θ = (η²,)."""
+
+    name: str
+    count: int
+
+    def law(self, theta: np.ndarray) -> Law:
+        return family_law(self.name, float(np.sqrt(theta[0])))
+
+    @property
+    def bounds(self) -> tuple[float, float]:
         return _LEAST_VARIANCE, MAX_ETA[self.name] ** 2
 
 
 @dataclass(frozen=True)
-class Free:
+class Free(LawModel):
     """Any smooth law of mean 1 and a spread of about `spread`: θ is a spline of its log density in log s.
 
     With `pinned`, its standard deviation is `spread` exactly.
@@ -106,10 +110,6 @@ class Free:
         ]
         return np.concatenate([np.diff(theta, 2) / _ROUGHNESS, (theta - self.start) / _FREEDOM, gauges])
 
-    @property
-    def bounds(self) -> tuple[float, float]:
-        return -np.inf, np.inf
-
     def _mean_and_spread(self, weights: np.ndarray) -> tuple[float, float]:
         mean = weights @ self._centres
         return mean, np.sqrt(weights @ (self._centres / mean - 1) ** 2) + 1e-12
@@ -117,6 +117,3 @@ class Free:
     def _standardised(self, scales: np.ndarray, weights: np.ndarray) -> np.ndarray:
         mean, spread = self._mean_and_spread(weights)
         return np.maximum(1 + (scales / mean - 1) * (self.spread / spread if self.pinned else 1), 0.01)
-
-
-LawModel = Fixed | Family | Free

@@ -7,7 +7,7 @@ from functools import partial
 from typing import cast
 
 from ....model.fitted import Model
-from ....model.significance import LEAST_COUNT
+from ....model.significance import LEAST_COUNT, NOTABLE_SHARE
 from ...shared.diagnostics import Diagnostic, Kind
 from ..em import fit_em
 from ..outcome import Outcome
@@ -17,7 +17,6 @@ from .subsample import Subsample
 from .sums import PassSums
 
 MAX_PASSES = 24
-_MANY_OUTLIERS = 0.2  # of the rows
 _log = logging.getLogger(__name__)
 
 
@@ -55,11 +54,8 @@ class Likelihood:
         sample, unseen = self.sample, self.samples > len(self.sample)
         held = start.with_floor(start.floor)
         held = replace(held, noise=held.noise.widened(sample.block.values.size)) if unseen else held
-        fit = fit_em(
-            FullPasses(partial(sample.planned, self.samples), self.run, sample.given, unseen),
-            held,
-            MAX_PASSES,
-        )
+        passes = FullPasses(partial(sample.planned, self.samples), self.run, sample.given)
+        fit = fit_em(passes, held, MAX_PASSES)
         if (found := cast(PassExpectation, fit.found)).faded and len(start.components) == 1:
             return None
         outcome = sample.outcome(replace(fit, model=replace(fit.model, noise=start.noise)), self.shapes)
@@ -68,5 +64,5 @@ class Likelihood:
 
 
 def _check(found: PassExpectation) -> Iterator[Diagnostic]:
-    if found.outliers > _MANY_OUTLIERS * found.rows:
+    if found.outliers > NOTABLE_SHARE * found.rows:
         yield Kind.MANY_OUTLIERS(share=found.outliers / found.rows)

@@ -17,6 +17,7 @@ class Hypotheses:
     """
 
     def __init__(self, model: Model, evidence: list[np.ndarray], excess: np.ndarray, screened: np.ndarray):
+        self.evidence, self.shown = np.array(evidence), model.shown
         joint = np.array([*evidence, log_empty(model, screened)])
         self.log_ratio = np.logaddexp.reduce(joint)
         self.shares = np.exp(joint - self.log_ratio)
@@ -26,6 +27,21 @@ class Hypotheses:
         self.inlier = np.exp(self.log_ratio - np.logaddexp(self.log_ratio, outlier))
         # Counted from the outlier's hypothesis where that is the likelier, so that huge rows drown no digits.
         self.log_likelihood = np.logaddexp(self.log_ratio, outlier) - np.maximum(outlier, 0)
+
+    @property
+    def probability(self) -> np.ndarray:
+        """That of holding any shape."""
+        return np.clip(1 - self.shares[-1], 0, 1)
+
+    @property
+    def likeliest(self) -> np.ndarray:
+        """Among the shapes that are shown."""
+        return self.evidence[: self.shown].argmax(axis=0)
+
+    @property
+    def set_aside(self) -> np.ndarray:
+        """The outliers, and those that hold a shape which is not shown."""
+        return (self.inlier < 0.5) | (self.evidence.argmax(axis=0) >= self.shown) & (self.probability > 0.5)
 
 
 def log_empty(model: Model, screened: np.ndarray) -> np.ndarray:

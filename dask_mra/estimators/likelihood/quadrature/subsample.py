@@ -1,7 +1,7 @@
-"""Some of the observations, held on the driver, on which models are tried and the noise is learned."""
+"""What subsamples of rows and of images have in common."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from abc import abstractmethod
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, Self, cast
@@ -9,33 +9,34 @@ from typing import Any, Self, cast
 import numpy as np
 
 from ....model.blocks import Block
-from ....model.fitted import Component, Model
+from ....model.fitted import Model
 from ....model.laws import Law
 from ....model.noise.counts import Counts
+from ....model.significance import Z_PLANE
+from ..comparison import Sample
 from ..em import Fit, Tolerance, fit_em
 from ..expectation import SAFE, Expectation
-from ..grids import FINE, ROUGH, Resolution
-from ..maximisation import START_LAW, Given, Step, loosened, maximise
+from ..grids import Resolution
+from ..maximisation import START_LAW, Step, loosened, maximise
 from ..outcome import Outcome
 from ..terms import Simplification, with_uniform_law, without_empty_rows, without_exponent, without_heights
 from .passes import Pass, PassExpectation
 
-_CHANCE_FENCE, _SPREAD_FENCE = 6.0, 4.5  # in χ²'s deviations; and in distances from median to last decile
+_SPREAD_FENCE = 4.5  # in distances from the median to the last decile
 _GRID_ERROR = 5e-4
 _START_EMPTY = 0.1
+SHRINKAGE = 3.0  # times the noise's energy, below which a start's own is taken for noise
 
 
 @dataclass(frozen=True, eq=False)
-class Subsample(ABC):
-    """A `Sample` of valid rows or images, spread over the input. `base` is any model of theirs.
+class Subsample(Sample):
+    """Valid rows or images, spread over the input. `base` is any model of theirs.
 
     `workers` is like the built-in `map`, and tries several starts side by side.
     """
 
     block: Block
     base: Model
-    given: Given
-    resolution: Resolution = ROUGH
     workers: Callable[[Callable[[Model], Fit], list[Model]], Iterable[Fit]] = map
 
     @property
@@ -54,15 +55,6 @@ class Subsample(ABC):
     @abstractmethod
     def planned(self, samples: int, model: Model, resolution: Resolution) -> Pass:
         """A pass over so many observations like these."""
-
-    @abstractmethod
-    def starts(self) -> Iterator[tuple[str, Model]]: ...
-
-    @abstractmethod
-    def further_shapes(self, found: Expectation) -> Iterator[Component]: ...
-
-    @abstractmethod
-    def surrogate(self) -> Self: ...
 
     @abstractmethod
     def photon_counts(self, found: Expectation) -> Counts | None: ...
@@ -98,15 +90,9 @@ class Subsample(ABC):
 
     def scouted(self, starts: dict[str, Model], steps: int) -> dict[str, Fit]:
         if len(starts) == 1:
-            return {name: fit_em(self, start, steps) for name, start in starts.items()}
+            return super().scouted(starts, steps)
         scout = partial(fit_em, replace(self, workers=map), steps=steps)
         return dict(zip(starts, self.workers(scout, list(starts.values())), strict=True))
-
-    def fine(self) -> Self:
-        return replace(self, resolution=FINE)
-
-    def holding_shapes(self) -> Self:
-        return replace(self, given=replace(self.given, shapes=True))
 
     def unscreened(self) -> Self:
         return replace(self, block=replace(self.block, outlier=np.zeros(len(self), bool)))
@@ -150,9 +136,6 @@ class Subsample(ABC):
         capped = [each.by_row + np.maximum(each.deviance - each.fence, 0) / 2 for each in (mine, theirs)]
         return float(np.sum((capped[0] - capped[1])[mine.inliers | theirs.inliers])), error
 
-    def floors(self, model: Model) -> tuple[float, ...]:
-        return (model.floor,)
-
     def grid_error(self, found: Expectation) -> float:
         """In an observation's log likelihood, between two models' grids."""
         return _GRID_ERROR
@@ -188,7 +171,7 @@ class SampleExpectation(PassExpectation):
         if self.sample.given.keep_all or screened.all():
             return np.inf
         median, high = np.quantile(self.deviance[~screened], [0.5, 0.9])
-        return float(median + max(_CHANCE_FENCE * np.sqrt(2 * self.degrees), _SPREAD_FENCE * (high - median)))
+        return float(median + max(Z_PLANE * np.sqrt(2 * self.degrees), _SPREAD_FENCE * (high - median)))
 
     @cached_property
     def inliers(self) -> np.ndarray:

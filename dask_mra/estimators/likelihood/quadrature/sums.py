@@ -8,6 +8,13 @@ from .hypotheses import Hypotheses
 
 Arrays = dict[str, np.ndarray]
 
+_MAX_BATCH = 64
+
+
+def batch_size(samples: int, batches: int) -> int:
+    """The observations whose scores are added before they are squared, for at least so many `batches`."""
+    return 2 ** int(np.log2(np.clip(samples // batches, 1, _MAX_BATCH)))
+
 
 @dataclass(eq=False)
 class ShapeSums:

@@ -14,7 +14,8 @@ import scipy
 from ....model.significance import LEAST_COUNT, NOTABLE_SHARE, Z_PLANE, Z_SINGLE
 from ..comparison import STEPS
 from ..em import Fit, fit_em
-from .sample import SampleDraws, TraceSample
+from .draws import SampleDraws
+from .sample import TraceSample
 from .starts import Peaks
 from .stretches import correlations, whitened
 

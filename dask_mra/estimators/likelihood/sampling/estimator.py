@@ -11,8 +11,8 @@ import numpy as np
 from ....model.fitted import Component
 from ....model.laws import Law
 from ....model.noise.hum import Lines
-from ....model.scores import best_shift, middle_window, shifted
-from ....model.significance import LEAST_COUNT, NOTABLE_SHARE
+from ....model.scores import middle_window
+from ....model.significance import LEAST_COUNT, NOTABLE_SHARE, NOTABLE_VARIETY
 from ....model.spans import Spans
 from ...checks.traces import (
     check_events,
@@ -33,19 +33,19 @@ from ..outcome import Outcome, outcome_of
 from ..search import best_start, search
 from ..shapes import with_shapes
 from .background import without_background
+from .draws import SampleDraws
 from .example import shape_at, with_example
 from .hum import is_tone, with_hum
 from .last_resort import last_resort
-from .overlaps import with_lobes_joined, with_overlaps_split, with_stacks_merged
+from .overlaps import with_overlaps_split, with_stacks_merged
 from .passes import CERTAIN, TraceExpectation, TracePasses
-from .sample import SampleDraws, TraceSample
+from .sample import TraceSample
 from .statistics import SpanSums
 from .templates import Templates
 
-AFFORDABLE, _GROWTH = 2**22, 4  # points
-_PASSES, _BUDGET = (6, 30), 2**24  # passes at one size, within so many points
+AFFORDABLE = 2**22  # points
+_PASSES, _BUDGET = (6, 30), 2**24  # passes, within so many points
 _VISIBLE = 0.75  # an agreement from which the events themselves are a better start than the moments
-_AVERAGED = 3  # steps whose mean quiets the draws' own noise
 _log = logging.getLogger(__name__)
 
 
@@ -129,32 +129,22 @@ class TraceLikelihood:
             fit, doubts = tall, [Kind.SMALLER_EVENTS(share=1 - tall.found.counts[0] / events)]
         elif tall and self.example and shape_at(tall.model, sample.spans, *self.example) is not None:
             fit = tall
-        fit = with_lobes_joined(sample, with_stacks_merged(sample, fit))
-        sample, fit = with_overlaps_split(sample, fit)
-        return (
-            sample,
-            fit,
-            doubts + ([] if self.shapes or self.example else [*_check_other_shapes(sample, fit)]),
-        )
+        sample, fit = with_overlaps_split(sample, with_stacks_merged(sample, fit))
+        if not (self.shapes or self.example):
+            doubts += _check_other_shapes(sample, fit)
+        return sample, fit, doubts
 
     def _finished(self, fit: Fit, sample: TraceSample) -> Fit:
-        """On ever more of the trace. Certain events need no sizes in between, as EM converges at once."""
-        size, noise = sample.points, fit.model.noise
-        if size < sum(self.spans.lengths):
-            fit = replace(fit, model=replace(fit.model, noise=noise.widened(size)))
-        while not fit.found.faded:
-            size = AFFORDABLE if _is_certain(fit) else min(size * _GROWTH, AFFORDABLE)
-            numbers = self.spans.spread(size)
-            passes = TracePasses(partial(self.run, numbers), sample.given)
-            _log.info("passes over %d points follow", points := self.spans.points(numbers))
-            fit = fit_em(
-                passes,
-                fit.model,
-                STEPS // 2 if _is_certain(fit) else int(np.clip(_BUDGET // points, *_PASSES)),
-            )
-            if size == AFFORDABLE or len(numbers) == len(self.spans):
-                fit = fit if _is_certain(fit) or fit.found.faded else _averaged(passes, fit)
-                break
+        """On as much of the trace as is affordable. Doubtful events take more passes."""
+        noise, numbers = fit.model.noise, self.spans.spread(AFFORDABLE)
+        if fit.found.faded:
+            return fit
+        unseen = sample.points < sum(self.spans.lengths)
+        start = replace(fit.model, noise=noise.widened(sample.points)) if unseen else fit.model
+        _log.info("passes over %d points follow", points := self.spans.points(numbers))
+        certain = cast(TraceExpectation, fit.found).agreement > CERTAIN
+        steps = STEPS // 2 if certain else int(np.clip(_BUDGET // points, *_PASSES))
+        fit = fit_em(TracePasses(partial(self.run, numbers), sample.given), start, steps)
         return replace(fit, model=replace(fit.model, noise=noise))
 
     def _outcome(self, fit: Fit) -> Outcome:
@@ -195,30 +185,6 @@ def _check_other_shapes(sample: TraceSample, fit: Fit) -> Iterator[Diagnostic]:
     found = cast(TraceExpectation, fit.found)
     unexplained = found.sums.unexplained.sum() / (found.events * found.templates.length)
     stacked = stacked_share(fit.model, found.sums.intervals, found.events, found.templates.stacking)
-    if max(unexplained, np.sqrt(fit.model.noise.variety) / 2, stacked) > NOTABLE_SHARE:
+    if max(unexplained, stacked) > NOTABLE_SHARE or fit.model.noise.variety > NOTABLE_VARIETY:
         shapes = with_shapes(sample, fit, None, most=2).model.components
         yield from check_shapes(np.array([each.proportion for each in shapes]), None)
-
-
-def _is_certain(fit: Fit) -> bool:
-    return cast(TraceExpectation, fit.found).agreement > CERTAIN
-
-
-def _averaged(passes: TracePasses, fit: Fit) -> Fit:
-    """With the mean signals and rates of a few plain steps."""
-    models = [cast(TraceExpectation, fit.found).maximised]
-    for _ in range(_AVERAGED):
-        models.append((found := passes.expect(models[-1])).maximised)
-        if found.faded:
-            return Fit(found, models[-1], False)
-    components = [_mean(each) for each in zip(*(model.components for model in models), strict=True)]
-    return Fit(found, replace(models[-1], components=tuple(components)), fit.converged)
-
-
-def _mean(steps: Sequence[Component]) -> Component:
-    last = steps[-1]
-    signals = [middle_window(each.signal, len(last.signal)) for each in steps]
-    signals = [shifted(each, best_shift(each, last.signal)) for each in signals]
-    return replace(
-        last, signal=np.mean(signals, axis=0), proportion=float(np.mean([each.proportion for each in steps]))
-    )

@@ -16,7 +16,8 @@ from ..comparison import STEPS
 from ..em import Fit, fit_em
 from ..grids import FINE
 from .chain import Chain
-from .sample import SampleDraws, TraceSample
+from .draws import SampleDraws
+from .sample import TraceSample
 from .starts import matching_peaks
 from .stretches import Stretch
 from .templates import Templates

@@ -12,14 +12,15 @@ from typing import cast
 import numpy as np
 
 from ....model.fitted import Model
-from ....model.noise.hum import Lines, hum_lines, unlocked, without_hum
+from ....model.noise.hum import Lines, hum_lines, unlocked
 from ....model.significance import LEAST_COUNT, NEGLIGIBLE_ERROR, NOTABLE_SHARE
 from ....model.spans import STEADY, Spans
 from ..comparison import holds_signal
 from ..maximisation import Given
 from ..search import best_start
+from .draws import SampleDraws
 from .levels import LOUD
-from .sample import SampleDraws, TraceSample
+from .sample import TraceSample
 
 _POINTS = 2**17  # in which tones are looked for
 _RUNGS = 3  # subsamples in which events are looked for
@@ -72,15 +73,13 @@ def _samples(spans: Spans) -> list[TraceSample]:
 
 
 def _steady_tones(spans: Spans) -> Lines:
-    """Those that matter and that the rest of the trace is not locked to, unless they make a pulse train."""
+    """Those that matter, unless they make a pulse train."""
     rows = _rows([span.read()[span.core] for span in spans.some(spans.spread(_POINTS))], spans.pulse)
     unit = np.abs(rows).max() or 1.0
     rows = rows / unit
     levels = rows.var(axis=1)
     rows = rows[levels <= LOUD * np.median(levels)]  # an artefact's swings are no steady tones
-    if not (lines := tuple(each for each in hum_lines(rows) if each[1] > NEGLIGIBLE_ERROR * rows.var())):
-        return ()
-    lines = unlocked(lines, np.array([without_hum(row, lines, len(row)) for row in rows]))
+    lines = tuple(each for each in hum_lines(rows) if each[1] > NEGLIGIBLE_ERROR * rows.var())
     variances = [variance for _, variance in lines]
     if not lines or variances[0] < sum(variances[1:]):
         return ()

@@ -1,5 +1,6 @@
 """What a trace may still hold where the search finds no signal."""
 
+import logging
 from typing import cast
 
 import numpy as np
@@ -10,7 +11,10 @@ from ...selection import is_one_point
 from ...shared.diagnostics import Diagnostic, Kind
 from ..comparison import SCOUTING_STEPS, STEPS, holds_signal, likeliest
 from ..em import Fit, fit_em
-from .sample import SampleDraws, TraceSample
+from .draws import SampleDraws
+from .sample import TraceSample
+
+_log = logging.getLogger(__name__)
 
 
 def last_resort(sample: TraceSample) -> tuple[Fit | None, list[Diagnostic]]:
@@ -20,12 +24,15 @@ def last_resort(sample: TraceSample) -> tuple[Fit | None, list[Diagnostic]]:
     measured. Its first steps may still show them.
     """
     if cycles := sample.oscillation():
+        _log.info("no pulse is found, but an oscillation is")
         return fit_em(sample, cycles, STEPS // 2), [Kind.OSCILLATION()]
     scouts = sample.scouted(dict(sample.starts()), SCOUTING_STEPS)
     name = likeliest(sample, scouts)
     if not (name and share_a_shape((fit := scouts[name]).model)):
         return None, []
+    _log.info("no pulse is found, so the first steps from the start %s are tried", name)
     if _are_tall_runs(cast(SampleDraws, fit.found)):
+        _log.info("a signal is there: its events stand out")
         return fit, []
     return (fit, [Kind.UNRESOLVED_EVENTS()]) if holds_signal(sample, fit) else (None, [])
 

@@ -14,7 +14,7 @@ from scipy.special import ndtri, softmax
 from ....model.fitted import MAX_ENERGY
 from ....model.heights import height_normals
 from ....model.noise.spectrum import VARIETY_MODES
-from ....model.significance import Z_SINGLE
+from ....model.significance import LARGE_VARIETY, NOTABLE_VARIETY, Z_SINGLE
 from ..grids import FINE
 from .blocks import FORBIDDEN, Levels
 from .templates import Templates
@@ -22,14 +22,12 @@ from .templates import Templates
 _STRETCHES, _LEAST_STRETCH = 9, 64  # pulse lengths whose median variance is the level; and points in each
 _NEIGHBOURS = 9  # events whose mean log height is the gain
 _PER_OCTAVE = 4  # variances and gains are rounded to so many steps
-_ODD_HEIGHTS = np.array(
-    [[0.01], [1.0], [1.5**2]]
-)  # the share, mean and variance of heights that follow no law
+# The share, mean and variance of the heights that follow no law.
+_ODD_HEIGHTS = np.array([[0.01], [1.0], [1.5**2]])
 _QUIET_RATIO = 0.3  # a block in which no time can have a likelihood ratio above this stays empty
 _LEAST_ENERGY = 60.0  # signal-to-noise energy that a clear event keeps, however much the events vary
 # Times the mean energy of a deviation, which has heavy tails: an ordinary one, and one that few events pass.
 _DEVIATIONS, _RARE_DEVIATION = 4.0, 30.0
-_LEAST_SHARE = (0.04, 0.25)  # of the energy about it, that an event explains: for exact copies, and for any
 LOUD = 4.0  # times the usual variance
 UNEXPLAINED = 0.5  # of a typical event's energy, from which a residual could hide one
 _MISFIT_MODES = 2 * VARIETY_MODES  # in which what fits no shape is taken to differ from one
@@ -109,7 +107,8 @@ class Conditions:
 
         It must also explain as much as one of the least height would.
         """
-        share = np.clip(_RARE_DEVIATION * self._variety, *_LEAST_SHARE) * (not self.templates.model.piles_up)
+        share = np.clip(_RARE_DEVIATION * self._variety, NOTABLE_VARIETY, LARGE_VARIETY)
+        share *= not self.templates.model.piles_up
         least = self.templates.model.least_height**2 * self._typical
         cost = np.maximum(
             np.maximum(share * maximum_filter1d(self._energy, 3), least) / self.variance / 2 - 1, 0
@@ -126,7 +125,7 @@ class Conditions:
     def misfit(self) -> np.ndarray:
         """The residual's energy beyond the usual noise and variety, over that of a typical event."""
         assert self.residual is not None and self.pulses is not None
-        usual = max(_DEVIATIONS * self._variety, _LEAST_SHARE[0]) * self._about_an_event(self.pulses)
+        usual = max(_DEVIATIONS * self._variety, NOTABLE_VARIETY) * self._about_an_event(self.pulses)
         return np.maximum(self._excess(self.residual, 1.0) - usual, 0) / self._typical + self.drowned
 
     @cached_property

@@ -11,16 +11,13 @@ from typing import cast
 import numpy as np
 
 from ....model.intervals import interval_edges
-from ....model.significance import LEAST_COUNT, NOTABLE_SHARE, Z_BOUND
-from ...checks.traces import SHAPELESS
+from ....model.significance import LARGE_VARIETY, NOTABLE_VARIETY, Z_BOUND
 from ..comparison import SCOUTING_STEPS, STEPS
 from ..em import Fit, fit_em
+from .draws import SampleDraws
 from .passes import with_plain_law
-from .sample import SampleDraws, TraceSample
-from .starts import Peaks
+from .sample import TraceSample
 
-_MUCH_VARIETY = (2 * NOTABLE_SHARE) ** 2
-_APART = 1.5  # times the gap within a group
 _log = logging.getLogger(__name__)
 
 
@@ -32,7 +29,7 @@ def with_overlaps_split(sample: TraceSample, fit: Fit) -> tuple[TraceSample, Fit
     """
     found, variety = cast(SampleDraws, fit.found), fit.model.noise.variety
     lacking, deviation = _lacking_pairs(found)
-    if not variety or found.is_rhythm or (lacking < deviation and variety < _MUCH_VARIETY):
+    if not variety or found.is_rhythm or (lacking < deviation and variety < NOTABLE_VARIETY):
         return sample, fit
     exact, start = replace(sample, given=replace(sample.given, exact=True)), fit.model.with_floor(0.0)
     plain = start.components if sample.law else map(with_plain_law, start.components)
@@ -61,33 +58,9 @@ def with_stacks_merged(sample: TraceSample, fit: Fit) -> Fit:
     lacking, deviation = _lacking_pairs(found)
     if -lacking < Z_BOUND * deviation or found.is_rhythm:
         return fit
-    start = replace(fit.model, noise=replace(fit.model.noise, variety=SHAPELESS), intervals=None)
+    start = replace(fit.model, noise=replace(fit.model.noise, variety=LARGE_VARIETY), intervals=None)
     merged = fit_em(sample, start, STEPS // 2)
     return merged if _more_alike(merged, fit) else fit
-
-
-def with_lobes_joined(sample: TraceSample, fit: Fit) -> Fit:
-    """As one pulse of several lobes, if the events come in groups that are all alike."""
-    centres = _equal_groups(cast(SampleDraws, fit.found).times, sample.pulse)
-    if centres is None or len(fit.model.components) > 1:
-        return fit
-    joined = fit_em(sample, sample.model_at(Peaks(sample.values, centres, sample.pulse)), STEPS // 2)
-    events, variety = cast(SampleDraws, joined.found).events, joined.model.noise.variety
-    _log.info("the events come in %d like groups; joined, %d vary by %.3f", len(centres), events, variety)
-    return joined if abs(events / len(centres) - 1) < NOTABLE_SHARE and variety < _MUCH_VARIETY else fit
-
-
-def _equal_groups(times: np.ndarray, pulse: int) -> np.ndarray | None:
-    """Their centres, if nearly all events lie in groups of one size, which are shorter than the pulse."""
-    if len(times) < 2 * LEAST_COUNT:
-        return None
-    gaps = np.diff(times)
-    groups = np.split(times, np.flatnonzero(gaps > _APART * np.quantile(gaps, 0.25)) + 1)
-    sizes = np.array([len(each) * (np.ptp(each) < pulse) for each in groups])
-    usual = int(np.argmax(np.bincount(sizes, sizes)))
-    if usual < 2 or sizes[sizes == usual].sum() < (1 - NOTABLE_SHARE) * len(times):
-        return None
-    return np.array([round(each.mean()) for each in groups if len(each) == usual])
 
 
 def _more_alike(other: Fit, fit: Fit) -> bool:

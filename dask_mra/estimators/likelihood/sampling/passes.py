@@ -19,12 +19,11 @@ from ....model.significance import Z_BOUND, Z_SINGLE
 from ..em import Tolerance
 from ..expectation import PLAIN, Expectation, ShapeStatistics, regularised
 from ..grids import FINE
-from ..maximisation import START_LAW, Given, Step, loosened, maximise
+from ..maximisation import LENGTHENING, START_LAW, Given, Step, loosened, maximise
 from .statistics import CERTAIN, SpanSums
 from .templates import Templates, TraceGrid
 
 _MOMENTUM = 0.85  # where the draws share nothing; EM's steps shrink with what they share
-_LENGTHENING = 4.0  # of a spread's step at most; more would amplify the draws' noise
 _LEAP = 0.3  # a relative change of a signal that is no step along a path, and gets no momentum
 _ENOUGH_EVENTS = 50  # certain ones, from which a subsample shows a shape
 _LEAST_STRUCTURE = 0.5  # of random times' power; the scales blur the gaps between a rhythm's harmonics
@@ -75,7 +74,7 @@ class TraceExpectation(Expectation):
     @cached_property
     def maximised(self) -> Model:
         """Events that pile up show no free law of scale, γ or gain: each could stand in for clusters."""
-        model = maximise(self, self.given, Step(PLAIN, lengthening=_LENGTHENING))
+        model = maximise(self, self.given, Step(PLAIN, lengthening=LENGTHENING))
         if self.given.shapes or not self.given.free_law:
             return replace(model, gain_share=model.gain_share * (not model.piles_up))
         if model.piles_up:
@@ -104,7 +103,7 @@ class StochasticSteps:
     def tolerance(self, found: Expectation) -> Tolerance:
         """EM's steps are short where events are in doubt, so they are judged three at a time."""
         certain = cast(TraceExpectation, found).agreement > CERTAIN
-        return Tolerance(1.0, jitter=1.5) if certain else Tolerance(2.0, lag=3, jitter=_LENGTHENING / 2)
+        return Tolerance(1.0, jitter=1.5) if certain else Tolerance(2.0, lag=3, jitter=LENGTHENING / 2)
 
 
 @dataclass(frozen=True, eq=False)

@@ -49,38 +49,30 @@ class TraceResiduals:
     def log_likelihood(self, floor: float) -> float:
         """Under their own spectrum above a `floor`, with each row at the usual level or a higher one.
 
-        A loud row then counts by the logarithm of its variance, and cannot outvote quiet ones. It may take
-        the spectrum of the loud rows. An infinite floor stands for white noise.
+        A loud row then counts by the logarithm of its variance, and cannot outvote quiet ones. An infinite
+        floor stands for white noise.
         """
+        noise = replace(self._spectrum, floor=max(floor, self.least_variance))
+        if np.isinf(floor):
+            noise = AutoregressiveNoise(float(self._spectrum.density.mean()))
         counts = (recorded := self._rows(self.recorded)).sum(axis=1)
-        by_spectrum, floor = [], max(floor, self.least_variance)
-        for noise in self._spectra:
-            noise = (
-                replace(noise, floor=floor)
-                if np.isfinite(floor)
-                else AutoregressiveNoise(float(noise.density.mean()))
-            )
-            whitener = noise.whitener(max_order=min(MAX_ORDER, self.pulse))[-1, ::-1]
-            white = self._rows([whitened(each, whitener) for each in self.values])
-            variance = np.sum(white**2 * recorded, axis=1) / np.maximum(counts, 1)
-            by_spectrum.append(
-                np.log(whitener[0]) - (np.minimum(variance, 1) + np.log(np.maximum(variance, 1))) / 2
-            )
-        return float(counts @ np.max(by_spectrum, axis=0))
+        whitener = noise.whitener(max_order=min(MAX_ORDER, self.pulse))[-1, ::-1]
+        white = self._rows([whitened(each, whitener) for each in self.values])
+        variance = np.sum(white**2 * recorded, axis=1) / np.maximum(counts, 1)
+        misfit = np.minimum(variance, 1) + np.log(np.maximum(variance, 1))
+        return float(counts @ (np.log(whitener[0]) - misfit / 2))
 
     @cached_property
-    def _spectra(self) -> list[LineNoise]:
-        """Those of the usual rows and of any loud ones, each at its median level."""
+    def _spectrum(self) -> LineNoise:
+        """That of the rows that are not loud, at their median level."""
         values, recorded = self._rows(self.values), self._rows(self.recorded)
         some = np.flatnonzero(recorded.any(axis=1))[:: 1 + recorded.size // _NOISE_POINTS]
         values, recorded = values[some], recorded[some]
         variance = np.sum(values**2 * recorded, axis=1) / recorded.sum(axis=1) + 1e-30
-        loud, spectra = variance > LOUD * np.median(variance), list[LineNoise]()
-        for rows in (~loud, loud)[: 1 + bool(loud.any())]:
-            scale = np.sqrt(np.maximum(variance[rows] / np.median(variance[rows]), 1))
-            taps, rest = burg(values[rows] / scale[:, None], recorded[rows], wander=True)
-            spectra.append(AutoregressiveNoise(rest, taps))
-        return spectra
+        usual = variance <= LOUD * np.median(variance)
+        scale = np.sqrt(np.maximum(variance[usual] / np.median(variance[usual]), 1))
+        taps, rest = burg(values[usual] / scale[:, None], recorded[usual], wander=True)
+        return AutoregressiveNoise(rest, taps)
 
     def _rows(self, spans: Sequence[np.ndarray]) -> np.ndarray:
         size = _ROW_STRETCHES * stretch_for(self.pulse)

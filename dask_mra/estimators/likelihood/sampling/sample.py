@@ -13,31 +13,28 @@ from ....model.drift import remove_drift
 from ....model.fitted import Component, Model
 from ....model.groups.affine import Affine
 from ....model.laws import Law
-from ....model.noise.spectrum import OMEGA
 from ....model.noise.surrogate import surrogates
 from ....model.spans import Span, Spans
-from ...selection import LEAST_DISTANCE
-from ..comparison import gain_over_chance
-from ..em import Fit, fit_em
+from ..comparison import Sample
 from ..expectation import Expectation
-from ..grids import FINE, ROUGH, Resolution
+from ..grids import FINE, ROUGH
 from ..maximisation import START_LAW, Given, loosened
 from ..terms import Simplification, without_exponent
-from .passes import StochasticSteps, TraceExpectation
+from .draws import SampleDraws
+from .passes import StochasticSteps
 from .residuals import TraceResiduals
-from .starts import Peaks, outstanding_peaks, recurring_peaks
+from .starts import Peaks, distinct, outstanding_peaks, recurring_peaks
 from .statistics import draw_span
 from .templates import Templates
 
 _RUNGS = (2**15, 3 * 2**15, 2**18, 3 * 2**18, 2**21)  # points
 _LEAST_PULSES, _SPANS = 128, 4  # pulse lengths and spans in the smallest subsample
 _SEARCH = replace(ROUGH, energy=FINE.energy)  # what coarser copies leave of an event would pass for another
-_FULL = 0.5  # of a trace, that the bulks of its events cover when their tails meet
 _DRAW_ERROR = 2.0  # of the log likelihood, for each certain event; a doubtful one moves it less
 
 
 @dataclass(frozen=True, eq=False)
-class TraceSample(StochasticSteps):
+class TraceSample(StochasticSteps, Sample):
     """Those of some `spans` that are `numbered`. They are read when they are first needed.
 
     Values are in `unit`. `law` is that of the scale, if the user has given it.
@@ -46,9 +43,7 @@ class TraceSample(StochasticSteps):
     spans: Spans
     numbers: np.ndarray
     unit: float
-    given: Given
     law: Law | None = None
-    resolution: Resolution = _SEARCH
     shuffled: bool = False
     seeds: Iterator[int] = field(default_factory=itertools.count)
 
@@ -66,7 +61,10 @@ class TraceSample(StochasticSteps):
             else spans
             for size in sizes
         ]
-        samples = [cls(cut, cut.spread(size), 1.0, given, law) for cut, size in zip(cuts, sizes, strict=True)]
+        samples = [
+            cls(cut, cut.spread(size), 1.0, law, given=given, resolution=_SEARCH)
+            for cut, size in zip(cuts, sizes, strict=True)
+        ]
         unit = next(
             (spread for each in samples if len(each.values) and (spread := float(each.values.std()))), 1.0
         )
@@ -87,12 +85,6 @@ class TraceSample(StochasticSteps):
     @property
     def is_largest(self) -> bool:
         return self.points >= _RUNGS[-1] / 2
-
-    def fine(self) -> Self:
-        return replace(self, resolution=FINE)
-
-    def holding_shapes(self) -> Self:
-        return self if self.given.shapes else replace(self, given=replace(self.given, shapes=True))
 
     def surrogate(self) -> Self:
         return self._surrogate
@@ -119,7 +111,7 @@ class TraceSample(StochasticSteps):
         """End to end, and without the gaps, whose stillness would make every ripple look like a peak."""
         return np.concatenate([each[np.isfinite(each)] for each in self._cores])
 
-    def expect(self, model: Model, before: Expectation | None = None) -> "SampleDraws":
+    def expect(self, model: Model, before: Expectation | None = None) -> SampleDraws:
         templates, seed, parts, times = Templates(model, self.resolution), next(self.seeds), [], []
         for span in self.held:
             draw = draw_span(templates, seed, span)
@@ -138,12 +130,8 @@ class TraceSample(StochasticSteps):
                 *outstanding_peaks(self.values, self.values, self.pulse),
                 *recurring_peaks(self.values, self.pulse),
             ]
-            for name, peaks in _distinct(found):
+            for name, peaks in distinct(found):
                 yield name, self.model_at(peaks)
-
-    def scouted(self, starts: dict[str, Model], steps: int) -> dict[str, Fit]:
-        """In turn, since they share one sequence of seeds."""
-        return {name: fit_em(self, start, steps) for name, start in starts.items()}
 
     def oscillation(self) -> Model | None:
         """The start whose events are the cycles of an oscillation, if the sample is one."""
@@ -170,7 +158,7 @@ class TraceSample(StochasticSteps):
         guide = np.concatenate(
             [each[kept] for each, kept in zip(residuals.values, residuals.recorded, strict=True)]
         )
-        starts = _distinct(list(outstanding_peaks(self.values, guide, self.pulse)))
+        starts = distinct(outstanding_peaks(self.values, guide, self.pulse))
         for _, peaks in itertools.islice(starts, None if self.given.several else 2):
             yield self._component(peaks)
 
@@ -210,61 +198,3 @@ class TraceSample(StochasticSteps):
 
     def _loosened(self, component: Component) -> Component:
         return loosened(replace(component, law=self.law or START_LAW), self.given)
-
-
-@dataclass(frozen=True, eq=False)
-class SampleDraws(TraceExpectation):
-    """With what the last draw leaves of the sample. `occam` turns that one's likelihood into the model's."""
-
-    sample: TraceSample
-    residuals: TraceResiduals
-    occam: float
-    times_by_span: Sequence[np.ndarray]
-
-    @property
-    def times(self) -> np.ndarray:
-        """Those of the last draw's events among the sample's `values`."""
-        held = [
-            np.bincount(each, minlength=len(kept))[kept]
-            for each, kept in zip(self.times_by_span, self.residuals.recorded, strict=True)
-        ]
-        return np.flatnonzero(np.concatenate(held))
-
-    @cached_property
-    def refitted(self) -> Model:
-        """A rhythm that leaves no quiet stretch would pass for the noise's colour, which is then not used.
-
-        What is far slower than the rhythm is no part of it, and stays in the colour.
-        """
-        model, noise = super().refitted, self.residuals.noise
-        cover = sum(each.proportion * each.bulk for each in model.components)
-        if model.intervals and model.intervals.is_rhythm and cover > _FULL:
-            noise = replace(noise, floor=float(noise.density[np.pi * model.occupied <= OMEGA].max()))
-        return replace(model, noise=replace(noise, variety=0.0) if self.given.exact else noise)
-
-    @property
-    def is_rhythm(self) -> bool:
-        return bool(self.refitted.intervals and self.refitted.intervals.is_rhythm)
-
-    @cached_property
-    def white_gain(self) -> float:
-        return gain_over_chance(self.sample, self, np.inf).total
-
-    def score(self, floor: float) -> float:
-        """About the log likelihood."""
-        intervals, rate = self.refitted.intervals, max(self.events, 1) / float(self.sums.points)
-        timing = intervals.gain(self.sums.intervals, rate) if intervals else 0.0
-        return self.residuals.log_likelihood(floor) + self.occam + timing
-
-
-def _distinct(found: list[tuple[str, Peaks]]) -> Iterator[tuple[str, Peaks]]:
-    """Starts that are alike in shape and in number lead to the same place."""
-    kept: list[Peaks] = []
-    for name, peaks in sorted(found, key=lambda each: -each[1].explained):
-        if peaks.signal.any() and not any(
-            Affine().distance(each.signal, peaks.signal, 1.0) < LEAST_DISTANCE
-            and 2 / 3 < each.rate / peaks.rate < 1.5
-            for each in kept
-        ):
-            kept.append(peaks)
-            yield name, peaks

@@ -4,7 +4,7 @@ Rare events are the peaks that stand out from the rest of the trace. Where event
 stands out, and they are the peaks that are about as high as the highest near them.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,13 +12,14 @@ import numpy as np
 import scipy
 from scipy.ndimage import gaussian_filter1d, median_filter
 
+from ....model.groups.affine import Affine
 from ....model.intervals import Intervals, count_intervals
 from ....model.scores import centre_of_energy
 from ....model.significance import LEAST_COUNT, Z_BOUND, Z_LINE, Z_SINGLE
+from ...selection import LEAST_DISTANCE
 
 _TIERS = 3
 _MOST_PEAKS = 2048  # that a median takes
-_SKIPPED = 0.6  # of the peaks' height, from which a match between them is an event too
 _REGULAR = 1.3  # ratio of the intervals' quartiles; the peaks of broad-band noise have 1.5 or more
 _NEARBY = 5  # stretches, whose median is the local scale
 
@@ -73,12 +74,7 @@ class Peaks:
 
     @property
     def is_rhythm(self) -> bool:
-        """Not where the values match the median between the peaks too, as when every other beat was taken."""
-        if not (self.intervals and self.intervals.is_rhythm):
-            return False
-        between = self.times[:-1, None] + np.diff(self.times)[:, None] * np.linspace(0.3, 0.7, 21)
-        match = self._match[np.rint(between).astype(int)]
-        return bool(np.median(match.max(axis=1)) < _SKIPPED * np.median(self._match[self.times]))
+        return bool(self.intervals and self.intervals.is_rhythm)
 
     @property
     def is_oscillation(self) -> bool:
@@ -103,14 +99,14 @@ def outstanding_peaks(values: np.ndarray, guide: np.ndarray, pulse: int) -> Iter
     for sign, name in ((1, "peaks"), (-1, "troughs")):
         by_width = [_peaks(sign * band, pulse) for band in bands]
         times, heights = max(by_width, key=lambda found: _standing(found[1]))
+        if not len(times):
+            continue
         # A clean pulse stands out most at its edges, but a start at its own width explains more of it.
-        if len(times):
-            own = Peaks(values, times[_high(heights)], pulse).explained
-            others = [Peaks(values, t[_high(h)], pulse) for t, h in by_width if len(t) >= LEAST_COUNT]
-            if others and (best := max(others, key=lambda peaks: peaks.explained)).explained > 2 * max(
-                own, 0
-            ):
-                yield f"outstanding {name} of another width", best
+        own = Peaks(values, times[_high(heights)], pulse)
+        others = [Peaks(values, t[_high(h)], pulse) for t, h in by_width if len(t) >= LEAST_COUNT]
+        best = max(others, key=lambda peaks: peaks.explained, default=own)
+        if best.explained > 2 * max(own.explained, 0):
+            yield f"outstanding {name} of another width", best
         # The highest may be artefacts, or one shape of several, so those below them make a start too.
         for tier in range(_TIERS):
             if len(times):
@@ -141,6 +137,19 @@ def matching_peaks(values: np.ndarray, signal: np.ndarray) -> Peaks:
     padded = np.pad(match, 1, constant_values=-np.inf)
     times = scipy.signal.find_peaks(padded, distance=max(pulse // 2, 1))[0] - 1
     return Peaks(values, times[match[times] >= min(_typical(match[times]) / 2, match.max())], pulse)
+
+
+def distinct(found: Iterable[tuple[str, Peaks]]) -> Iterator[tuple[str, Peaks]]:
+    """Starts that are alike in shape and in number lead to the same place."""
+    kept: list[Peaks] = []
+    for name, peaks in sorted(found, key=lambda each: -each[1].explained):
+        if peaks.signal.any() and not any(
+            Affine().distance(each.signal, peaks.signal, 1.0) < LEAST_DISTANCE
+            and 2 / 3 < each.rate / peaks.rate < 1.5
+            for each in kept
+        ):
+            kept.append(peaks)
+            yield name, peaks
 
 
 def _heights(values: np.ndarray, signal: np.ndarray) -> np.ndarray:

@@ -99,11 +99,8 @@ def draw_span(templates: Templates, seed: int, span: Span) -> Draw:
 def _event_sums(chain: Chain, events: Events, core: slice) -> dict[str, np.ndarray]:
     templates, residual = chain.templates, chain.white_residual(events)
     events = events[(events.time >= core.start) & (events.time < core.stop) & ~chain.suspect[events.time]]
-    x = templates.x
-    copies = len(templates.share)
-    copy = events.copy
-    height = events.height
-    weight = chain.weights(events)
+    x, copies = templates.x, len(templates.share)
+    copy, height, weight = events.copy, events.height, chain.weights(events)
     gradient = _gather(np.pad(residual, (-x[0], x[-1])), events.time, copy, weight * height, copies, len(x))
     inliers = chain.inliers(events)
     logs = np.log(np.maximum(height[inliers > 0.5], 0.01))

@@ -6,14 +6,14 @@ from typing import cast
 import numpy as np
 
 from .....model.groups.plane import object_band
+from ....moments.images import LOST_ENERGY
 from ....selection import LEAST_DISTANCE
 from ....shared.diagnostics import Diagnostic, Kind
 from ...expectation import Expectation
 from .discretisation import ObjectGrid
 from .symmetry import hidden_asymmetry
 
-# An object with this share of its energy at the edge of its band goes on beyond.
-_EDGE, _EDGE_ENERGY = 0.9, 1e-2
+_EDGE = 0.9  # of its band; an object with much energy beyond that goes on outside
 
 
 def check_object(found: Expectation) -> Iterator[Diagnostic]:
@@ -25,5 +25,5 @@ def check_object(found: Expectation) -> Iterator[Diagnostic]:
         yield Kind.VARIED_IMAGES(variety=shape.variety, remedy=remedy)
     if found.model.group.rotations and (hidden := hidden_asymmetry(found)) > LEAST_DISTANCE:
         yield Kind.UNKNOWN_ANGLES(hidden=min(hidden, 1))
-    if grid.disc.spacing > 1 and object_band(grid.component.signal, _EDGE_ENERGY) > _EDGE * grid.disc.band:
+    if grid.disc.spacing > 1 and object_band(grid.component.signal, LOST_ENERGY) > _EDGE * grid.disc.band:
         yield Kind.COARSE_OBJECT(spacing=grid.disc.spacing)

@@ -43,7 +43,7 @@ class ImageSample(Subsample):
         if base.noise.origin == "guessed":
             some = block.values[some_or_all(~block.outlier)][: _RUNGS[0]]
             base = replace(base, noise=with_edges(some, base))
-        return cls(block, base, given)
+        return cls(block, base, given=given)
 
     @property
     def rung_sizes(self) -> list[int]:

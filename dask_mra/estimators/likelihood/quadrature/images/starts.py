@@ -11,9 +11,9 @@ from .....model.fitted import Component
 from .....model.groups.plane import centre_of_object
 from .....model.laws import Law
 from .....model.noise.plane import PlaneNoise
+from ..subsample import SHRINKAGE
 from .posterior import power_of
 
-_SHRINKAGE = 3.0  # times the noise's energy, below which a start's own is taken for noise
 _SCOUTED = 64  # images on which the width of a bump is chosen
 
 
@@ -27,8 +27,8 @@ class Starts:
 
     def plain_average(self) -> Iterator[Component]:
         """The mean image, if the objects are aligned well enough to show in it."""
-        mean, error = self._mean_and_error(self._levelled)
-        if np.sum((power_of(mean) * self.noise.weights)[self._low]) > _SHRINKAGE * np.sum(
+        mean, error = self._mean_and_error(self.spectra)
+        if np.sum((power_of(mean) * self.noise.weights)[self._low]) > SHRINKAGE * np.sum(
             (error * self.noise.weights)[self._low]
         ):
             signal = self._denoised(mean, error)
@@ -47,7 +47,7 @@ class Starts:
                 np.unravel_index(np.argmax(sign * response[chosen], axis=1), self.noise.shape)
             ).T
             places -= np.array(self.noise.shape) // 2
-            moved = self._levelled[chosen] * np.exp(1j * places @ self.noise.frequencies.omega)
+            moved = self.spectra[chosen] * np.exp(1j * places @ self.noise.frequencies.omega)
             yield self._component(self._denoised(*self._mean_and_error(moved)), places)
 
     def typical_images(self, count: int) -> list[int]:
@@ -63,12 +63,6 @@ class Starts:
         signal = image * np.clip(1 - min(2 * np.median(energy), energy.max() / 2) / (energy + 1e-300), 0, 1)
         origin = np.rint(centre_of_object(signal * np.sqrt(energy))[0]).astype(int)
         return Component(np.roll(signal, -origin, (0, 1)), self.law, np.full(image.shape, 1 / image.size))
-
-    @cached_property
-    def _levelled(self) -> np.ndarray:
-        """Images that are louder than most are turned down."""
-        levels = self.noise.levels(power_of(self.spectra) @ self.noise.weights)
-        return self.spectra * np.sqrt(np.minimum(np.median(levels) / levels, 1))[:, None].astype(np.float32)
 
     @cached_property
     def _low(self) -> slice:
@@ -93,7 +87,7 @@ class Starts:
 
     def _filtered(self, width: float, some: slice = slice(None)) -> np.ndarray:
         bump = np.exp(-0.5 * (width * self.noise.frequencies.radius) ** 2) * self.noise.weights
-        return self.noise.frequencies.images(self._levelled[some] * bump.astype(np.float32))
+        return self.noise.frequencies.images(self.spectra[some] * bump.astype(np.float32))
 
     def _mean_and_error(self, spectra: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """And the mean's own variance at each frequency."""
@@ -102,11 +96,11 @@ class Starts:
     def _denoised(self, mean: np.ndarray, error: np.ndarray) -> np.ndarray:
         """What stands clear of its error, in frequency and then in space."""
         frequencies = self.noise.frequencies
-        gain = np.clip(1 - _SHRINKAGE * error / (frequencies.shell_means(power_of(mean)) + 1e-300), 0, 1)
+        gain = np.clip(1 - SHRINKAGE * error / (frequencies.shell_means(power_of(mean)) + 1e-300), 0, 1)
         image = frequencies.images(mean * (gain if gain.any() else self.wiener))
         image -= np.median(image)
         energy, chance = gaussian_filter(image**2, 1.5, mode="wrap"), gain**2 @ error / image.size
-        return image * np.clip(1 - min(2 * _SHRINKAGE * chance, energy.max() / 2) / (energy + 1e-300), 0, 1)
+        return image * np.clip(1 - min(2 * SHRINKAGE * chance, energy.max() / 2) / (energy + 1e-300), 0, 1)
 
     def _component(self, signal: np.ndarray, places: np.ndarray) -> Component:
         shifts = np.zeros(signal.shape)

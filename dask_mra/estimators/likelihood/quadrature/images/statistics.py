@@ -12,21 +12,20 @@ from .....model.blocks import Block
 from .....model.fitted import Model
 from ...grids import Resolution
 from ..passes import Pass
-from ..sums import PassSums, ShapeSums
+from ..sums import PassSums, ShapeSums, batch_size
 from . import kernel
 from .discretisation import ObjectGrid
 from .posterior import ImagePosterior, ObjectPosterior, distinct_values, planar, power_of
 from .templates import ImageBank, image_spectra
 
 _BATCHES = 4  # for each that rows take: an object has more unknowns than a pulse
-_MAX_BATCH = 64
 _TABLES = 16  # batches whose tables are held at a time
 _NEGLIGIBLE = 1e-4  # weight of a pose that is left out of the gradient
 
 
 def planned_pass(samples: int, model: Model, resolution: Resolution) -> Pass:
     grids = [ObjectGrid(model, each, resolution, 1.0) for each in model.components]
-    batch = 2 ** int(np.log2(np.clip(samples // (_BATCHES * resolution.batches), 1, _MAX_BATCH)))
+    batch = batch_size(samples, _BATCHES * resolution.batches)
     return Pass(grids, ImageBank(model, tuple(each.templates for each in grids), batch), expect)
 
 

@@ -82,22 +82,18 @@ def _at_usual_shifts(shifts: np.ndarray) -> np.ndarray:
 
 def _table(bank: ImageBank, block: Block) -> tuple[np.ndarray, np.ndarray]:
     """With each image's log evidence for its likeliest shape, over noise alone."""
-    table, best, shown = np.full(len(block), _INVALID), np.zeros(len(block)), bank.model.shown
+    table, best = np.full(len(block), _INVALID), np.zeros(len(block))
     for members, found in posteriors(bank, block):
-        evidence = np.array([shape.log_evidence for shape in found.shapes])
-        probability = np.clip(1 - found.shares[-1], 0, 1)
-        for k in range(shown):
-            mine = evidence[:shown].argmax(axis=0) == k
-            table[members[mine]] = _likeliest(bank.model, found, k, probability > 0.5)[mine]
-        table["probability"][members], best[members] = probability, evidence.max(axis=0)
-        stray = (evidence.argmax(axis=0) >= shown) & (probability > 0.5)
-        table["outlier"][members] = (found.inlier < 0.5) | stray
+        for k in np.unique(found.likeliest):
+            table[members[found.likeliest == k]] = _likeliest(bank.model, found, k)[found.likeliest == k]
+        best[members] = found.evidence.max(axis=0)
     return table, best
 
 
-def _likeliest(model: Model, found: ImagePosterior, k: int, holds: np.ndarray) -> np.ndarray:
+def _likeliest(model: Model, found: ImagePosterior, k: int) -> np.ndarray:
     shape, component, noise = found.shapes[k], model.components[k], model.noise
-    poses, table = shape.poses, np.zeros(len(holds), IMAGE)
+    poses, holds, table = shape.poses, found.probability > 0.5, np.zeros(len(found.squares), IMAGE)
+    table["probability"], table["outlier"] = found.probability, found.set_aside
     best = np.lexsort((-poses.share, poses.owners))[poses.starts[:-1]]
     table["scale"], table["angle"], table["y_shift"], table["shift"] = _mean_pose(shape, best)
     height = poses.correlation[best] / np.maximum(poses.energy[best], 1e-9)

@@ -44,7 +44,7 @@ class RowSample(Subsample):
     def of(cls, block: Block, base: Model, given: Given) -> Self:
         block = block[block.lengths > 0]
         lengths = np.quantile(block.lengths, np.linspace(0, 1, _LENGTHS), method="lower")
-        return cls(block, base, given, lengths=tuple(np.unique(lengths).tolist()))
+        return cls(block, base, given=given, lengths=tuple(np.unique(lengths).tolist()))
 
     @property
     def group(self) -> LineGroup:

@@ -10,16 +10,16 @@ from .....model.laws import Law
 from .....model.noise.line import LineNoise
 from .....model.noise.residuals import Residuals
 from .....model.significance import LEAST_COUNT
+from ..subsample import SHRINKAGE
 
 _LONGEST = 384  # points of a start, in units of its bump's width if that is above 4
-_SHRINKAGE = 3.0  # times the noise's energy, below which a start's own is taken for noise
 
 
 def plain_average(rows: Residuals, law: Law) -> Iterator[Component]:
     """The mean row, if the pulses are aligned well enough to show in it."""
     values = rows.values[:, : rows.lengths.min()]
     mean, error = _mean_and_error(values, np.ones(len(values)))
-    if mean.var() > _SHRINKAGE * error.var():
+    if mean.var() > SHRINKAGE * error.var():
         points, level = rows.values.shape[1], np.median(mean)
         centre = round(np.average(np.arange(len(mean)), weights=(mean - level) ** 2))
         x = np.arange(-(half := max(centre, len(mean) - centre)), half)
@@ -84,10 +84,10 @@ def _denoised(signal: np.ndarray, error: np.ndarray) -> np.ndarray:
     power, chance = (
         uniform_filter1d(np.abs(each) ** 2, size) for each, size in zip(spectra, (9, 31), strict=True)
     )
-    gain = np.clip(1 - _SHRINKAGE * chance / (power + 1e-300), 0, 1)
+    gain = np.clip(1 - SHRINKAGE * chance / (power + 1e-300), 0, 1)
     smooth, error = np.fft.irfft(spectra * gain)[:, : len(signal)]
     energy = uniform_filter1d(smooth**2, len(signal) // 32 + 3)
-    kept = smooth * np.clip(1 - 2 * _SHRINKAGE * error.var() / (np.abs(energy) + 1e-300), 0, 1)
+    kept = smooth * np.clip(1 - 2 * SHRINKAGE * error.var() / (np.abs(energy) + 1e-300), 0, 1)
     return (
         kept
         if kept.any()

@@ -60,21 +60,15 @@ class Aligner:
 
     def _explain(self, block: Block) -> tuple[np.ndarray, np.ndarray]:
         table, pulses = np.full(len(block), _INVALID), np.zeros((len(block), self.bank.points), np.float32)
-        shown = self.bank.model.shown
         for found in self.bank.posteriors(block):
-            evidence = np.array([shape.log_evidence for shape in found.shapes])
-            probability = np.clip(1 - found.shares[-1], 0, 1)
-            for k in range(shown):
-                mine = evidence[:shown].argmax(axis=0) == k
-                rows, pulse = self._likeliest(found, k, probability > 0.5)
+            for k in np.unique(found.likeliest):
+                (rows, pulse), mine = self._likeliest(found, k), found.likeliest == k
                 table[found.members[mine]], pulses[found.members[mine]] = rows[mine], pulse[mine]
-            table["probability"][found.members] = probability
-            stray = (evidence.argmax(axis=0) >= shown) & (probability > 0.5)
-            table["outlier"][found.members] = (found.inlier < 0.5) | stray
         table["shift"] += block.leads
         return table, pulses
 
-    def _likeliest(self, found: Posterior, k: int, holds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _likeliest(self, found: Posterior, k: int) -> tuple[np.ndarray, np.ndarray]:
+        holds = found.probability > 0.5
         window, shape, model = self.bank.windows[found.number], found.shapes[k], self.bank.model
         templates, weights, component = window.templates[k], shape.moments[0], model.components[k]
         row = np.repeat(np.arange(len(holds)), np.diff(shape.starts))
@@ -88,7 +82,7 @@ class Aligner:
             shape, templates, window.precision.places, row, patch, copy
         )
         scale = templates.scales[copy // len(templates.warp.offsets)]
-        table["component"] = k
+        table["component"], table["probability"], table["outlier"] = k, found.probability, found.set_aside
         table["height"] = height * scale**component.height_exponent / component.mean_height
         return table, window.precision.placed(templates.copies.T[copy] * (holds * height)[:, None], place)
 

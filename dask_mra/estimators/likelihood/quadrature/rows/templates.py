@@ -6,7 +6,9 @@ import numpy as np
 
 from .....model.heights import height_normals, log_ratio_terms
 from .....sums.lanes import LANES, zeros
+from ...grids import ROUGH
 from ..passes import Pass
+from ..sums import batch_size
 from .discretisation import Discretisation, RowGrid
 from .posterior import TemplateBank, Templates, Window
 from .scan import GROUP, IMPOSSIBLE, TILE
@@ -16,7 +18,7 @@ _MARGIN = 8.0  # places whose log posterior lies this far below the best are dro
 _BLUNT = 8.0  # the coarse templates are spaced as the fine ones would be at this signal-to-noise energy
 _COARSE_LOSS = 1.2  # what a copy can lose half-way between nodes, in log posterior, at coarseness 1
 # Scores are squared per batch of rows. Many give a steady spread, and each costs its templates' size.
-_LEAST_BATCHES, _BATCH_VALUES, _MAX_BATCH = 64, 2**22, 64
+_BATCH_VALUES = 2**22
 
 
 def planned_pass(grids: Discretisation) -> Pass:
@@ -33,8 +35,9 @@ def template_bank(grids: Discretisation) -> TemplateBank:
         )
     )
     batches = min(_BATCH_VALUES // sum(each[0].copies.size for each in templates), grids.resolution.batches)
-    batch = 2 ** int(math.log2(np.clip(grids.samples // max(batches, _LEAST_BATCHES), 1, _MAX_BATCH)))
-    return TemplateBank(grids.model, grids.points, windows, batch)
+    return TemplateBank(
+        grids.model, grids.points, windows, batch_size(grids.samples, max(batches, ROUGH.batches))
+    )
 
 
 def _templates(grid: RowGrid) -> list[Templates]:
