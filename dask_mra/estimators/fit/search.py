@@ -23,7 +23,7 @@ from .starts import matched
 
 _START_ETAS = (0.25, 0.17, 0.07)  # a fit finds its way from within a tenth or so of the true η
 _START_ROUNDS = 15  # of phase synchronisation; the fit does the rest
-_LEAST_STEPS, SCOUTING_STEPS, _STEPS = 2, 5, 60
+_QUICK_STEPS, SCOUTING_STEPS, _STEPS = 2, 5, 60
 # Products in one descent: about half a second. They are counted, so that no result depends on the machine.
 _WORK, _QUICK_WORK = 6e8, 1e8
 _LEAST_SPREAD = 0.06  # of the grid under a free law
@@ -59,8 +59,9 @@ class Search:
 
     def solve(self, model: Model, steps: int = _STEPS) -> Fit:
         """At most so many `steps`, and fewer where they are dear."""
-        work = (_QUICK_WORK if self.quick else _WORK) * len(model.shapes) ** 2
-        return solve(model, min(steps, max(int(work / step_cost(model)), _LEAST_STEPS)), self.advance)
+        work, least = (_QUICK_WORK, _QUICK_STEPS) if self.quick else (_WORK, SCOUTING_STEPS)
+        affordable = int(work * len(model.shapes) ** 2 / step_cost(model))
+        return solve(model, min(steps, max(affordable, least)), self.advance)
 
     def shape(self, signal: np.ndarray, eta: float = _START_ETAS[1]) -> Shape:
         """A signal of mean scale 1 under the plainest law that the user allows."""

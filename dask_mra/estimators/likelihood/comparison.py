@@ -55,10 +55,6 @@ class Sample(Data):
         """Each start after so many steps of EM."""
         return {name: fit_em(self, start, steps) for name, start in starts.items()}
 
-    def floors(self, model: Model) -> tuple[float, ...]:
-        """Those under any of which the model may show that it is a signal."""
-        return (model.floor,)
-
     def fine(self) -> Self:
         return replace(self, resolution=FINE)
 
@@ -108,20 +104,18 @@ def holds_signal(sample: Sample, fit: Fit) -> bool:
 
     A pulse can be fitted to any noise: it mends the spectrum, or takes up the tails of the distribution.
     """
-    gain = gain_over_chance(sample, fit.found, *sample.floors(fit.found.model))
+    gain = gain_over_chance(sample, fit.found, fit.found.model.floor)
     _log.info("a signal is %s: %s", "there" if gain.significant else "absent", gain)
     return gain.significant
 
 
-def gain_over_chance(sample: Sample, found: Expectation, *floors: float) -> Gain:
+def gain_over_chance(sample: Sample, found: Expectation, floor: float) -> Gain:
     """Over noise alone, less what the same shapes gain on a surrogate, and half as much again."""
-    rival, gains = adapted(surrogate := sample.surrogate(), found.refitted).found, []
-    for floor in floors:
-        total, error = sample.gain(found, None, floor)
-        chance = 0.0 if rival.faded else surrogate.gain(rival, None, floor)[0]
-        _log.debug("the model gains %.1f over noise alone, and %.1f on a surrogate", total, chance)
-        gains.append(Gain.with_unknowns(total - chance - abs(chance) / 2, found.unknowns, error))
-    return max(gains, key=lambda gain: gain.total)
+    rival = adapted(surrogate := sample.surrogate(), found.refitted).found
+    total, error = sample.gain(found, None, floor)
+    chance = 0.0 if rival.faded else surrogate.gain(rival, None, floor)[0]
+    _log.debug("the model gains %.1f over noise alone, and %.1f on a surrogate", total, chance)
+    return Gain.with_unknowns(total - chance - abs(chance) / 2, found.unknowns, error)
 
 
 def _common_floor(fits: Sequence[Fit]) -> float:

@@ -41,7 +41,6 @@ class Kind(Enum):
         "and check any eta, law or noise level that you gave"
     )
     UNCERTAIN = "the signal is uncertain by about {error:.0%}; use more observations"
-    AMBIGUOUS = "a mirrored or negated signal fits about as well; use more observations"
     CLIPPED = (
         "{share:.1%} of the observations are clipped at {level:.4g}, so the signal's peak comes out too low; "
         "lower the gain, or leave those observations out"
@@ -144,6 +143,7 @@ class Kind(Enum):
         "the object has more detail than the model can hold, and is smoothed to {spacing:.1f} pixels; "
         "crop the images to the part that matters"
     )
+    AMBIGUOUS = "a mirrored or negated signal fits about as well; use more observations"  # in stored results
     OTHER = "{text}"  # from a stored result, in words that this version does not use
 
     @property

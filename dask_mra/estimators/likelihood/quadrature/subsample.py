@@ -109,7 +109,8 @@ class Subsample(Sample):
         return maximise(path[-1], self.given, Step(SAFE))
 
     def tolerance(self, found: Expectation) -> Tolerance:
-        return Tolerance()
+        """Held shapes never move, so a second E-step must show what the renewed noise does."""
+        return Tolerance(lag=1 + self.given.shapes)
 
     def loosened(self, model: Model) -> Model:
         if not self.base.group.dilates:

@@ -1,4 +1,4 @@
-"""Some stretches of a trace, held on the driver, on which models are tried and the noise is learned."""
+"""Some stretches of a trace, held on the driver, and the starts that they suggest."""
 
 import itertools
 from collections.abc import Iterator, Sequence
@@ -164,10 +164,6 @@ class TraceSample(StochasticSteps, Sample):
 
     def simplifications(self) -> dict[str, Simplification]:
         return {"a height that follows the scale": without_exponent}
-
-    def floors(self, model: Model) -> tuple[float, ...]:
-        """Sparse pulses make bumps in their surrogate too, and a floor hides how much worse those fit."""
-        return model.floor, 0.0
 
     def gain(self, one: Expectation, other: Expectation | None, floor: float) -> tuple[float, float]:
         """A rhythm has no quiet stretch to show the noise's colour, and an autoregression would predict it.
