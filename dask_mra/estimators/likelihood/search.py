@@ -7,6 +7,7 @@ from dataclasses import replace
 from ...model.fitted import Model
 from .comparison import SCOUTING_STEPS, STEPS, Sample, adapted, compare, continued, holds_signal, likeliest
 from .em import Fit, fit_em
+from .grids import FINE
 from .shapes import with_shapes
 
 _log = logging.getLogger(__name__)
@@ -32,14 +33,13 @@ def search(
         larger = whole
     if fit:
         fit = with_shapes(larger, fit_em(larger, fit.model, STEPS // 2), shapes)
-    if fit and not fit.found.faded and larger is not whole:
+    if vouched and moments and not _are_outgrown(moments, whole, fit):
+        fit, standing = _contest(whole, moments, fit, settled=larger is whole)
+        if standing:
+            return standing
+    elif fit and larger is not whole:
         fit = fit_em(whole, fit.model, 2)
-    if fit and not fit.found.faded:
-        return simplified(whole, fit)
-    if vouched and moments:
-        _log.info("the subsamples show no shape, so those of the moments stand")
-        return adapted(whole, moments, 2)
-    return None
+    return None if fit is None or fit.found.faded else simplified(whole, fit)
 
 
 def best_start(
@@ -66,6 +66,26 @@ def best_start(
         if best and best.found.is_clear:
             return number, best
     return len(samples) - 1, best
+
+
+def _are_outgrown(moments: Model, sample: Sample, fit: Fit | None) -> bool:
+    """By a fit of more shapes, or of clean copies: a law that the moments have guessed would bias those."""
+    if fit is None or fit.found.faded:
+        return False
+    clean = max(shape.grid.energy for shape in fit.found.shapes) > FINE.energy and sample.given.free_law
+    return clean or len(fit.model.components) > len(moments.components)
+
+
+def _contest(sample: Sample, moments: Model, fit: Fit | None, settled: bool) -> tuple[Fit | None, Fit | None]:
+    """The fit, `settled` on this sample; and that of the moments, unless it is significantly worse."""
+    if fit and not fit.found.faded:
+        moments = replace(moments, noise=fit.model.noise)
+        fits = sample.scouted(({} if settled else {"own": fit.model}) | {"moments": moments}, 3)
+        fit, rival = fits.get("own", fit), fits["moments"]
+        if not fit.found.faded and (rival.found.faded or compare(sample, fit, rival).significant):
+            return fit, None
+    _log.info("the shapes and laws of the moments stand")
+    return fit, adapted(sample, moments, 2)
 
 
 def simplified(sample: Sample, fit: Fit) -> Fit:
