@@ -21,7 +21,8 @@ _log = logging.getLogger(__name__)
 def best_fit(search: Search, most: int | None) -> tuple[Prepared, Outcome]:
     """The best fit of up to `most` shapes, and the moments as it takes them.
 
-    The search runs on the core of the moments, and the winner is polished on all of them.
+    The search runs on the core of the moments, and the winner is polished on all of them, where its
+    faint tails may grow.
     """
     prepared, outcome = _white_or_free(search, most)
     if search.quick or not prepared.occupied:
@@ -29,7 +30,7 @@ def best_fit(search: Search, most: int | None) -> tuple[Prepared, Outcome]:
     prepared = prepared.roomy
     if prepared.target is outcome.fit.model.target:
         return prepared, outcome
-    polished = search.solve(outcome.fit.model.on(prepared.target), 2 * SCOUTING_STEPS)
+    polished = search.solve(outcome.fit.model.on(prepared.target), 2 * SCOUTING_STEPS, open_steps=2)
     return prepared, replace(outcome, fit=Fit(polished.model, outcome.fit.converged))
 
 

@@ -57,11 +57,11 @@ class Search:
         """The same search on the core of other moments."""
         return replace(self, prepared=prepared.core)
 
-    def solve(self, model: Model, steps: int = _STEPS) -> Fit:
+    def solve(self, model: Model, steps: int = _STEPS, open_steps: int = 0) -> Fit:
         """At most so many `steps`, and fewer where they are dear."""
         work, least = (_QUICK_WORK, _QUICK_STEPS) if self.quick else (_WORK, SCOUTING_STEPS)
         affordable = int(work * len(model.shapes) ** 2 / step_cost(model))
-        return solve(model, min(steps, max(affordable, least)), self.advance)
+        return solve(model, min(steps, max(affordable, least)), self.advance, open_steps)
 
     def shape(self, signal: np.ndarray, eta: float = _START_ETAS[1]) -> Shape:
         """A signal of mean scale 1 under the plainest law that the user allows."""

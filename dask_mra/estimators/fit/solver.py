@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from ...model.algebra import solve_normal
+from ...model.prior import FLOOR, OPEN_FLOOR
 from ..moments.forward import slopes
 from ..moments.model import Model, Term
 
@@ -25,6 +26,7 @@ class Fit:
 
     model: Model
     converged: bool = False
+    floor: float = FLOOR
 
     @property
     def errors(self) -> np.ndarray:
@@ -47,7 +49,7 @@ class Fit:
     @cached_property
     def signal_prior(self) -> np.ndarray:
         group = self.model.target.group
-        return block_diag(*(group.prior(shape.signal) for shape in self.model.shapes))
+        return block_diag(*(group.prior(shape.signal, self.floor) for shape in self.model.shapes))
 
     @cached_property
     def _others_prior(self) -> np.ndarray:
@@ -113,12 +115,12 @@ def step_cost(model: Model) -> float:
     return len(model.target.values) * unknowns * (nodes + unknowns / 4)
 
 
-def solve(model: Model, steps: int, advance: Callable[[int], None]) -> Fit:
-    """At most so many `steps` from `model`."""
+def solve(model: Model, steps: int, advance: Callable[[int], None], open_steps: int = 0) -> Fit:
+    """At most so many `steps` from `model`. During the first `open_steps` the signal may grow anywhere."""
     damping, small_steps = 1e-3, 0
-    for _ in range(steps):
+    for step in range(steps):
         advance(1)
-        fit = Fit(model)
+        fit = Fit(model, floor=OPEN_FLOOR if step < open_steps else FLOOR)
         before = fit.objective(model)
         for _ in range(_TRIES):
             trial = _stepped(fit, damping)

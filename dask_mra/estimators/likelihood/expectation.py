@@ -42,6 +42,7 @@ class ShapeStatistics:
     scatter: np.ndarray
     shift_mass: np.ndarray
     excess: float = np.inf
+    measured: np.ndarray | None = None  # the shares before they were drawn towards their mean, if they were
 
     @property
     def count(self) -> float:
@@ -84,6 +85,9 @@ class ShapeStatistics:
         if least >= PLAIN:
             return signal + plain
         further = self._without_gauges(solve_normal(self.curvature(least) + prior, ascent) - plain)
+        if self.measured is not None:  # shrunk shares would overshoot where the poses hide nothing
+            bend = self.directions * self.measured @ (further @ self.directions) + prior @ further
+            further *= np.clip((ascent @ further - plain @ bend) / (further @ bend + 1e-300), 0, 1)
         return signal + plain + further
 
     @cached_property

@@ -30,7 +30,7 @@ class Resolution:
     tail: float
     band_margin: float
     batches: int = 512
-    reach_margin = 1.35
+    reach_margin: float = 1.35
 
     def band(self, model: Model, component: Component) -> float:
         """The highest angular frequency that a signal may use."""
@@ -40,6 +40,7 @@ class Resolution:
 
 ROUGH = Resolution(40, 1e-3, 1.3, 64)  # for the search
 FINE = Resolution(300, 1e-4, 1.5)  # for the result, which it blurs by under 0.1 %
+OPEN = replace(FINE, reach_margin=2.0)  # for the first pass over all data, which may show faint tails
 FINEST = replace(FINE, energy=np.inf)  # for each row's own figures
 
 

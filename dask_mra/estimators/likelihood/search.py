@@ -93,7 +93,9 @@ def simplified(sample: Sample, fit: Fit) -> Fit:
     for name, simplify in sample.simplifications().items():
         if (model := simplify(fit.found)) is None:
             continue
-        gain = compare(sample, fit, plainer := fit_em(sample, model, 1))
+        plainer = fit_em(sample, model, 1)
+        if 1 < (gain := compare(sample, fit, plainer)).total / gain.threshold < 5:  # a step may make it up
+            gain = compare(sample, fit, plainer := fit_em(sample, plainer.model, 1))
         _log.info("the model %s %s: %s", "keeps" if gain.significant else "drops", name, gain)
         fit = fit if gain.significant or plainer.found.faded else plainer
     return fit

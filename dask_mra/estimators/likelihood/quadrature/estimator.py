@@ -54,8 +54,11 @@ class Likelihood:
         sample, unseen = self.sample, self.samples > len(self.sample)
         held = start.with_floor(start.floor)
         held = replace(held, noise=held.noise.widened(sample.block.values.size)) if unseen else held
-        passes = FullPasses(partial(sample.planned, self.samples), self.run, sample.given)
-        fit = fit_em(passes, held, MAX_PASSES)
+        fit = fit_em(
+            FullPasses(partial(sample.planned, self.samples), self.run, sample.given, unseen),
+            held,
+            MAX_PASSES,
+        )
         if (found := cast(PassExpectation, fit.found)).faded and len(start.components) == 1:
             return None
         outcome = sample.outcome(replace(fit, model=replace(fit.model, noise=start.noise)), self.shapes)

@@ -12,14 +12,13 @@ from scipy.linalg import eigh
 from ....base.heap import keep_freed_memory
 from ....model.blocks import Block, Blocks
 from ....model.fitted import Model
-from ....model.significance import Z_SINGLE
 from ..em import Tolerance, likelihood_change
 from ..expectation import NEWTON, PLAIN, SAFE, Expectation, ShapeStatistics, regularised
-from ..grids import FINE, Resolution, ShapeGrid
+from ..grids import FINE, OPEN, Resolution, ShapeGrid
 from ..maximisation import Given, Step, maximise
 from .sums import PassSums, ShapeSums
 
-FAINT = Z_SINGLE**2  # signal-to-noise energy below which a single row does not show its pulse
+FAINT = 12.0  # signal-to-noise energy below which a single row does not show its pulse
 _PAST_EDGE = 1.1
 _CLEAN = 1000.0  # the energy from which the step is EM's
 
@@ -85,14 +84,15 @@ class PassExpectation(Expectation):
 
 @dataclass(frozen=True, eq=False)
 class FullPasses:
-    """`run` makes a pass that is `planned` for a model."""
+    """`run` makes a pass that is `planned` for a model. It may cover data `unseen` by the subsample."""
 
     planned: Callable[[Model, Resolution], Pass]
     run: Callable[[Pass], PassSums]
     given: Given
+    unseen: bool
 
     def expect(self, model: Model, before: Expectation | None = None) -> PassExpectation:
-        plan = self.planned(model, FINE)
+        plan = self.planned(model, OPEN if self.unseen and not before else FINE)
         return PassExpectation.of(model, plan.grids, self.run(plan))
 
     def step(self, path: Sequence[Expectation]) -> Model:
@@ -106,7 +106,9 @@ class FullPasses:
         return maximise(base, self.given, Step((NEWTON, SAFE, PLAIN)[losses], recentre=False))
 
     def tolerance(self, found: Expectation) -> Tolerance:
-        return Tolerance(relative=1e-3)
+        """Shrunk shares make short steps where single copies do not show, so three are judged at a time."""
+        slow = found.shapes[0].measured is not None and not cast(PassExpectation, found).is_clear
+        return Tolerance(0.25, 1e-3, lag=3) if slow else Tolerance(relative=1e-3)
 
 
 def _statistics(grid: QuadratureGrid, sums: ShapeSums, batches: float) -> ShapeStatistics:
@@ -117,7 +119,7 @@ def _statistics(grid: QuadratureGrid, sums: ShapeSums, batches: float) -> ShapeS
     shares, vectors = eigh(spread * batches / max(batches - 1, 1), complete)
     count = sums.moments[0].sum() + 1e-9
     crowding = len(gradient) / min(batches, count)
-    excess = np.inf
+    excess, measured = np.inf, np.maximum(shares, 0) if grid.shrinkage else None
     if grid.shrinkage:
         # Chance spreads shares of 1 up to Marchenko and Pastur's edge, and a little beyond.
         excess = float(np.maximum(shares - _PAST_EDGE * (1 + np.sqrt(crowding)) ** 2, 0).sum())
@@ -144,4 +146,5 @@ def _statistics(grid: QuadratureGrid, sums: ShapeSums, batches: float) -> ShapeS
         scatter,
         sums.shift_mass,
         excess,
+        measured,
     )

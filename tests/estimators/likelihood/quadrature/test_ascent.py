@@ -28,7 +28,7 @@ def problem(request):
         return planned_pass(Discretisation(model, (128,), 1024, resolution))
 
     return FullPasses(
-        planned, lambda plan: plan.task(source.blocks(0, 1024)), Given("uniform", eta=True)
+        planned, lambda plan: plan.task(source.blocks(0, 1024)), Given("uniform", eta=True), False
     ), start
 
 

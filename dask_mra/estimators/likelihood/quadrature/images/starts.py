@@ -27,7 +27,7 @@ class Starts:
 
     def plain_average(self) -> Iterator[Component]:
         """The mean image, if the objects are aligned well enough to show in it."""
-        mean, error = self._mean_and_error(self.spectra)
+        mean, error = self._mean_and_error(self._levelled)
         if np.sum((power_of(mean) * self.noise.weights)[self._low]) > SHRINKAGE * np.sum(
             (error * self.noise.weights)[self._low]
         ):
@@ -47,7 +47,7 @@ class Starts:
                 np.unravel_index(np.argmax(sign * response[chosen], axis=1), self.noise.shape)
             ).T
             places -= np.array(self.noise.shape) // 2
-            moved = self.spectra[chosen] * np.exp(1j * places @ self.noise.frequencies.omega)
+            moved = self._levelled[chosen] * np.exp(1j * places @ self.noise.frequencies.omega)
             yield self._component(self._denoised(*self._mean_and_error(moved)), places)
 
     def typical_images(self, count: int) -> list[int]:
@@ -63,6 +63,12 @@ class Starts:
         signal = image * np.clip(1 - min(2 * np.median(energy), energy.max() / 2) / (energy + 1e-300), 0, 1)
         origin = np.rint(centre_of_object(signal * np.sqrt(energy))[0]).astype(int)
         return Component(np.roll(signal, -origin, (0, 1)), self.law, np.full(image.shape, 1 / image.size))
+
+    @cached_property
+    def _levelled(self) -> np.ndarray:
+        """Images that are louder than most are turned down."""
+        levels = self.noise.levels(power_of(self.spectra) @ self.noise.weights)
+        return self.spectra * np.sqrt(np.minimum(np.median(levels) / levels, 1))[:, None].astype(np.float32)
 
     @cached_property
     def _low(self) -> slice:
@@ -87,7 +93,7 @@ class Starts:
 
     def _filtered(self, width: float, some: slice = slice(None)) -> np.ndarray:
         bump = np.exp(-0.5 * (width * self.noise.frequencies.radius) ** 2) * self.noise.weights
-        return self.noise.frequencies.images(self.spectra[some] * bump.astype(np.float32))
+        return self.noise.frequencies.images(self._levelled[some] * bump.astype(np.float32))
 
     def _mean_and_error(self, spectra: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """And the mean's own variance at each frequency."""
