@@ -7,9 +7,9 @@ from functools import cache
 import numpy as np
 
 from ..moments.model import Model, Term
-from ..moments.preparation import Prepared
 from .forecast import lacks_its_bispectrum, likely_coloured
 from .mixture import with_shapes
+from .room import with_room
 from .search import SCOUTING_STEPS, Outcome, Search
 from .selection import gain_of
 from .solver import Fit, best
@@ -18,49 +18,49 @@ from .uncertainty import GOOD_MISFIT, misfit_of
 _log = logging.getLogger(__name__)
 
 
-def best_fit(search: Search, most: int | None) -> tuple[Prepared, Outcome]:
-    """The best fit of up to `most` shapes, and the moments as it takes them.
+def best_fit(search: Search, most: int | None) -> Outcome:
+    """The best fit of up to `most` shapes.
 
     The search runs on the core of the moments, and the winner is polished on all of them, where its
     faint tails may grow.
     """
-    prepared, outcome = _white_or_free(search, most)
-    if search.quick or not prepared.occupied:
-        return prepared, outcome
-    prepared = prepared.roomy
+    outcome = _white_or_free(search, most)
+    if search.quick or not outcome.prepared.occupied:
+        return outcome
+    prepared = outcome.prepared.roomy
     if prepared.target is outcome.fit.model.target:
-        return prepared, outcome
+        return outcome
     polished = search.solve(outcome.fit.model.on(prepared.target), 2 * SCOUTING_STEPS, open_steps=2)
-    return prepared, replace(outcome, fit=Fit(polished.model, outcome.fit.converged))
+    return replace(outcome, prepared=prepared, fit=Fit(polished.model, outcome.fit.converged))
 
 
-def _white_or_free(search: Search, most: int | None) -> tuple[Prepared, Outcome]:
+def _white_or_free(search: Search, most: int | None) -> Outcome:
     """The noise is free if leaving out the power gains significantly."""
     prepared = search.prepared
     if not prepared.noise.assumed_white:
-        return prepared, _explained(search.on(prepared), most)
+        return _explained(search, most)
     freed = prepared.freed
     free = cache(lambda: _explained(search.on(freed), most))
     if lacks_its_bispectrum(prepared):
         _log.info("the power is that of noise, since it has no bispectrum")
-        return freed, free()
+        return free()
     if prepared.continuous or likely_coloured(prepared):  # a search that trusts the power would fit the noise
-        prepared = replace(prepared, reach=freed.extent)
-        white = replace(free(), fit=_whitened(search.on(prepared), free().fit.model))
+        prepared = replace(prepared, reach=free().prepared.extent)
+        white = replace(free(), prepared=prepared, fit=_whitened(search.on(prepared), free().fit.model))
     else:
-        white = _explained(search.on(prepared), most)
+        white = _explained(search, most)
     starts = [white.fit.model]
     if freed.occupied and misfit_of(white.fit) > GOOD_MISFIT:
         starts.append(free().fit.model.on(white.fit.model.target))
     gain = gain_of(best(*(_without_power(search, start) for start in starts)), white.fit)
     _log.info("the fit takes the noise as %s: %s", "coloured" if gain.significant else "white", gain)
-    return (freed, free()) if gain.significant else (prepared, white)
+    return free() if gain.significant else white
 
 
 def _explained(search: Search, most: int | None) -> Outcome:
     if not search.prepared.occupied:
-        return Outcome(search.first)
-    return with_shapes(search, most)
+        return Outcome(search.prepared, search.first)
+    return with_shapes(with_room(search), most)
 
 
 def _without_power(search: Search, model: Model) -> Fit:

@@ -45,9 +45,9 @@ def fitted_estimates(
 
 
 def _findings(search: Search, groups: Sequence[Sums], most: int | None) -> Findings:
-    prepared, outcome = best_fit(search, most)
+    outcome = best_fit(search, most)
     measured = None
     if len(groups) >= LEAST_GROUPS and not search.quick:
         counts = [group.observations for group in groups]
-        measured = measured_replicates([prepared.entries(group) for group in groups], counts)
-    return Findings(search.prepared, prepared, outcome, assess(outcome.fit, measured), most is not None)
+        measured = measured_replicates([outcome.prepared.entries(group) for group in groups], counts)
+    return Findings(search.prepared, outcome, assess(outcome.fit, measured), most is not None)

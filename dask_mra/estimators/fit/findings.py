@@ -24,10 +24,13 @@ class Findings:
     """
 
     given: Prepared
-    taken: Prepared
     outcome: Outcome
     uncertainty: Uncertainty
     several: bool
+
+    @property
+    def taken(self) -> Prepared:
+        return self.outcome.prepared
 
     @property
     def model(self) -> Model:
@@ -121,7 +124,7 @@ class Findings:
 
     @cached_property
     def _noise(self) -> np.ndarray:
-        moments, terms = self.given.moments, self.model.terms
+        moments, terms = (self.given if self.taken.noise.free else self.taken).moments, self.model.terms
         if self.taken.noise.free:
             total = moments.power + moments.noise
             pulses = self._power_factor * self.model.proportions @ self._powers * (self.taken.occupied > 0)

@@ -33,29 +33,33 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """The chosen fit, and a law that clearly beats the given one."""
+    """The chosen fit to the `prepared` moments, and a law that clearly beats the given one."""
 
+    prepared: Prepared
     fit: Fit
     preferred: Law | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """`law` is "auto", "learn", a family or a law. A `quick` search only makes a start for the likelihood."""
+    """Runs on the core of the moments. `law` is "auto", "learn", a family or a law.
+
+    A `quick` search only makes a start for the likelihood. The `incumbent` of an earlier one is a start too.
+    """
 
     prepared: Prepared
     law: str | Law
     eta: float | None
     advance: Callable[[int], None]
     quick: bool = False
+    incumbent: Model | None = None
 
     @property
     def target(self) -> Target:
-        return self.prepared.target
+        return self.prepared.core.target
 
     def on(self, prepared: Prepared) -> "Search":
-        """The same search on the core of other moments."""
-        return replace(self, prepared=prepared.core)
+        return replace(self, prepared=prepared)
 
     def solve(self, model: Model, steps: int = _STEPS, open_steps: int = 0) -> Fit:
         """At most so many `steps`, and fewer where they are dear."""
@@ -77,13 +81,15 @@ class Search:
     def first(self) -> Fit:
         """The best fit of one shape from the paper's estimates. An offset is allowed for until ruled out."""
         target, dilates = self.target, self.target.group.dilates
-        rough = RoughEstimator(self.prepared, _START_ROUNDS if dilates else MAX_ROUNDS)
+        rough = RoughEstimator(self.prepared.core, _START_ROUNDS if dilates else MAX_ROUNDS)
         shapes = [self.shape(rough.signal(eta), eta) for eta in (_START_ETAS if dilates else [0.0])]
         if target.noise.free:  # the estimates then rest on a mere guess at the power
             shapes = [matched(target, shape, target.values) for shape in shapes]
         starts = [Model(target, (shape,)).with_terms(*{Term.OFFSET} & {*self._terms}) for shape in shapes]
         if target.noise.free and not self.prepared.occupied:
             return Fit(starts[-1], converged=True)  # a fit would only shrink it to nothing
+        if self.incumbent is not None:
+            starts.append(self.solve(self.incumbent.on(target), SCOUTING_STEPS, open_steps=2).model)
         return self.likeliest(starts, SCOUTING_STEPS)
 
     def likeliest(self, starts: Sequence[Model], steps: int) -> Fit:
@@ -99,7 +105,7 @@ class Search:
     def with_law(self, fit: Fit) -> Outcome:
         """Try a free law, and then hold to what the user has fixed."""
         if not self.target.group.dilates:
-            return Outcome(fit)
+            return Outcome(self.prepared, fit)
         free = fit if self.quick and self.law != "learn" else self._with_free_law(fit)
         if self.law in ("auto", "learn"):
             fit = free
@@ -109,7 +115,7 @@ class Search:
             pinned = tuple(self._pinned(shape, self.eta) for shape in fit.model.shapes)
             fit = self.solve(replace(fit.model, shapes=pinned))
         rejected = fit is not free and _differ(free.model, fit.model) and gain_of(free, fit).significant
-        return Outcome(fit, free.model.shapes[0].law if rejected else None)
+        return Outcome(self.prepared, fit, free.model.shapes[0].law if rejected else None)
 
     @property
     def _family(self) -> str:

@@ -43,7 +43,12 @@ class Hum:
 
 def find_hum(moments: Moments) -> Hum | None:
     """The lines of a spectrum from which no noise has been taken, strongest first."""
-    if not (frequencies := _frequencies(moments)):
+    return hum_at(moments, _frequencies(moments))
+
+
+def hum_at(moments: Moments, frequencies: list[float]) -> Hum | None:
+    """What such a spectrum holds of lines at these frequencies."""
+    if not frequencies:
         return None
     total, points = moments.power, moments.points
     power, bispectrum = np.zeros(len(total)), np.zeros(len(moments.bispectrum), complex)

@@ -93,6 +93,15 @@ def joined(extent: Extent, other: Extent, moments: Moments) -> Extent:
     )
 
 
+def widened(extent: Extent, moments: Moments) -> Extent | None:
+    """The same frequencies on at least twice the window; None if it is whole, or they would be too many."""
+    points = 2 * extent.points if 4 * extent.points <= moments.points else moments.points
+    band = min(math.floor(extent.omega * points / (2 * np.pi)), moments.pairs.band * points // moments.points)
+    if points == extent.points or band > MAX_BAND:
+        return None
+    return replace(extent, points=points, band=max(band, extent.band))
+
+
 def core_of(extent: Extent, moments: Moments, occupied: int) -> Extent:
     """A large extent cut to the band that holds nearly all of the power."""
     energy = np.cumsum(np.maximum(moments.power[1 : occupied + 2], 0))

@@ -10,9 +10,19 @@ from ...model.grid import Grid
 from ...model.lattice import Lattice
 from ...model.sums import Sums
 from .baseline import has_baseline, without_baseline
-from .hum import HUM_ERROR, Hum, find_hum
+from .hum import HUM_ERROR, Hum, find_hum, hum_at
 from .means import Moments, mean_moments, spectral_unit
-from .narrowing import Extent, core_of, find_extent, joined, narrow, needed_for, occupied_band, spread_noise
+from .narrowing import (
+    Extent,
+    core_of,
+    find_extent,
+    joined,
+    narrow,
+    needed_for,
+    occupied_band,
+    spread_noise,
+    widened,
+)
 from .noise import Noise, centre_for_noise, drifts, find_noise, with_steady_power
 from .support import bispectral_support
 from .target import FREE_FLOOR, POWER_FLOOR, Target
@@ -63,6 +73,36 @@ class Prepared:
             return self
         return self._unless_alike(self._roomy)
 
+    @property
+    def wider(self) -> "Prepared | None":
+        """On a longer window, if there can be one."""
+        extent = widened(self.extent, self.moments)
+        return extent and replace(self, reach=extent)
+
+    def with_hum_at(self, frequencies: list[float]) -> "Prepared":
+        """With only these of the lines taken out, and the others left to the pulse."""
+        assert self.hum is not None
+        hum = hum_at(self._uncentred, frequencies)
+        if self.noise.free:  # its power is a guess that no fit reads
+            return replace(self, hum=hum)
+        moments = centre_for_noise(self.moments, (hum.power if hum else 0) - self.hum.power)
+        return replace(self, moments=moments, hum=hum)
+
+    def line_entries(self, frequency: float) -> np.ndarray:
+        """What was taken out of the target's entries for one line of the hum."""
+        line = hum_at(self._uncentred, [frequency])
+        assert line is not None
+        return self.target.entries(self._narrowed_hum(line))
+
+    @property
+    def _uncentred(self) -> Moments:
+        return centre_for_noise(self.moments, -self.moments.noise)
+
+    def _narrowed_hum(self, hum: Hum) -> Moments:
+        return narrow(
+            replace(self.moments, mean=0.0, power=hum.power, bispectrum=hum.bispectrum), self.extent
+        )
+
     @cached_property
     def _core(self) -> "Prepared":
         return replace(self, core_only=True)
@@ -111,8 +151,7 @@ class Prepared:
         target = Target(narrowed, lattice, noise, self.baseline, 0.0, trends, self.continuous, floor)
         if self.hum is None:
             return target
-        hum = replace(self.moments, mean=0.0, power=self.hum.power, bispectrum=self.hum.bispectrum)
-        return replace(target, doubt=HUM_ERROR * target.sizes(narrow(hum, self.extent)))
+        return replace(target, doubt=HUM_ERROR * target.sizes(self._narrowed_hum(self.hum)))
 
     def entries(self, sums: Sums) -> np.ndarray:
         """The target's entries as some of the observations give them."""

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
+import dask_mra as mra
 from dask_mra.estimators.fit.heights import full_rows, with_mean
 from dask_mra.estimators.shared.diagnostics import Kind
 from dask_mra.model.scores import relative_error
@@ -109,3 +110,12 @@ def test_a_continuous_record_gives_one_pulses_height_and_their_number(copies, fi
     (found,) = fit(rows, continuous=True)
     assert found.occupancy == pytest.approx(0.5, rel=0.15)
     assert relative_error(found.signal, truth()) < 0.08
+
+
+@pytest.mark.parametrize(("eta", "sigma", "limit"), [(0.2, 0.5, 0.03), (0.2, 2, 0.07)])
+def test_a_pulse_that_fills_half_its_row_is_neither_hum_nor_cut_short(eta, sigma, limit):
+    """The first has a ripple that passes for a line, and the second has tails that hide in the noise."""
+    result = mra.recover(mra.accumulate(mra.Simulation("f3", 2**17, sigma=sigma, eta=eta, seed=1)))
+    assert result["signal_error"] < limit
+    assert result["misfit"] < 1.5
+    assert not result.attrs["warnings"]

@@ -1,0 +1,62 @@
+"""Second thoughts about the preparation, which chose the window and the hum before any pulse was known.
+
+Both choices can cut into a long pulse: its tails hide in the noise of the power, and the ripples of its
+spectrum look like lines. They are put right first, or a richer model would be kept to absorb the misfit.
+"""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+
+from ...model.algebra import solve_normal
+from ...model.groups.protocol import centred
+from ...model.significance import NOTABLE_ERROR, Gain
+from ..moments.preparation import Prepared
+from .search import Search
+from .solver import Fit
+
+_log = logging.getLogger(__name__)
+
+
+def with_room(search: Search) -> Search:
+    """The search on moments that keep all of its first pulse."""
+    if search.quick or not search.target.group.localised:
+        return search
+    while (better := _without_false_hum(search) or _widened(search)) is not None:
+        search = replace(search, prepared=better, incumbent=search.first.model)
+    return search
+
+
+def _without_false_hum(search: Search) -> Prepared | None:
+    prepared, core = search.prepared, search.prepared.core
+    if prepared.hum is None:
+        return None
+    found = prepared.hum.frequencies
+    true = [line for line in found if not _gain_by_adding(search.first, core.line_entries(line)).significant]
+    if len(true) == len(found):
+        return None
+    _log.info("the fit takes %d of %d lines for the pulse's own", len(found) - len(true), len(found))
+    return prepared.with_hum_at(true)
+
+
+def _gain_by_adding(fit: Fit, entries: np.ndarray) -> Gain:
+    """How much better the linearised fit would do, were these `entries` added to its target."""
+
+    def least(residual: np.ndarray, descent: np.ndarray) -> float:
+        return float(residual @ residual - descent @ solve_normal(fit.hessian, descent))
+
+    added = entries / fit.errors
+    after = least(fit.residual + added, fit.descent + fit.jacobian.T @ added)
+    return Gain((least(fit.residual, fit.descent) - after) / 2)
+
+
+def _widened(search: Search) -> Prepared | None:
+    """A window holds lags of up to half its length, so a pulse must lie within its middle half."""
+    lattice = search.target.lattice
+    energy = centred(search.first.model.shapes[0].signal, search.target.group) ** 2
+    if energy[np.abs(lattice.x) > lattice.points / 4].sum() <= NOTABLE_ERROR**2 * energy.sum():
+        return None
+    if wider := search.prepared.wider:
+        _log.info("the pulse reaches the ends of its window, which grows to %d points", wider.extent.points)
+    return wider
