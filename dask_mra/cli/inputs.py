@@ -18,7 +18,7 @@ from .folder import SUMS
 from .simulating import check_rotations
 
 _NOT_FOR_NOISE = ("spacing", "sampling_rate", "variable", "cyclic", "pulse_length")
-_FOR_IMAGES = ("spacing", "variable", "skip_invalid", "keep_all")
+_FOR_IMAGES = ("spacing", "variable", "channel", "skip_invalid", "keep_all")
 
 
 @dataclass(frozen=True)

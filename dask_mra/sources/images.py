@@ -1,9 +1,11 @@
 """Recorded images, from files or arrays."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 
+from ..base.errors import ResultWarning
 from ..readers.shared.request import Request
 from ..readers.tables import open_tables
 from .recorded import Recorded
@@ -24,8 +26,8 @@ class Images(Recorded):
         The copies are also turned, by any angle. The sums are the same either way.
     spacing
         The side of a pixel. By default that which the file or the coordinates state, else 1.
-    variable
-        Which array to take where several would fit.
+    variable, channel
+        Which array to take where several would fit, and which of its channels, by name or number.
     keep_all
         Sum every image as it is. By default lone hot pixels are mended, and images far larger or flatter
         than the rest are kept out of the sums and counted as `outliers`.
@@ -42,15 +44,22 @@ class Images(Recorded):
         rotations: bool = False,
         spacing: float | None = None,
         variable: str | None = None,
+        channel: str | int | None = None,
         keep_all: bool = False,
         skip_invalid: bool = False,
     ) -> None:
         self.rotations = bool(rotations)
         self._keep_all, self._skip_invalid = bool(keep_all), bool(skip_invalid)
-        tables = open_tables(data, Request(variable, skip_invalid=self._skip_invalid, images=True))
+        request = Request(
+            variable, skip_invalid=self._skip_invalid, channel=channel, spacing=spacing, images=True
+        )
+        tables = open_tables(data, request)
         self._take(tables)
         self.grid, self._backwards = stack_grid(tables, spacing)
         self._refuse_constant(next(self._runs(0, 1)))
+        if doubts := [table.doubt for table in tables if table.doubt]:
+            others = f". The same goes for {len(doubts) - 1:,} more" * (len(doubts) > 1)
+            warnings.warn(doubts[0] + others, ResultWarning, stacklevel=2)
 
     def __repr__(self) -> str:
         return f"<Images from {self._label}: {self.describe()}>"

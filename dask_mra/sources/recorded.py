@@ -22,6 +22,10 @@ WHOLE_DIGEST_VALUES = 2**28  # 1 GB of float32; more would keep the workers wait
 DIGEST_PROBES = 16  # blocks that stand for a larger input
 
 
+def _age(versions: Sequence[str]) -> str:
+    return xxhash.xxh3_64_hexdigest(" ".join(versions).encode())
+
+
 class Recorded:
     """Observations that lie along `_axis` of some tables. A subclass gives them their `grid`."""
 
@@ -49,8 +53,17 @@ class Recorded:
         """These observations under the rule by which a store with these settings was begun."""
         source = copy.copy(self)
         source._identity = self._identity
+        if stored.get("input_modified") != self._identity.get("input_modified"):
+            source._identity = self._identity | self._as_release_dated(stored)
         source._findings = {key: value for key, value in stored.items() if is_finding(key)}
         return source
+
+    def _as_release_dated(self, stored: Mapping[str, Any]) -> dict[str, str]:
+        """The stored age, if release 0.3 gave it to these same files and read the same values from them."""
+        if stored.get("input_digest") != self._identity["input_digest"]:
+            return {}
+        versions = [(table.released_version or table.version or str)() for table in self._tables]
+        return {"input_modified": age} if (age := _age(versions)) == stored.get("input_modified") else {}
 
     def _notes(self, *layout: str) -> list[str]:
         """How the files were read and laid out, and the grid's units, a few words each."""
@@ -92,7 +105,7 @@ class Recorded:
         if values <= WHOLE_DIGEST_VALUES or len(versions) < len(self._tables):
             return {"input_digest": self._digest([0], self.samples)}
         starts = np.linspace(0, self.samples - block, DIGEST_PROBES).astype(int).tolist()
-        modified = xxhash.xxh3_64_hexdigest(" ".join(version() for version in versions).encode())
+        modified = _age([version() for version in versions])
         return {"input_digest": self._digest(starts, block), "input_modified": modified}
 
     def _digest(self, starts: Sequence[int], count: int) -> str:

@@ -1,17 +1,26 @@
 """A recovered object, or aligned images, as MRC or TIFF with the size of a pixel."""
 
 import math
+import unicodedata
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
-from ..base.errors import InputError
+from ..base.errors import InputError, ResultWarning
 
 _SLAB_PIXELS = 2**24  # that are computed at a time, so that a stack may exceed the memory
-_ANGSTROMS = {"pm": 1e-2, "Å": 1.0, "nm": 10.0, "µm": 1e4, "um": 1e4, "mm": 1e7, "cm": 1e8, "m": 1e10}
-_IMAGEJ_UNITS = {"": "pixel", "µm": "micron"}
+_NO_UNITS = ("", "px", "pixel", "pixels")
+_PREFIXES = {"p": "pico", "n": "nano", "μ": "micro", "m": "milli", "c": "centi", "": "", "k": "kilo"}
+_ANGSTROMS = {  # in each unit of length
+    spelling: size
+    for (letter, prefix), size in zip(_PREFIXES.items(), (1e-2, 10, 1e4, 1e7, 1e8, 1e10, 1e13), strict=True)
+    for spelling in (f"{letter}m", f"{prefix}meter", f"{prefix}metre")
+}
+_ANGSTROMS |= {"um": 1e4, "micron": 1e4} | dict.fromkeys(("Å", "A", "angstrom", "ångström"), 1)
+_TIFF_RANGE = 2**31  # of a pixel's side, or of its inverse: a TIFF holds it as a fraction of 32-bit numbers
 
 
 def write_mrc(dataset: xr.Dataset, path: Path) -> None:
@@ -19,9 +28,18 @@ def write_mrc(dataset: xr.Dataset, path: Path) -> None:
     import mrcfile
 
     stack, (spacing, units) = _stack_of(dataset), _pixel_of(dataset)
+    if (angstroms := 1 if units.lower() in _NO_UNITS else _angstroms(units)) is None:
+        raise InputError(
+            f"MRC holds lengths in Å, and x is in {units!r}; save it as .tif, or give x in a unit such as nm"
+        )
+    if len(stack) > 1 and path.suffix.lower() == ".mrc":
+        message = (
+            f"RELION takes {len(stack):,} images in a .mrc for a volume; for a stack, use the suffix .mrcs"
+        )
+        warnings.warn(message, ResultWarning, stacklevel=2)
     with mrcfile.new_mmap(path, stack.shape, mrc_mode=2) as file:
         file.set_image_stack()
-        file.voxel_size = spacing * _ANGSTROMS.get(units, 1.0)
+        file.voxel_size = spacing * angstroms
         file.header.label[0] = "dask-mra"  # in place of the time, so that equal results give equal files
         header, offset = file.header.copy(), file.header.nbytes
     # Written, not mapped: a full disk then raises an error, where a map would kill the process.
@@ -42,8 +60,9 @@ def write_tiff(dataset: xr.Dataset, path: Path) -> None:
     """As ImageJ writes it, whose description is ASCII with other letters escaped."""
     import tifffile
 
-    stack, (spacing, units) = _stack_of(dataset), _pixel_of(dataset)
-    unit = "".join(c if " " <= c <= "~" else f"\\u{ord(c):04X}" for c in _IMAGEJ_UNITS.get(units, units))
+    stack, (spacing, unit) = _stack_of(dataset), _imagej_pixel(*_pixel_of(dataset))
+    if not tifffile.imagej_description((1, 1), unit="Å").isascii():  # newer tifffile escapes them itself
+        unit = "".join(c if " " <= c <= "~" else f"\\u{ord(c):04X}" for c in unit)
     tifffile.imwrite(
         path,
         (image for slab in _slabs(stack) for image in slab),
@@ -52,6 +71,25 @@ def write_tiff(dataset: xr.Dataset, path: Path) -> None:
         imagej=True,
         resolution=(1 / spacing, 1 / spacing),
         metadata={"axes": "ZYX", "unit": unit},
+    )
+
+
+def _angstroms(units: str) -> float | None:
+    """The size of a unit of length. Case counts in symbols, where Mm is not mm, but not in names."""
+    plain = unicodedata.normalize("NFKC", units.strip())  # µ and Å each have two codes
+    return _ANGSTROMS.get(plain.lower().removesuffix("s") if len(plain) > 2 else plain)
+
+
+def _imagej_pixel(spacing: float, units: str) -> tuple[float, str]:
+    """In the data's unit if a TIFF can hold that size, and else in Å or metres."""
+    angstroms = _angstroms(units)
+    choices = [(spacing, "micron" if angstroms == _ANGSTROMS["micron"] else units or "pixel")]
+    choices += [(spacing * angstroms / _ANGSTROMS[unit], unit) for unit in ("Å", "m") if angstroms]
+    for size, unit in choices:
+        if 1 / _TIFF_RANGE < size < _TIFF_RANGE:
+            return size, unit
+    raise InputError(
+        f"a TIFF cannot hold a pixel size of {spacing:g} {units}; give x in another unit, or save as .zarr"
     )
 
 

@@ -119,7 +119,7 @@ def _plain_table(array: Any, request: Request, plane: Plane | None = None) -> Ta
 def _view(array: Any, plane: Plane) -> Any:
     """The plane of a NumPy or Dask array, with nothing copied."""
     if isinstance(plane, Stack):
-        return plane.arranged(array)
+        return plane.arranged(array[plane.index(ALL, ALL)])
     return array[None] if array.ndim == 1 else array[:, :, plane.channel] if array.ndim == 3 else array
 
 
@@ -153,8 +153,7 @@ def _labelled_table(array: xr.DataArray, request: Request) -> Table:
         [str(word) for word in each.to_numpy()] if each is not None and each.dtype.kind in "OTU" else []
         for each in labels
     ]
-    channels = words[2] if array.ndim == 3 else []
-    plane = choose_plane(NAME, array, request, channels, [str(dim) for dim in array.dims])
+    plane = choose_plane(NAME, array, request, words, [str(dim) for dim in array.dims])
     # Asking for `data` would load an array that xarray reads lazily from a file.
     if array.chunks is None:
         source = Path(array.encoding.get("source", ""))

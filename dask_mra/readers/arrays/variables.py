@@ -38,9 +38,7 @@ def variable_table(variables: Variables, request: Request) -> Table:
     key = choose_variable(variables.owner, arrays, request, labels)
     scales = [*variables.scales(key), *[None] * len(arrays[key].shape)][: len(arrays[key].shape)]
     words = [variables.words(s) if s and arrays[s].dtype.kind in "OSTU" else () for s in scales]
-    plane = choose_plane(
-        f"variable {key!r} of {variables.owner}", arrays[key], request, words[-1] if words else (), scales
-    )
+    plane = choose_plane(f"variable {key!r} of {variables.owner}", arrays[key], request, words, scales)
     reading = {"variable": key} | plane.reading | ({"channel": key} if request.channel == key else {})
     table = replace(variables.table(key, plane), reading=reading, headings=plane.of_axes(words, ()))
     scales = list(plane.of_axes(scales, None))

@@ -19,7 +19,7 @@ from ...base.errors import InputError
 from ..shared.access import InFile, Stamp
 from ..shared.planes import Plane, choose_plane
 from ..shared.request import Request
-from ..shared.table import Table
+from ..shared.table import Table, corrected
 from .conventions import Conventions
 from .variables import Variables, variable_table
 from .zarr_chunks import is_absent, watched
@@ -66,7 +66,17 @@ def _table(name: str, place: str, arrays: dict[str, zarr.Array], key: str, plane
     stamps = [] if "://" in place else [Stamp.of(Path(place, key))]
     cells = InFile(name, stamps, partial(_open, place, key), plane, conventions.decode)
     table = Table(name, plane.shape, cells.cut, units=conventions.units, reading=plane.reading)
-    return watched(table, arrays[key], posixpath.join(place, key), plane)
+    table = watched(table, arrays[key], posixpath.join(place, key), plane)
+    return (
+        corrected(table, "with zeros", partial(_holds_zeros, table))
+        if _has_default_fill(arrays[key])
+        else table
+    )
+
+
+def _holds_zeros(table: Table) -> bool:
+    axis = int(table.shape[0] == 1)
+    return any(np.any(slab == 0) for slab in table.cut(axis, 0, table.shape[axis])())
 
 
 def watch_open(table: Table, array: zarr.Array, plane: Plane) -> Table:
@@ -141,8 +151,14 @@ def _words(arrays: dict[str, zarr.Array], key: str) -> list[str]:
 def _conventions(array: zarr.Array) -> Conventions:
     """xarray keeps _FillValue as the fill value in format 2, and a float one in base64 in format 3."""
     attributes: dict[str, Any] = dict(array.attrs)
-    if "_ARRAY_DIMENSIONS" in attributes and array.fill_value is not None:
+    if "_ARRAY_DIMENSIONS" in attributes and array.fill_value is not None and not _has_default_fill(array):
         attributes["_FillValue"] = array.fill_value
     elif isinstance(attributes.get("_FillValue"), str) and array.dtype.kind == "f":
         (attributes["_FillValue"],) = struct.unpack("<d", base64.b64decode(attributes["_FillValue"]))
     return Conventions.of(attributes)
+
+
+def _has_default_fill(array: zarr.Array) -> bool:
+    """Zarr's own fill value is 0, which marks nothing. Only packed values may reserve 0 for gaps."""
+    packed = "scale_factor" in array.attrs or "add_offset" in array.attrs
+    return "_ARRAY_DIMENSIONS" in array.attrs and array.fill_value == 0 and not packed

@@ -3,10 +3,11 @@
 import logging
 import math
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -14,32 +15,63 @@ import tifffile
 
 from ...base.errors import InputError
 from ..shared.access import Stamp, unchanged
-from ..shared.planes import choose_plane
+from ..shared.planes import Plane, choose_plane
 from ..shared.raw import Discretisation, raw_table
 from ..shared.request import Request
-from ..shared.stacks import coloured, pixel_coordinates
+from ..shared.stacks import pixel_coordinates
 from ..shared.table import ALL, SLAB_BYTES, Slabs, Table
-from .tiff_pixels import pixel_size
+from .tiff_metadata import imagej_calibration
+from .tiff_series import Series, all_series, check_one_pixel_size
+
+Decode = Callable[[np.ndarray], np.ndarray]
 
 
 def read(name: str, request: Request) -> Table:
     request.refuse_variable(name)
     with _quiet(), _open(name) as file:
         _check_whole(file)
-        first, series = file.pages.first, file.series[0]
-        _check_kind(name, first, series)
-        in_one_run = len(file.series) == 1 and not series.is_multifile and series.dataoffset is not None
-        pages = [] if in_one_run else _pages(name, file)
-        shape = (len(pages) or series.size // first.size, *first.shape)
-        _check_count(file, shape[0], series.dataoffset + series.nbytes if in_one_run else 0)
-        layout = Discretisation.dense(shape, np.dtype(first.dtype).newbyteorder(file.byteorder))
-        plane = choose_plane(name, layout, request, dims=("page", "y", "x"))
-        if in_one_run:
-            table = raw_table(name, series.dataoffset, layout, plane)
-        else:
-            stamp = Stamp.of(name)
-            table = Table(name, plane.shape, _Pages(name, stamp, pages, first.nbytes), version=stamp.version)
-        return replace(table, coordinates=pixel_coordinates(shape, *pixel_size(file)))
+        if file.pages.first.dtype is None:
+            raise ValueError(f"its pixels of {file.pages.first.bitspersample} bits are of no known type")
+        series, calibration = all_series(name, file, request.channel), imagej_calibration(name, file)
+        if request.spacing is None:
+            check_one_pixel_size(name, series)
+        first = series[0]
+        in_one_run = len(file.series) == 1 and not first.stored.is_multifile and first.stored.dataoffset
+        table = (_mapped if in_one_run else _paged)(name, file, series, calibration or np.asarray)
+    return replace(
+        table,
+        coordinates=pixel_coordinates(table.shape, *first.pixel),
+        units=calibration.units if calibration else "",
+        reading={"channel": first.channel_name or first.channel} if first.axis else {},
+        notes=("calibrated as in ImageJ",) if calibration else (),
+        doubt=next((each.doubt for each in series if each.doubt), ""),
+    )
+
+
+def _mapped(name: str, file: Any, series: Sequence[Series], decode: Decode) -> Table:
+    stored, page = series[0].stored, file.pages.first
+    _check_count(file, stored.size // page.size, stored.dataoffset + stored.nbytes)
+    offset, layout = series[0].byte_layout(page.dtype.newbyteorder(file.byteorder))
+    return raw_table(name, offset, layout, _stack(name, layout), decode)
+
+
+def _paged(name: str, file: Any, series: Sequence[Series], decode: Decode) -> Table:
+    first, unwanted = file.pages.first, set().union(*(each.unwanted_pages() for each in series))
+    offsets = _pages(name, file)
+    _check_count(file, len(offsets), 0)
+    if not (offsets := [offset for offset in offsets if offset not in unwanted]):
+        raise InputError(f"{name} holds only other channels than the one that was picked; leave it out")
+    colour = series[0].channel if series[0].axis == "S" else None
+    image = _decoded(name, file, offsets[0], colour)  # a missing codec shows now
+    shape = _stack(name, Discretisation.dense((len(offsets), *image.shape), image.dtype)).shape
+    stamp = Stamp.of(name)
+    return Table(
+        name, shape, _Pages(name, stamp, offsets, first.nbytes, colour, decode), version=stamp.version
+    )
+
+
+def _stack(name: str, layout: Discretisation) -> Plane:
+    return choose_plane(name, layout, Request(images=True), dims=("page", "y", "x")[-len(layout.shape) :])
 
 
 @contextmanager
@@ -78,25 +110,6 @@ def _check_count(file: Any, count: int, end: int) -> None:
         raise ValueError("it ends before its last image does")
 
 
-def _check_kind(name: str, first: Any, series: Any) -> None:
-    if first.dtype is None:
-        raise ValueError(f"its pixels of {first.bitspersample} bits are of no known type")
-    if first.samplesperpixel > 1:
-        raise coloured(name)
-    sizes = {axis: size for axis, size in series.sizes.items() if size > 1}
-    if sum(size > 1 for size in series.shape) > 3 or first.imagedepth > 1:
-        raise InputError(
-            f"{name} has the axes {sizes}, as volumes or images with channels have; "
-            "save a stack of flat images of one channel"
-        )
-    for codec, known in ((first.compression, "DECOMPRESSORS"), (first.predictor, "UNPREDICTORS")):
-        if codec not in getattr(tifffile.TIFF, known):
-            raise InputError(
-                f"{name} is compressed with {getattr(codec, 'name', codec)}; pip install imagecodecs, "
-                "or save it without compression"
-            )
-
-
 def _pages(name: str, file: Any) -> list[int]:
     """Where each image's page begins. Thumbnails are passed over."""
     offsets, first = [], file.pages.first
@@ -123,6 +136,8 @@ class _Pages:
     stamp: Stamp
     offsets: Sequence[int]
     page_bytes: int
+    colour: int | None
+    decode: Decode
 
     def __call__(self, axis: int, start: int, stop: int, across: slice = ALL) -> Slabs:
         return partial(replace(self, offsets=self.offsets[start:stop])._slabs, across)
@@ -132,10 +147,27 @@ class _Pages:
         with unchanged(self.name, [self.stamp]), _open(self.stamp.path) as file:
             for first in range(0, len(self.offsets), step):
                 with _quiet():
-                    pages = [_decoded(file, offset) for offset in self.offsets[first : first + step]]
-                yield np.stack(pages)[:, across]
+                    offsets = self.offsets[first : first + step]
+                    pages = [_decoded(self.name, file, offset, self.colour) for offset in offsets]
+                yield self.decode(np.stack(pages)[:, across])
 
 
-def _decoded(file: Any, offset: int) -> np.ndarray:
+def _decoded(name: str, file: Any, offset: int, colour: int | None) -> np.ndarray:
     file.filehandle.seek(offset)
-    return tifffile.TiffPage(file, index=0).asarray(maxworkers=1)
+    page = tifffile.TiffPage(file, index=0)
+    try:
+        image = page.asarray(maxworkers=1)
+    except Exception as error:
+        unknown = page.compression not in tifffile.TIFF.DECOMPRESSORS
+        # Without imagecodecs, tifffile has stand-ins for some codecs, which fail only when called.
+        if not (
+            unknown or isinstance(error, ImportError | NotImplementedError) or "imagecodecs" in str(error)
+        ):
+            raise
+        install = "" if find_spec("imagecodecs") else "pip install imagecodecs, or "
+        raise InputError(
+            f"{name} needs a codec that is not installed (compression "
+            f"{getattr(page.compression, 'name', page.compression)}, {page.bitspersample} bits); "
+            f"{install}save it uncompressed with 8, 16 or 32 bits a pixel"
+        ) from error
+    return image if colour is None else image.take(colour, page.axes.index("S"))

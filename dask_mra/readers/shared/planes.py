@@ -12,7 +12,7 @@ import numpy as np
 from ...base.errors import InputError
 from .channels import choose_channel
 from .request import Request
-from .stacks import may_be_images, needs_images, stack_axes
+from .stacks import channel_axis, may_be_images, needs_images, stack_axes
 from .table import ALL, check_array, check_values, one_dimensional
 
 
@@ -60,12 +60,15 @@ class Stack(Plane):
     """Images, whose (observation, y, x) are these `axes` of the array. A single one has only (y, x)."""
 
     axes: tuple[int, ...] = (0, 1, 2)
+    channel_axis: int | None = None
 
     def of_axes(self, facts: Sequence[Any], absent: Any) -> tuple[Any, ...]:
         return (absent, *(facts[axis] for axis in self.axes))[-3:]
 
     def index(self, rows: slice, columns: slice) -> tuple[Any, ...]:
         parts = dict(zip(reversed(self.axes), (ALL, columns, rows), strict=False))
+        if self.channel_axis is not None:
+            parts[self.channel_axis] = slice(self.channel, self.channel + 1)
         return tuple(parts.get(axis, ALL) for axis in range(len(self.whole)))[:: -1 if self.turned else 1]
 
     def arranged(self, values: np.ndarray) -> np.ndarray:
@@ -74,7 +77,7 @@ class Stack(Plane):
         return images if images.ndim == 3 else images[None]
 
     def of_part(self, shape: tuple[int, ...]) -> "Plane":
-        return replace(self, whole=shape)
+        return replace(self, whole=shape, channel_axis=None)
 
 
 def as_it_is(shape: tuple[int, ...]) -> Plane:
@@ -83,16 +86,20 @@ def as_it_is(shape: tuple[int, ...]) -> Plane:
 
 
 def choose_plane(
-    name: str, array: Shaped, request: Request, channels: Sequence[str] = (), dims: Sequence[str | None] = ()
+    name: str,
+    array: Shaped,
+    request: Request,
+    labels: Sequence[Sequence[str]] = (),
+    dims: Sequence[str | None] = (),
 ) -> Plane:
-    """The plane that was asked for. A recording's matrix may still hold channels, as rows or columns."""
-    shape = tuple(array.shape)
+    """The plane that was asked for. A recording's matrix may still hold channels, as rows or columns.
+
+    `dims` name the array's axes, and `labels` the places along each, where these have names.
+    """
+    shape, channels = tuple(array.shape), labels[-1] if labels else ()
     if request.images:
         check_values(name, shape, array.dtype)
-        axes = stack_axes(name, shape, dims, request.images_last)
-        return Stack(
-            shape, reading={"stacked_along": axes[0]} if axes[0] > axes[1] and axes[2:] else {}, axes=axes
-        )
+        return _choose_stack(name, shape, request, labels, dims)
     if may_be_images(shape) and not (request.continuous or channels) and request.channel is None:
         raise needs_images(
             f"{name}, of shape {shape},",
@@ -108,6 +115,23 @@ def choose_plane(
             raise one_dimensional(name, shape)
         refuse_channel(name, request)
     return Plane(shape)
+
+
+def _choose_stack(
+    name: str,
+    shape: tuple[int, ...],
+    request: Request,
+    labels: Sequence[Sequence[str]],
+    dims: Sequence[str | None],
+) -> Stack:
+    axis = channel_axis(shape, dims, request.images_last, picked=request.channel is not None)
+    names = [""] if axis is None else (labels and labels[axis]) or [""] * shape[axis]
+    channel = choose_channel(name, names, request.channel)
+    one_channel = tuple(1 if each == axis else size for each, size in enumerate(shape))
+    axes = stack_axes(name, one_channel, dims, request.images_last)
+    reading: dict[str, Any] = {"stacked_along": axes[0]} if axes[0] > axes[1] and axes[2:] else {}
+    reading |= {} if axis is None else {"channel": names[channel] or channel}
+    return Stack(shape, channel, reading, axes=axes, channel_axis=axis)
 
 
 def refuse_channel(name: str, request: Request) -> None:

@@ -11,7 +11,28 @@ from ...model.image_grid import MAX_SIDE
 from .coordinates import Coordinate
 
 COLOURS = (2, 3, 4)  # values of a pixel: grey or RGB, with or without alpha
+_CHANNEL_NAMES = ("c", "channel", "channels")
 _LAST_REMEDY = "if the images follow each other along the last axis, move that first with numpy.moveaxis"
+
+
+def channel_axis(shape: tuple[int, ...], dims: Sequence[str | None], last: bool, picked: bool) -> int | None:
+    """The axis that is named as channels, or else, if a channel was `picked`, where they are by custom.
+
+    That is the third in MATLAB, and elsewhere the shorter of the second and the fourth, or a pixel's colours.
+    """
+    axes = [axis for axis, size in enumerate(shape) if size > 1]
+    names = dict(enumerate(_plain_names(dims)))
+    if len(axes) > 2 and (named := [axis for axis in axes if names.get(axis) in _CHANNEL_NAMES]):
+        return named[0]
+    if not picked or not (len(axes) == 4 or (len(axes) == 3 and shape[axes[2]] in COLOURS)):
+        return None
+    if {"y", "x"} <= set(names.values()):
+        return [axis for axis in axes if names.get(axis) not in ("y", "x")][-1]
+    return axes[2] if last or len(axes) == 3 else min(axes[3], axes[1], key=shape.__getitem__)
+
+
+def _plain_names(dims: Sequence[str | None]) -> list[str]:
+    return [str(dim).rpartition("/")[2].lower() for dim in dims]
 
 
 def stack_axes(name: str, shape: tuple[int, ...], dims: Sequence[str | None], last: bool) -> tuple[int, ...]:
@@ -21,7 +42,7 @@ def stack_axes(name: str, shape: tuple[int, ...], dims: Sequence[str | None], la
     unless only the last two sides are equal or could be an image's.
     """
     axes = [axis for axis, size in enumerate(shape) if size > 1]
-    sizes, named = [shape[axis] for axis in axes], [str(dim).rpartition("/")[2].lower() for dim in dims]
+    sizes, named = [shape[axis] for axis in axes], _plain_names(dims)
     _check_sizes(name, shape, sizes, last)
     if "y" in named and "x" in named and set(frame := [named.index("y"), named.index("x")]) <= set(axes):
         return (*(axis for axis in axes if axis not in frame), *frame)
@@ -41,14 +62,20 @@ def _check_sizes(name: str, shape: tuple[int, ...], sizes: Sequence[int], last: 
     if len(sizes) in (3, 4) and sizes[2 if last else -1] in COLOURS:
         raise coloured(f"{name}, of shape {shape},")
     if len(sizes) > 3:
-        raise InputError(
-            f"{name} has the shape {shape}, as volumes or images with channels have; "
-            "give flat images of one channel, as (observation, y, x)"
-        )
+        raise not_flat(f"{name} has the shape {shape}")
+
+
+def not_flat(finding: str) -> InputError:
+    return InputError(
+        f"{finding}, as volumes or images with channels have; give flat images as (observation, y, x), "
+        "and if they have channels, pick one with channel (--channel)"
+    )
 
 
 def coloured(name: str) -> InputError:
-    return InputError(f"{name} is in colour; convert the images to grey, or keep one channel")
+    return InputError(
+        f"{name} is in colour; convert the images to grey, or pick one with channel (--channel)"
+    )
 
 
 def may_be_images(shape: tuple[int, ...]) -> bool:

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any, Protocol
 
 import numpy as np
@@ -33,7 +34,9 @@ class Table:
     `version` gives a text that changes when the content does, for content that is costly to read.
     `headings` name the rows and the columns. `clocks` are a recording's coordinates, each left in its
     file as a table of one row. `as_released` reads the file as version 0.1 did, where that differs.
-    An `oriented` table comes from a file that says which way time runs.
+    `released_version` gives the version that release 0.3 gave, or "" if that read other values.
+    An `oriented` table comes from a file that says which way time runs. `doubt` is a warning about
+    how it was read, which is given once for all the files.
     """
 
     name: str
@@ -47,7 +50,22 @@ class Table:
     headings: tuple[Sequence[str], ...] = ((), ())
     clocks: tuple["Table | None", ...] = (None, None)
     as_released: Callable[[], "Table"] | None = None
+    released_version: Callable[[], str] | None = None
     oriented: bool = False
+    doubt: str = ""
+
+
+def corrected(table: Table, how: str, changes_values: Callable[[], bool] = lambda: True) -> Table:
+    """A table that release 0.3 misread in a few values at most, with a version that says `how` it differs.
+
+    The digest of a huge input only samples it, and could let an old store go on under the new reading.
+    """
+    before = table.version or str
+    return replace(
+        table,
+        version=lambda: f"{before()} {how}",
+        released_version=cache(lambda: "" if changes_values() else before()),
+    )
 
 
 def describe_reading(reading: Mapping[str, Any]) -> Iterator[str]:
