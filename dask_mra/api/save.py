@@ -17,6 +17,7 @@ def save(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
     ".tif" and ".mrc" (or ".tiff" and ".mrcs") hold a recovered object, a page for each shape, or the aligned
     images of `align`; in single precision, with the size of a pixel. In MRC that size is converted to Å if
     its unit is a known length, and NaN becomes 0. `path` may be an fsspec URL.
+    A ".zarr" that `save` did not write, or that holds a file of yours, is refused.
     """
     check_target(path)
     if not isinstance(result, xr.Dataset):

@@ -47,12 +47,14 @@ def detect(
     from ..datasets.attributes import settings_of
     from ..parallel.progress import say
     from ..readers.shared.access import noting_files
-    from .folder import Folder
+    from ..store import files
+    from ..store.provenance import fingerprint
+    from .folder import RESULT, Folder
     from .inputs import input_locations
     from .outputs import Outputs
 
     with reported_warnings(verbose) as diagnostics:
-        earlier, pulse_length = _earlier(result, pulse_length, shapes or example)
+        earlier, place, pulse_length = _earlier(result, pulse_length, shapes or example)
         which = {"channel": channel, "variable": variable, "dtype": dtype, "transpose": transpose}
         text = {"header": header, "index": index, "encoding": encoding, "decimal": decimal}
         sampling = {"spacing": spacing, "sampling_rate": sampling_rate}
@@ -62,7 +64,10 @@ def detect(
         with noting_files() as noted:
             recording = mra.Recording(data, pulse_length=pulse_length, envelope=envelope, **reading)
         say(f"Read {recording.describe()}")
-        outputs = Outputs(Folder(out), export or [], input_locations(inputs, noted))
+        # The result that is read may be the copy that this folder keeps, which is written again unchanged.
+        read = input_locations(inputs, noted) | ({place} - {"", files.locate(Folder(out) / RESULT)})
+        whose = "" if earlier is None else fingerprint(recording.settings)
+        outputs = Outputs(Folder(out), export or [], read, recording=whose)
         outputs.check_hold_rows()
         check_probability(min_probability)
         if earlier is None:
@@ -72,12 +77,12 @@ def detect(
         print_result(_summary(found, events, learned=earlier is None), written, diagnostics, as_json)
 
 
-def _earlier(folder: str | None, pulse_length: Any, choice: Any) -> tuple["xr.Dataset | None", Any]:
-    """The result in a folder, if one is named, and the pulse length that goes with it."""
+def _earlier(folder: str | None, pulse_length: Any, choice: Any) -> tuple["xr.Dataset | None", str, Any]:
+    """The result in a folder, if one is named; its location; and the pulse length that goes with it."""
     if folder is None:
         if pulse_length is None:
             raise mra.InputError("missing option --pulse-length; give a generous bound on one pulse's length")
-        return None, pulse_length
+        return None, "", pulse_length
     if choice is not None:
         raise mra.InputError("--result brings its own shapes; leave --shapes and --example out")
     import xarray as xr
@@ -92,7 +97,7 @@ def _earlier(folder: str | None, pulse_length: Any, choice: Any) -> tuple["xr.Da
         result := xr.open_zarr(places[0], chunks=None, consolidated=False).load()
     ):
         raise mra.InputError(f"{folder} holds no result of a recording; give the --out of an earlier detect")
-    return result, pulse_length or grid_of(result).window / 2
+    return result, places[0], pulse_length or grid_of(result).window / 2
 
 
 def _summary(result: "xr.Dataset", events: "xr.Dataset", *, learned: bool) -> "xr.Dataset":

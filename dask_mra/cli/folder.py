@@ -12,15 +12,13 @@ from ..model.grid import Grid
 from ..store import files
 from ..store.abandoned import is_abandoned
 from ..store.checkpoint import Checkpoint
-from ..store.exports import is_saved_result
+from ..store.ownership import EVENTS
 from ..store.provenance import fingerprint
 from ..store.reruns import differences
 from ..store.store import Store, find_store, stored_attrs
-from .ownership import Ledger
 
 SUMS, RESULT, REPORT = "sums.zarr", "result.zarr", "report.png"
 CHECKPOINT, ALIGNMENTS, TABLE = "likelihood.json", "alignments.zarr", "alignments.csv"
-EVENTS = "events.csv"
 JOURNAL = ".events-so-far"  # of an unfinished `detect`; it goes once the events are saved
 # What is made from a result, and goes when that is replaced.
 DERIVED = (REPORT, EVENTS, TABLE, ALIGNMENTS)
@@ -38,17 +36,6 @@ class Folder:
     @property
     def location(self) -> str:
         return files.locate(self.name)
-
-    def name_of(self, path: str) -> str | None:
-        """The name within this folder of a path, or None for one outside it."""
-        prefix, target = f"{self.location.rstrip('/')}/", files.locate(path)
-        if path.startswith(self / "") and "/" not in (entry := path.removeprefix(self / "")):
-            return entry  # even if it is a link to somewhere else
-        return target.removeprefix(prefix) if target.startswith(prefix) else None
-
-    def ledger(self) -> Ledger:
-        has_sums = "format_version" in (stored_attrs(f"{self.location}/{SUMS}") or {})
-        return Ledger(self.location, has_sums or is_saved_result(f"{self.location}/{RESULT}"))
 
     def check_free_for(self, stores: list[Store]) -> None:
         """Refuse a folder where the results of these sums would replace, or sit beside, another run's."""

@@ -10,13 +10,14 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+import dask.config
 import xarray as xr
 
 from ..base.errors import InputError, write_failure
 from ..readers.shared.trace import unpadded_values
 from . import files, remote
 from .image_files import write_mrc, write_tiff
-from .replacing import UNFINISHED_SAVE, replace_local, replace_remote
+from .replacing import UNFINISHED_SAVE, Write, is_zarr, replace_local, replace_remote, strays_in
 from .rows import ROOT
 from .spreadsheets import write_csv
 
@@ -28,14 +29,16 @@ def export(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
     """Write to a path that has passed `check_target`."""
     target = files.locate(path)
     with writing(path):
-        if not files.is_remote(target):
-            replace_local(partial(write, result), target)
-        else:  # Zarr is written by the workers, which may not see the driver's temporary folder
-            is_zarr = target.lower().endswith(".zarr")
-            replace_remote(partial(write, result.compute() if is_zarr else result), target)
+        (replace_remote if files.is_remote(target) else replace_local)(writer_of(result, target), target)
 
 
-def write(result: xr.Dataset, path: Path) -> None:
+def writer_of(result: xr.Dataset, target: str) -> Write:
+    """What makes the local file or folder that is to move to `target`."""
+    # Zarr is written by the workers, which may not see the temporary folder that a bucket's is made in.
+    return partial(_write, result.compute() if files.is_remote(target) and is_zarr(target) else result)
+
+
+def _write(result: xr.Dataset, path: Path) -> None:
     """Make a new local file, in the format that its suffix names."""
     path.parent.mkdir(parents=True, exist_ok=True)
     _WRITERS[path.suffix.lower()](_portable(result), path)
@@ -68,6 +71,16 @@ def check_target(path: str | os.PathLike[str]) -> None:
             raise InputError(f"{path} is a folder; choose another name")
     elif not _replaceable(target):
         raise InputError(f"{path} exists and is not a saved result; move it away or choose another name")
+    else:
+        _check_no_strays(path)
+
+
+def _check_no_strays(path: str | os.PathLike[str]) -> None:
+    with writing(path):
+        if strays := strays_in(files.locate(path)):
+            raise InputError(
+                f"{path} holds {strays[0]}, which dask-mra did not write; move it or choose another name"
+            )
 
 
 def check_holds_rows(path: str) -> None:
@@ -88,6 +101,11 @@ def _replaceable(target: str) -> bool:
 def is_saved_result(target: str) -> bool:
     """Whether `save` wrote this Zarr folder."""
     return _is_marked(files.read(f"{target}/{ROOT}") or b"")
+
+
+def is_being_saved(target: str) -> bool:
+    """Whether a save to this saved result is under way, or was cut off."""
+    return UNFINISHED_SAVE in json.loads(files.read(f"{target}/{ROOT}") or b"{}")
 
 
 def _is_marked(contents: bytes) -> bool:
@@ -131,8 +149,11 @@ def _write_netcdf(result: xr.Dataset, path: Path) -> None:
     attributes = {
         key: int(value) if isinstance(value, bool) else value for key, value in result.attrs.items()
     }
-    # In memory first, since HDF5 does not recover from a full disk.
-    path.write_bytes(result.compute().assign_attrs(attributes).to_netcdf(engine="h5netcdf"))
+    result = result.compute().assign_attrs(attributes)
+    # In memory first, since HDF5 does not recover from a full disk. Beside a current client, xarray would
+    # take a lock on the cluster, which needs a file's name.
+    with dask.config.set(scheduler="sync"):
+        path.write_bytes(result.to_netcdf(engine="h5netcdf"))
 
 
 def _write_matlab(result: xr.Dataset, path: Path) -> None:

@@ -8,7 +8,7 @@ import os
 import shutil
 import tempfile
 import uuid
-from collections.abc import Iterable, Sequence
+from collections.abc import Generator, Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -16,6 +16,7 @@ from ..base.errors import InputError, write_failure
 from . import remote
 
 PARTIAL = ".partial"  # ends the name of a file that is still being written
+_BLOCK = 2**24  # bytes
 
 
 def locate(path: str | os.PathLike[str]) -> str:
@@ -45,6 +46,22 @@ def read(location: str) -> bytes | None:
 def _read_local(path: str) -> bytes:
     with open(path, "rb", buffering=0) as file:  # noqa: PTH123  # a Path costs as much as a small read
         return file.read()
+
+
+def blocks(location: str) -> Generator[bytes, None, None]:
+    """The contents of a file that may exceed the memory, in order."""
+    if is_remote(location):
+        size = remote.ask(location, lambda system: system.size(location))
+        for start in range(0, size, _BLOCK):
+            yield remote.read(location, start, min(start + _BLOCK, size))
+    else:
+        with Path(location).open("rb") as file:
+            while block := file.read(_BLOCK):
+                yield block
+
+
+def exists(location: str) -> bool:
+    return remote.is_file(location) if is_remote(location) else os.path.exists(location)  # noqa: PTH110
 
 
 def read_many(locations: Sequence[str]) -> list[bytes | None]:
@@ -107,6 +124,16 @@ def _create_local(location: str, contents: bytes) -> None:
         partial.unlink(missing_ok=True)
 
 
+def move(source: str, target: str) -> None:
+    """Give a file another name on the same disk or service."""
+    if is_remote(source):
+        remote.copy({target: source})
+        remove(source)
+    else:
+        Path(target).parent.mkdir(parents=True, exist_ok=True)
+        Path(source).rename(target)
+
+
 def remove(location: str) -> None:
     with suppress(FileNotFoundError):
         if is_remote(location):
@@ -125,13 +152,6 @@ def remove_folder(folder: str) -> None:
         for inner in filter(Path.is_dir, list(Path(folder).iterdir())):
             shutil.rmtree(inner)
         shutil.rmtree(folder)
-
-
-def holds_copy(folder: str, local: Path) -> bool:
-    """Whether each file below a local folder is in this one too, with the same bytes."""
-    paths = [path for path in local.rglob("*") if path.is_file()]
-    found = read_many([f"{folder}/{path.relative_to(local).as_posix()}" for path in paths])
-    return all(path.read_bytes() == contents for path, contents in zip(paths, found, strict=True))
 
 
 def names(folder: str) -> list[str]:

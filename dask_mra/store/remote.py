@@ -44,9 +44,20 @@ def for_each(urls: Sequence[str], request: Callable[[str], Reply]) -> list[Reply
         return list(pool.map(request, urls))
 
 
-def read(url: str) -> bytes:
+def read(url: str, start: int | None = None, end: int | None = None) -> bytes:
+    return _ask_of_file(url, lambda system: system.cat_file(url, start=start, end=end))
+
+
+def is_file(url: str) -> bool:
     try:
-        return ask(url, lambda system: system.cat_file(url))
+        return _ask_of_file(url, lambda system: system.info(url))["type"] == "file"
+    except (FileNotFoundError, NotADirectoryError):
+        return False
+
+
+def _ask_of_file(url: str, request: Callable[[Any], Reply]) -> Reply:
+    try:
+        return ask(url, request)
     except OSError as error:
         # A service that hides its listings also hides whether a file is missing or forbidden.
         if _is_denied(error) and not listing(url.rpartition("/")[0]):

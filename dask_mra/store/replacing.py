@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import re
 import secrets
 import shutil
 import tempfile
@@ -12,9 +13,30 @@ from pathlib import Path
 from . import files, remote
 from .rows import ROOT
 
-Write = Callable[[Path], None]  # makes the file or folder at a local path
+Write = Callable[[Path], object]  # makes the file or folder at a local path
 
 UNFINISHED_SAVE = "unfinished_save"  # the only key of a root whose store is being replaced
+
+_OF_A_STORE = re.compile(r"([^/]+/)?zarr\.json|[^/]+/c(/\d+)*")  # all the names that a save gives
+_LITTER = re.compile(r"(.*/)?(\.DS_Store|\._[^/]*|Thumbs\.db|desktop\.ini)")  # left by file managers
+
+
+def is_zarr(name: str) -> bool:
+    return name.lower().endswith(".zarr")
+
+
+def files_in(store: str) -> list[str]:
+    """The names within a Zarr folder of its files, but for a file manager's."""
+    if files.is_remote(store):
+        names = _files_of(store)
+    else:
+        names = [path.relative_to(store).as_posix() for path in Path(store).rglob("*") if path.is_file()]
+    return sorted(itertools.filterfalse(_LITTER.fullmatch, names))
+
+
+def strays_in(store: str) -> list[str]:
+    """What someone has put into a saved Zarr folder, and would lose with it."""
+    return list(itertools.filterfalse(_OF_A_STORE.fullmatch, files_in(store)))
 
 
 @contextmanager
@@ -109,7 +131,7 @@ def _files_of(store: str) -> list[str]:
     if (listed := remote.listing(store, deep=True)) or (root := files.read(f"{store}/{ROOT}")) is None:
         return listed
     names = [ROOT]
-    for name, array in json.loads(root)["consolidated_metadata"]["metadata"].items():
+    for name, array in (json.loads(root).get("consolidated_metadata") or {}).get("metadata", {}).items():
         sizes = zip(array["shape"], array["chunk_grid"]["configuration"]["chunk_shape"], strict=True)
         chunks = itertools.product(*(range(-(-whole // max(each, 1))) for whole, each in sizes))
         names += [f"{name}/{ROOT}", *("/".join([name, "c", *map(str, index)]) for index in chunks)]

@@ -8,11 +8,10 @@ from typing import Any
 from ..base.errors import InputError
 from ..datasets.attributes import make_attrs, parse_attrs
 from ..store import files
-from ..store.exports import check_target
 from .cells import Cell
 from .collecting import common_grid, fixed_settings
 from .config import AXES, Config
-from .outputs import OUTPUTS, STORE
+from .outputs import STORE
 from .streams import CACHE
 
 SETTINGS = "sweep.json"
@@ -42,7 +41,7 @@ def check_folder(location: str, settings: bytes) -> None:
     """Refuse a folder whose outputs are not those of this sweep, or of one with other lists."""
     files.check_writable(location)
     if (stored := files.read(f"{location}/{SETTINGS}")) is None:
-        if taken := sorted({*OUTPUTS, CACHE, *_OF_OTHER_RUNS}.intersection(files.names(location))):
+        if taken := sorted({STORE, CACHE, *_OF_OTHER_RUNS}.intersection(files.names(location))):
             raise InputError(f"{location} holds {taken[0]} from another run; choose another folder")
         return
     before, now = _flat(stored, f"{location}/{SETTINGS}"), _flat(settings, "the sweep")
@@ -51,11 +50,9 @@ def check_folder(location: str, settings: bytes) -> None:
         key = changed[0]
         remedy = "choose another folder" + ", or list both values" * (key in AXES)
         raise InputError(f"{location} holds a sweep with {key} {before.get(key)}, not {now[key]}; {remedy}")
-    check_target(f"{location}/{STORE}")
 
 
 def claim_folder(location: str, settings: bytes) -> None:
-    check_folder(location, settings)  # another driver may have just left
     if files.read(f"{location}/{SETTINGS}") != settings:
         files.write(f"{location}/{SETTINGS}", settings)
 

@@ -4,44 +4,49 @@ import io
 import math
 import threading
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
-from ..api.save import save
 from ..datasets.attributes import grid_of
 from ..parallel.mapreduce import MapReduce
 from ..store import files
+from ..store.exports import writer_of
+from ..store.ledger import digest_of_bytes
+from ..store.likeness import PDF_CREATOR, SWEEP_FIGURES
+from ..store.ownership import Ownership
+from ..store.publishing import publish
 from ..store.spreadsheets import as_text
 
 STORE, TABLE, SLOPES = "sweep.zarr", "sweep.csv", "slopes.csv"
-_FIGURES = ("signal_error", "bispectrum_error", "eta_error", "recovered_signal")
-OUTPUTS = (STORE, TABLE, SLOPES, *(f"{name}.{suffix}" for name in _FIGURES for suffix in ("png", "pdf")))
+_FORMATS = ("png", "pdf")
+_DERIVED = (TABLE, SLOPES, *(f"{name}.{suffix}" for name in SWEEP_FIGURES for suffix in _FORMATS))
 _MOST_PANELS = 48
-_CREATOR = "dask-mra sweep"
 _drawing = threading.Lock()  # matplotlib's text layout is not safe on several threads
+
+
+def check_outputs(location: str) -> None:
+    """Refuse a folder whose store or tables may not be replaced. The sweep can do without a figure."""
+    owner = Ownership(location)
+    for name in (STORE, SLOPES, TABLE):
+        owner.check(f"{location}/{name}", "folder")
 
 
 def write_outputs(errors: xr.Dataset, location: str, client: Any) -> None:
     """The table goes first and comes back last, so that an equal one vouches for the other outputs."""
-    dims = tuple(map(str, errors["signal_error"].dims))
+    dims, owner = tuple(map(str, errors["signal_error"].dims)), Ownership(location)
     table, figures = _table(errors, dims), _figure_data(errors)
-    drawn = {f"{name}.{suffix}" for name in figures for suffix in ("png", "pdf")}
-    present = {STORE, SLOPES, *drawn} <= set(files.names(location))
-    current = files.read(f"{location}/{STORE}/estimator/zarr.json")  # the first release wrote none
-    if present and current and files.read(f"{location}/{TABLE}") == table:
+    wanted = {STORE, SLOPES, TABLE, *(f"{name}.{suffix}" for name in figures for suffix in _FORMATS)}
+    if owner.ledger.digests.get(TABLE) == [digest_of_bytes(table)] and wanted <= set(files.names(location)):
         return
-    files.remove(f"{location}/{TABLE}")
-    for name in _FIGURES:
-        files.remove(f"{location}/{name}.png")
-        # Earlier releases wrote no PDF, so one that lacks our mark is the user's, and stays.
-        if _CREATOR.encode() in (files.read(f"{location}/{name}.pdf") or b""):
-            files.remove(f"{location}/{name}.pdf")
-    save(errors, f"{location}/{STORE}")
-    files.write(f"{location}/{SLOPES}", _table(errors, dims[:-2]))
-    drawing: MapReduce = MapReduce(partial(_draw, location), name="draw", client=client)
-    drawing.each(list(figures.items()), lambda figure, done: None)
-    files.write(f"{location}/{TABLE}", table)
+    check_outputs(location)
+    drawing: MapReduce = MapReduce(_draw, name="draw", client=client)
+    drawn = {name: each for found in drawing.values(list(figures.items())) for name, each in found.items()}
+    contents = {name: each for name, each in drawn.items() if not owner.objection(f"{location}/{name}")}
+    contents |= {SLOPES: _table(errors, dims[:-2]), TABLE: table}
+    writers = {name: partial(Path.write_bytes, data=each) for name, each in contents.items()}
+    publish(Ownership(location), {STORE: writer_of(errors, f"{location}/{STORE}"), **writers}, _DERIVED)
 
 
 def _table(errors: xr.Dataset, dims: tuple[str, ...]) -> bytes:
@@ -77,7 +82,8 @@ def _few_panels(errors: xr.Dataset) -> xr.Dataset:
     return errors
 
 
-def _draw(location: str, figure_data: tuple[str, xr.Dataset]) -> None:
+def _draw(figure_data: tuple[str, xr.Dataset]) -> dict[str, bytes]:
+    """The files of one figure, by their names."""
     name, errors = figure_data
     png, pdf = io.BytesIO(), io.BytesIO()
     with _drawing:
@@ -88,7 +94,5 @@ def _draw(location: str, figure_data: tuple[str, xr.Dataset]) -> None:
         figure = plot.recoveries(errors) if name == "recovered_signal" else plot.errors(errors, name)
         figure.savefig(png, format="png")
         with matplotlib.rc_context({"pdf.fonttype": 42}):  # journals refuse the default, Type 3
-            figure.savefig(pdf, format="pdf", metadata={"Creator": _CREATOR, "CreationDate": None})
-    files.write(f"{location}/{name}.png", png.getvalue())
-    if files.read(f"{location}/{name}.pdf") is None:
-        files.write(f"{location}/{name}.pdf", pdf.getvalue())
+            figure.savefig(pdf, format="pdf", metadata={"Creator": PDF_CREATOR, "CreationDate": None})
+    return {f"{name}.png": png.getvalue(), f"{name}.pdf": pdf.getvalue()}

@@ -19,7 +19,7 @@ from .cells import Cell
 from .collecting import collect
 from .config import Config
 from .folder import SETTINGS, check_folder, claim_folder, folder_settings
-from .outputs import write_outputs
+from .outputs import check_outputs, write_outputs
 from .planning import Job, plan
 
 
@@ -30,8 +30,10 @@ def run_sweep(
     check_folder(location, settings)  # refuses before anything is written
     with hold(location) as lease:
         resumed = files.read(f"{location}/{SETTINGS}") is not None
+        check_folder(location, settings)  # another driver may have just left
+        if jobs := plan(cells, config.bound, lease):  # else the outputs may need no writing
+            check_outputs(location)
         claim_folder(location, settings)
-        jobs = plan(cells, config.bound, lease)
         _check_resources(jobs, location, client)
         say("Going on from what is stored. " * (resumed and bool(jobs)) + _describe(jobs), progress)
         with track("Sweeping", len(jobs), progress and bool(jobs), unit="tasks") as advance:

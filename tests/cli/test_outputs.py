@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 import dask_mra as mra
 from dask_mra.cli.folder import Folder
 from dask_mra.cli.outputs import Outputs
-from dask_mra.cli.ownership import LEDGER
+from dask_mra.store.ledger import LEDGER
 
 TRACE = np.random.default_rng(0).standard_normal(2048)
 FIELDS = ("time", "sweep", "height", "scale", "probability", "component", "residual")
