@@ -1,8 +1,9 @@
 """Print the tables of docs/accuracy.md. Everything is learned, with the default settings.
 
-python workflows/accuracy.py [methods] [conditions]
+python workflows/accuracy.py [methods] [conditions] [spreads]
 """
 
+import itertools
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Sequence
@@ -17,6 +18,7 @@ import dask_mra as mra
 from dask_mra.sweeps.bound import known_alignment_error
 
 SIGNALS = ("f1", "f2", "f3", "f4", "chirp", "twin")
+SPREADS = (0.05, 0.1, 0.15, 0.2, 0.25, 0.288)
 
 
 def method_errors(signal: str, sigma: float, seed: int) -> list[float]:
@@ -24,6 +26,11 @@ def method_errors(signal: str, sigma: float, seed: int) -> list[float]:
     fitted = mra.recover(mra.accumulate(source))
     results = fitted, mra.refine(source, fitted)
     return [*(float(result["signal_error"]) for result in results), known_alignment_error(source)]
+
+
+def spread_errors(signal: str, eta: float, sigma: float, seed: int) -> list[float]:
+    sums = mra.total(mra.accumulate(mra.Simulation(signal, 2**16, sigma=sigma, eta=eta, seed=seed)))
+    return [float(mra.recover(sums, method)["signal_error"]) for method in ("fit", "aps")]
 
 
 def two_humps() -> object:
@@ -76,10 +83,15 @@ def prepare_process() -> None:
     dask.config.set(num_workers=1)
 
 
-def medians(function: Callable[..., list[float]], cases: Sequence[tuple], seeds: int) -> np.ndarray:
+def by_seed(function: Callable[..., list[float]], cases: Sequence[tuple], seeds: int) -> np.ndarray:
+    """[case, seed, figure]."""
     arguments = zip(*((*case, seed) for case in cases for seed in range(seeds)), strict=True)
     with ProcessPoolExecutor(initializer=prepare_process) as pool:
-        return np.median(np.reshape(list(pool.map(function, *arguments)), (len(cases), seeds, -1)), axis=1)
+        return np.reshape(list(pool.map(function, *arguments)), (len(cases), seeds, -1))
+
+
+def medians(function: Callable[..., list[float]], cases: Sequence[tuple], seeds: int) -> np.ndarray:
+    return np.median(by_seed(function, cases, seeds), axis=1)
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -103,8 +115,25 @@ def conditions() -> None:
     print_table(["Condition", "Error", "Error of η"], rows)
 
 
+def spreads() -> None:
+    """Fails if `fit` is worse than `aps` on any one set of sums."""
+    cases = list(itertools.product(SIGNALS[:4], SPREADS, (0.5, 1)))
+    fit, aps = np.moveaxis(by_seed(spread_errors, cases, seeds=3).reshape(4, len(SPREADS), -1, 2), -1, 0)
+    cells = [
+        [f"{a.max():.2g}; {b.min():.2g}" for a, b in zip(*pair, strict=True)]
+        for pair in zip(fit, aps, strict=True)
+    ]
+    print_table(
+        ["Signal", *(f"η = {eta}" for eta in SPREADS)],
+        [[s, *row] for s, row in zip(SIGNALS, cells, strict=False)],
+    )
+    print(f"At its worst, fit has {np.max(fit / aps):.2f} of the error of aps on the same sums.")
+    if np.any(fit > aps):
+        sys.exit(1)
+
+
 if __name__ == "__main__":
-    tables = {table.__name__: table for table in (methods, conditions)}
+    tables = {table.__name__: table for table in (methods, conditions, spreads)}
     if not set(sys.argv[1:]) <= set(tables):
         sys.exit(__doc__)
     for name in sys.argv[1:] or tables:

@@ -11,8 +11,10 @@ from threadpoolctl import threadpool_limits
 
 from ..base.errors import InputError
 from ..datasets.alignments import alignments_dataset
-from ..datasets.diagnostics import has_signal
+from ..datasets.diagnostics import diagnostic_attrs, has_signal
 from ..datasets.estimates import check_pair
+from ..datasets.results import warn_about
+from ..estimators.shared.diagnostics import Kind
 from ..model.blocks import Block, Blocks
 from ..parallel.mapreduce import MapReduce
 from ..sources.protocol import Source
@@ -34,6 +36,7 @@ def align(source: Source, result: xr.Dataset) -> xr.Dataset:
     Those; the `probability` that it holds a pulse; whether it is an `outlier`; its `residual`, near 1
     where the model explains it; and `aligned(observation, x)`, the row with its baseline, shift and stretch
     undone, NaN where it was not recorded. Rows that were skipped as invalid give NaN and the component −1.
+    Where single observations are too faint to show their poses, the heights are NaN, with a `ResultWarning`.
     """
     if isinstance(source, Recording):
         raise InputError("a recording has no rows to align; list its events with detect")
@@ -44,7 +47,10 @@ def align(source: Source, result: xr.Dataset) -> xr.Dataset:
         aligner = aligner_of(source, result)
     table = _lazy(source, aligner.table, (), aligner.dtype)
     aligned = _lazy(source, aligner.aligned, source.grid.shape, np.dtype(float))
-    return alignments_dataset(table, aligned, source)
+    doubts = [Kind.GUESSED_POSES()] * bool(aligner.guessed)
+    alignments = alignments_dataset(table, aligned, source).assign_attrs(diagnostic_attrs(doubts))
+    warn_about(alignments)
+    return alignments
 
 
 def _lazy(

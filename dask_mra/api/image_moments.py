@@ -74,8 +74,9 @@ class ImageRecovery(Recovery):
 
     def _fitted(self, advance: Callable[[int], None], quick: bool) -> tuple[ImageMoments, list[Estimate]]:
         self.check_sums_suffice()
+        symmetry = settings_of(self.totals).get("symmetry", 1)
         with threadpool_limits(1):
-            return self.moments, [fitted_object(self.moments, self._law, self.given_eta, advance)]
+            return self.moments, [fitted_object(self.moments, self._law, self.given_eta, symmetry, advance)]
 
     def _measured(
         self, prepared: ImageMoments, estimates: list[Estimate]

@@ -14,11 +14,12 @@ from ..datasets.models import is_result_of, stored_model
 from ..estimators.likelihood.comparison import adapted
 from ..estimators.likelihood.framing import model_of
 from ..estimators.likelihood.maximisation import Given
+from ..estimators.likelihood.quadrature.aligner import Aligner
 from ..estimators.likelihood.quadrature.images.framing import image_model
 from ..estimators.likelihood.quadrature.images.sample import ImageSample
 from ..estimators.likelihood.quadrature.images.table import ImageAligner
 from ..estimators.likelihood.quadrature.rows.sample import RowSample
-from ..estimators.likelihood.quadrature.rows.table import Aligner
+from ..estimators.likelihood.quadrature.rows.table import RowAligner
 from ..estimators.likelihood.quadrature.subsample import Subsample
 from ..estimators.shared.estimate import unrolled_positions
 from ..model.blocks import Block
@@ -56,7 +57,8 @@ def read_sample(source: Source, result: xr.Dataset) -> Subsample:
     if not block.lengths.any():
         raise InputError(f"all {len(block):,} observations that were sampled are invalid; check the input")
     fixed_eta = options["eta"] is not None or options["law"] == "custom"
-    given = Given(options["law"], fixed_eta, bool(source.settings.get("keep_all")))
+    keep_all, symmetry = bool(source.settings.get("keep_all")), source.settings.get("symmetry", 1)
+    given = Given(options["law"], fixed_eta, keep_all, symmetry=symmetry)
     model = stored_model(result) or _model_of(result, source, Subsample.unit_of(block))
     if isinstance(source.grid, ImageGrid):
         return ImageSample.of(block, replace(model, group=group_for(source.grid, source.settings)), given)
@@ -71,12 +73,12 @@ def _model_of(result: xr.Dataset, source: Source, unit: float) -> Model:
     return model_of(estimates, strays_of(result, estimates[0], unit), group, unit, noise_given)
 
 
-def aligner_of(source: Source, result: xr.Dataset) -> Aligner | ImageAligner:
+def aligner_of(source: Source, result: xr.Dataset) -> Aligner:
     """Unless the result holds its model of these very data, their noise, shifts and fence are learned."""
     sample = read_sample(source, result)
     known = stored_model(result) and is_result_of(source, result)
     model = sample.base if known else adapted(sample.fine(), sample.base).model
     if isinstance(sample, ImageSample):
-        return ImageAligner.of(model)
+        return ImageAligner.of(model).judged_on(sample.block)
     frames = [unrolled_positions(each.signal, each.mean_shift) for each in estimates_of(result, 1.0)]
-    return Aligner.of(model, cast(RowSample, sample), frames)
+    return RowAligner.of(model, cast(RowSample, sample), frames).judged_on(sample.block)

@@ -45,6 +45,7 @@ def simulate(
     out: o.Out,
     images: o.TrueImages = False,
     rotations: o.TrueRotations = False,
+    symmetry: o.TrueSymmetry = None,
     signal: o.Signal = None,
     proportions: o.Proportions = None,
     samples: o.Samples = None,
@@ -72,7 +73,7 @@ def simulate(
 ) -> None:
     """Simulate observations of a known signal, recover it, and score the result."""
     what, drawn = (images, rotations, signal, proportions, samples), (sigma, noise_std, eta, law, seed)
-    scene = Scene(*what, *drawn, points, spacing, cyclic)
+    scene = Scene(*what, *drawn, points, spacing, cyclic, symmetry)
     where = Where(scheduler, workers).prepared(scene.values)
     from ..api.methods import find_estimator
     from ..api.request import Request
@@ -98,6 +99,7 @@ def recover(
     out: o.Out,
     images: o.Images = False,
     rotations: o.Rotations = False,
+    symmetry: o.Symmetry = None,
     spacing: o.Spacing = None,
     sampling_rate: o.SamplingRate = None,
     variable: o.Variable = None,
@@ -143,7 +145,8 @@ def recover(
     with reported_warnings(verbose) as diagnostics:
         which = (spacing, variable, channel, dtype, transpose)
         rows = (skip_invalid, keep_all, pulse_length, cyclic)
-        reading = Reading(*which, *rows, header, index, encoding, decimal, sampling_rate, images, rotations)
+        text = (header, index, encoding, decimal)
+        reading = Reading(*which, *rows, *text, sampling_rate, images, rotations, symmetry)
         request = Request(find_estimator(method), eta, sigma, noise_std, law, shapes)
         request.check(noise, has_source=True)
         with noting_files() as noted:

@@ -15,9 +15,10 @@ from ..sources.observations import NoiseRecords
 from ..store import files
 from ..store.store import Store, open_store, stored_attrs
 from .folder import SUMS
-from .simulating import check_rotations
+from .simulating import check_angles
 
 _NOT_FOR_NOISE = ("spacing", "sampling_rate", "variable", "cyclic", "pulse_length")
+_OF_IMAGES = ("images", "rotations", "symmetry")
 _FOR_IMAGES = ("spacing", "variable", "channel", "skip_invalid", "keep_all")
 
 
@@ -41,9 +42,10 @@ class Reading:
     sampling_rate: float | None
     images: bool
     rotations: bool
+    symmetry: int | None
 
     def observations(self, inputs: list[str]) -> Any:
-        check_rotations(self.images, self.rotations)
+        check_angles(self.images, self.rotations, self.symmetry)
         data = inputs if len(inputs) > 1 else inputs[0]
         source = self._images(data) if self.images else mra.Observations(data, **self._of_rows)
         say(f"Read {source.describe()}")
@@ -51,7 +53,7 @@ class Reading:
 
     @property
     def _of_rows(self) -> dict[str, Any]:
-        return {name: value for name, value in asdict(self).items() if name not in ("images", "rotations")}
+        return {name: value for name, value in asdict(self).items() if name not in _OF_IMAGES}
 
     def _images(self, data: str | list[str]) -> Any:
         options = {name: value for name, value in self._of_rows.items() if value is not None}
@@ -59,7 +61,9 @@ class Reading:
         given = [name for name, value in options.items() if value is not False or name in ("header", "index")]
         if unfit := [name for name in given if name not in _FOR_IMAGES]:
             raise mra.InputError(f"{_flags(unfit)} cannot go with --images, being for rows; leave that out")
-        return mra.Images(data, rotations=self.rotations, **{name: options[name] for name in given})
+        return mra.Images(
+            data, rotations=self.rotations, symmetry=self.symmetry, **{name: options[name] for name in given}
+        )
 
     def noise(self, path: str | None, variable: str | None, grid: AnyGrid) -> Any:
         if path is None:
@@ -83,6 +87,7 @@ class Reading:
         }
         unused["images"] = self.images and not isinstance(store.grid, ImageGrid)
         unused["rotations"] = self.rotations and not store.source.get("rotations")
+        unused["symmetry"] = self.symmetry not in (None, store.source.get("symmetry", 1))
         if self.spacing is not None and math.isclose(self.spacing, store.grid.spacing):
             del unused["spacing"]
         if store.grid.x_units == "s" and math.isclose((self.sampling_rate or 0) * store.grid.spacing, 1):

@@ -154,6 +154,5 @@ def _rebuilt(stores: list[Store]) -> Source:
     grid = store.grid
     if settings["source"] == "simulation":
         return mra.Simulation(**named, points=grid.points, spacing=grid.spacing, cyclic=grid.cyclic)
-    return mra.SimulatedImages(
-        **named, points=grid.shape, spacing=grid.spacing, rotations=settings["rotations"]
-    )
+    named |= {key: settings.get(key) for key in ("rotations", "symmetry")}
+    return mra.SimulatedImages(**named, points=grid.shape, spacing=grid.spacing)

@@ -65,6 +65,8 @@ Signal = Annotated[
 TrueImages = Annotated[bool, _truth("Images of an object, in place of rows.", "--images")]
 _ROTATIONS = "The copies in the images are also turned, by any angle."
 TrueRotations = Annotated[bool, _truth(_ROTATIONS, "--rotations")]
+_SYMMETRY = "The order of the object's rotational symmetry, which the recovery then assumes."
+TrueSymmetry = Annotated[int | None, _truth(_SYMMETRY, show_default="none", metavar="ORDER")]
 Proportions = Annotated[
     Any, _truth("A mixture's weights: 0.7,0.3.", show_default="equal", parser=parse_weights, metavar="LIST")
 ]
@@ -111,6 +113,7 @@ Inputs = Annotated[
 ]
 Images = Annotated[bool, _reading("The input is a stack of images, or a file an image.", "--images")]
 Rotations = Annotated[bool, _reading(_ROTATIONS, "--rotations")]
+Symmetry = Annotated[int | None, _known(_SYMMETRY, show_default="none", metavar="ORDER")]
 Spacing = Annotated[float | None, _reading("The distance between points.", show_default="the data's, else 1")]
 SamplingRate = Annotated[
     float | None, _reading("Points per second, instead of --spacing. x is then in seconds.", metavar="HZ")

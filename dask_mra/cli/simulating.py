@@ -37,9 +37,10 @@ class Scene:
     points: int | tuple[int, int] | None
     spacing: float | None
     cyclic: bool
+    symmetry: int | None
 
     def __post_init__(self) -> None:
-        check_rotations(self.images, self.rotations)
+        check_angles(self.images, self.rotations, self.symmetry)
         if self.images and self.cyclic:
             raise mra.InputError("--cyclic is for rows, not images; leave it out")
         if isinstance(self.points, tuple) and not self.images:
@@ -57,13 +58,15 @@ class Scene:
 
     def source(self) -> Any:
         options = asdict(self)
-        for key in ("images", "cyclic" if self.images else "rotations"):
+        for key in ("images", "cyclic") if self.images else ("images", "rotations", "symmetry"):
             del options[key]
         options["signal"] = (self.defaults.signal if self.signal is None else self.signal).split("+")
         options["samples"] = self.defaults.samples if self.samples is None else self.samples
         return (mra.SimulatedImages if self.images else mra.Simulation)(**options)
 
 
-def check_rotations(images: bool, rotations: bool) -> None:
+def check_angles(images: bool, rotations: bool, symmetry: int | None) -> None:
     if rotations and not images:
         raise mra.InputError("--rotations turns images, and rows cannot be turned; add --images")
+    if symmetry is not None and not images:
+        raise mra.InputError("--symmetry is that of an object in images; add --images")

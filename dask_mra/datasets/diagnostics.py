@@ -37,6 +37,8 @@ def source_diagnostics(settings: Mapping[str, Any]) -> list[Diagnostic]:
     found = []
     if "clipped_share" in settings:
         found.append(Kind.CLIPPED(share=settings["clipped_share"], level=settings["clipped_level"]))
+    if "aliased_share" in settings:
+        found.append(Kind.ALIASED(share=settings["aliased_share"]))
     if settings.get("padded_share", 0) > _MUCH_PADDING and "row_parts" not in settings:  # windows take zeros
         found.append(Kind.PADDED(share=settings["padded_share"]))
     return found

@@ -48,7 +48,7 @@ def averages(ax: Axes, result: xr.Dataset, sample: Sample, frames: Sequence[Fram
 
 
 def aligned_mean(sample: Sample, shape: int) -> np.ndarray | None:
-    if sample.aligned is None or not len(rows := sample.aligned[sample.groups == shape]):
+    if sample.aligned is None or not len(rows := sample.aligned[sample.posed(shape)]):
         return None
     counts = np.isfinite(rows).sum(axis=0)
     return np.nansum(rows, axis=0) / np.where(counts > _LEAST_SHARE * len(rows), counts, np.nan)
@@ -66,8 +66,9 @@ def images(before: Axes, after: Axes, result: xr.Dataset, sample: Sample, frames
     some = "" if sample.is_whole and len(shown) == len(sample.numbers) else f", {len(shown)} of them"
     before.set(title=f"Rows as recorded{some}", xlabel=label("x", result["x"]), ylabel="row")
     after.set_title("The same rows, aligned")
-    if sample.aligned is None or (sample.groups[shown] == SET_ASIDE).all():
-        leave_blank(after, "no signal to align them with")
+    shown = shown[~sample.is_guess[shown] & (sample.groups[shown] != SET_ASIDE)]
+    if sample.aligned is None or sample.why_unaligned or not len(shown):
+        leave_blank(after, sample.why_unaligned)
         after = before
     else:
         _draw_aligned(after, result, sample.aligned[shown], sample.groups[shown], frames, limit)
@@ -78,15 +79,16 @@ def images(before: Axes, after: Axes, result: xr.Dataset, sample: Sample, frames
 def heights(ax: Axes, result: xr.Dataset, sample: Sample) -> None:
     """A dot for each pulse, with the trend that the result gives each shape."""
     ax.set_title("Heights")
-    if not len(pulses := sample.table[sample.groups >= 0]):
-        leave_blank(ax, "no objects" if of_images(result) else "no pulses")
+    if not len(pulses := sample.table[(sample.groups >= 0) & ~sample.is_guess]):
+        none = "no objects" if of_images(result) else "no pulses"
+        leave_blank(ax, "none are given:\nthey would be fitted to noise" if sample.guessed else none)
         return
     dilated = bool(np.ptp(pulses["scale"]))
     # Without dilation the rows' order spreads the dots instead.
     across = sample.table["scale"] if dilated else sample.numbers
     size = float(np.clip(300 / np.sqrt(len(pulses)), 3, 20))
     for k, (shape, colour) in enumerate(zip(shapes_of(result), colours_of(result), strict=True)):
-        mine = sample.groups == k
+        mine = sample.posed(k)
         ax.scatter(across[mine], sample.table["height"][mine], size, colour, alpha=0.45, lw=0)
         if dilated and mine.any():
             scales = np.linspace(across[mine].min(), across[mine].max())
@@ -133,7 +135,7 @@ def worst_fitting(sample: Sample) -> tuple[np.ndarray, np.ndarray, str]:
 def sizes(ax: Axes, result: xr.Dataset, sample: Sample) -> None:
     """A histogram of each shape's own scales, over its law."""
     for k, (shape, colour) in enumerate(zip(shapes_of(result), colours_of(result), strict=True)):
-        scales = sample.table["scale"][sample.groups == k]
+        scales = sample.table["scale"][sample.posed(k)]
         if shape["eta"] > 0 and len(scales) and np.ptp(scales):
             name = "" if k else "estimates, beside the fitted law"
             ax.hist(scales, "sqrt", density=True, histtype="step", color=colour, ls=":", label=name)

@@ -48,6 +48,8 @@ def list_facts(result: xr.Dataset, ax: Axes) -> None:
     in_common = _IN_COMMON | (_OF_IMAGES if of_images(result) else {})
     if of_images(result):
         lines["rotations"] = ["any angle" if group_of_data(result).rotations else "none"]
+        if order := settings_of(result).get("symmetry"):
+            lines["symmetry"] = [f"{order}-fold, as given"]
     # The misfit is the moment fit's, which the likelihood only starts from.
     moot = ["misfit"] * (result.attrs["method"] == "likelihood") + ["occupancy"] * (not has_signal(result))
     lines |= _figures([result.drop_vars(moot, errors="ignore")], in_common)

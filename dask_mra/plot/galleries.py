@@ -25,14 +25,15 @@ def average(sample: Sample, shape: int) -> list[Panel]:
 def images(before: Axes, after: Axes, result: xr.Dataset, sample: Sample) -> None:
     """The same images in the same places, on one grey scale."""
     kept = np.flatnonzero(sample.groups != SET_ASIDE)
+    kept = kept if sample.why_unaligned else kept[~sample.is_guess[kept]]
     kept = kept if len(kept) else np.arange(len(sample.numbers))
     shown = kept[np.linspace(0, len(kept) - 1, min(len(kept), _SHOWN)).astype(int)]
     colours, last = greys(sample.recorded[shown], tail=_TAIL), before
     image = draw_tiles(before, sample.recorded[shown], _numbers(sample, shown), colours)
     before.set_title("Images as recorded, less their medians")
     after.set_title("The same images, aligned")
-    if sample.aligned is None:
-        leave_blank(after, "no signal to align them with")
+    if sample.aligned is None or sample.why_unaligned:
+        leave_blank(after, sample.why_unaligned)
     else:
         captions = [_kind(group, "component" in result.dims) for group in sample.groups[shown]]
         draw_tiles(last := after, sample.aligned[shown], captions, colours)

@@ -15,6 +15,7 @@ from ..model.image_grid import ImageGrid
 from ..sources.protocol import Source
 
 EMPTY, SET_ASIDE = -1, -2  # groups of rows, beside the shapes' numbers
+GUESSES = "too faint to show their poses:\naligning them would only align the noise"
 _MOST_IMAGES = 512  # that are aligned for a figure
 
 
@@ -23,7 +24,8 @@ class Sample:
     """The valid rows of the likelihood's subsample, which are all those of a small source.
 
     `recorded` are less their medians, and NaN where nothing was recorded. Without a signal there is
-    no `aligned`, and `table` holds only the screen's verdict.
+    no `aligned`, and `table` holds only the screen's verdict. The poses of the shapes `guessed` are
+    mostly chance, and nothing is drawn that rests on them.
     """
 
     numbers: np.ndarray
@@ -31,6 +33,7 @@ class Sample:
     table: np.ndarray
     aligned: np.ndarray | None
     is_whole: bool
+    guessed: tuple[int, ...] = ()
 
     @classmethod
     def of(cls, source: Source, result: xr.Dataset) -> "Sample":
@@ -45,10 +48,11 @@ class Sample:
             with threadpool_limits(1):
                 aligner = aligner_of(source, result)
                 table, aligned = aligner.table(block), aligner.aligned(block)
+            guessed = aligner.guessed
         else:
-            table, aligned = np.zeros(len(block), ROW), None
+            table, aligned, guessed = np.zeros(len(block), ROW), None, ()
             table["outlier"] = block.outlier
-        return cls(numbers[valid], as_recorded(block), table, aligned, is_whole)
+        return cls(numbers[valid], as_recorded(block), table, aligned, is_whole, guessed)
 
     @property
     def groups(self) -> np.ndarray:
@@ -56,9 +60,25 @@ class Sample:
         shapes = np.where(self.table["probability"] > 0.5, self.table["component"], EMPTY)
         return np.where(self.table["outlier"], SET_ASIDE, shapes)
 
+    def posed(self, shape: int) -> np.ndarray:
+        """Which observations hold this shape at a pose that they show."""
+        return (self.groups == shape) & (shape not in self.guessed)
+
+    @property
+    def why_unaligned(self) -> str:
+        """What a panel says in place of the aligned observations; or "" if those are worth showing."""
+        if self.aligned is None or (self.groups == SET_ASIDE).all():
+            return "no signal to align them with"
+        shapes = set(self.groups[self.groups >= 0].tolist())
+        return GUESSES if self.guessed and shapes <= set(self.guessed) else ""
+
+    @property
+    def is_guess(self) -> np.ndarray:
+        return np.isin(self.groups, self.guessed)
+
     def mean_shift(self, shape: int) -> float:
         """In points."""
-        shifts = self.table["shift"][self.groups == shape]
+        shifts = self.table["shift"][self.posed(shape)]
         return float(shifts.mean()) if len(shifts) else np.nan
 
 

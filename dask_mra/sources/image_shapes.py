@@ -11,11 +11,12 @@ from ..base.errors import InputError, check_choice
 from ..model.image_grid import ImageGrid
 from ..model.laws import Law
 from ..model.objects import OBJECTS, Blobs, named_object
-from .shapes import SHIFT_REACH, evaluate, is_formula, refuse_loss
+from .shapes import SHIFT_REACH, evaluate, is_formula, refuse_loss, share_above_nyquist
 
 DEFAULT_SIDE = 32
 _PROBES = 64  # a side: enough places to weigh an object's energy
 _POSES = 256
+_FINER = 3  # times the pixels' density, at which an object's spectrum is measured
 
 Picture = Callable[[np.ndarray, np.ndarray], np.ndarray]  # f(y, x)
 
@@ -86,3 +87,12 @@ def check_frame(picture: Picture, grid: ImageGrid, law: Law, rotations: bool) ->
     inside = np.abs(places.imag / height + (2 * down - 1) * SHIFT_REACH) <= 0.5
     inside &= np.abs(places.real / width + (2 * across - 1) * SHIFT_REACH) <= 0.5
     refuse_loss(1 - np.average(inside @ energy, weights=scales[:, 0] ** 2) / energy.sum())
+
+
+def aliased_share(picture: Picture, grid: ImageGrid, law: Law) -> float:
+    """The relative size of what the copies hold above Nyquist, along either axis."""
+    fine = [_FINER * side for side in grid.shape]
+    axes = [(np.arange(count) - count // 2) * grid.spacing / _FINER for count in fine]
+    power = np.abs(np.fft.fft2(evaluate(picture, *np.meshgrid(*axes, indexing="ij")))) ** 2
+    over_nyquist = np.maximum.outer(*(np.abs(np.fft.fftfreq(count)) * 2 * _FINER for count in fine))
+    return share_above_nyquist(over_nyquist, power, law)

@@ -8,6 +8,7 @@ import numpy as np
 from ..base.errors import ResultWarning
 from ..readers.shared.request import Request
 from ..readers.tables import open_tables
+from .image_poses import check_symmetry, pose_settings
 from .recorded import Recorded
 from .stack_grids import stack_grid
 
@@ -24,6 +25,8 @@ class Images(Recorded):
         may stand anywhere, and MATLAB's stacks are (y, x, observation).
     rotations
         The copies are also turned, by any angle. The sums are the same either way.
+    symmetry
+        The order of the object's rotational symmetry, as 8 for a nuclear pore. None is assumed otherwise.
     spacing
         The side of a pixel. By default that which the file or the coordinates state, else 1.
     variable, channel
@@ -42,13 +45,14 @@ class Images(Recorded):
         data: Any,
         *,
         rotations: bool = False,
+        symmetry: int | None = None,
         spacing: float | None = None,
         variable: str | None = None,
         channel: str | int | None = None,
         keep_all: bool = False,
         skip_invalid: bool = False,
     ) -> None:
-        self.rotations = bool(rotations)
+        self.rotations, self.symmetry = bool(rotations), check_symmetry(symmetry)
         self._keep_all, self._skip_invalid = bool(keep_all), bool(skip_invalid)
         request = Request(
             variable, skip_invalid=self._skip_invalid, channel=channel, spacing=spacing, images=True
@@ -68,15 +72,14 @@ class Images(Recorded):
         """How the data were read, in one line."""
         rows, columns = self.grid.shape
         notes = self._notes(*["mirrored so that y and x rise"] * bool(np.any(self._backwards)))
-        notes += ["with rotations"] * self.rotations
+        notes += ["with rotations"] * self.rotations + [f"{self.symmetry}-fold symmetry"] * (
+            self.symmetry > 1
+        )
         return f"{self.samples:,} images of {rows} × {columns} pixels ({', '.join(notes)})"
 
     @property
     def settings(self) -> dict[str, Any]:
-        options = {
-            "rotations": self.rotations,
-            "skip_invalid": self._skip_invalid,
-            "keep_all": self._keep_all,
-        }
+        options = pose_settings(self.rotations, self.symmetry)
+        options |= {"skip_invalid": self._skip_invalid, "keep_all": self._keep_all}
         named = {"source": "images", "label": self._label} | self._tables[0].reading
         return named | options | self._findings | self._identity

@@ -16,6 +16,7 @@ from ..model.signals import SIGNALS, Shape, named_signal
 PAPER_POINTS, PAPER_SPACING = 512, 1 / 16
 SHIFT_REACH = 1 / 8  # of the window, either way, as in the paper
 MAX_LOST_ENERGY = 0.01
+_FINER = 16  # times the grid's density, at which a signal's spectrum is measured
 
 
 def mixture(signal: Any, proportions: Any, dimensions: int = 1) -> tuple[list[Any], np.ndarray]:
@@ -106,6 +107,21 @@ def check_fit(shape: Shape, grid: Grid, law: Law) -> None:
     shifts = np.linspace(-1, 1, 33)[:, None] * SHIFT_REACH * grid.window
     kept = np.interp((half - shifts) / scales, x, energy) - np.interp((-half - shifts) / scales, x, energy)
     refuse_loss(1 - np.average(kept.mean(axis=0), weights=weights * scales) / energy[-1])
+
+
+def aliased_share(shape: Shape, grid: Grid, law: Law) -> float:
+    """The relative size of what the copies hold above Nyquist."""
+    count = _FINER * grid.points
+    power = np.abs(np.fft.fft(evaluate(shape, (np.arange(count) - count // 2) * grid.spacing / _FINER))) ** 2
+    return share_above_nyquist(np.abs(np.fft.fftfreq(count)) * 2 * _FINER, power, law)
+
+
+def share_above_nyquist(frequency: np.ndarray, power: np.ndarray, law: Law) -> float:
+    """For a signal's `power` by `frequency`, in units of Nyquist. A copy at the scale s has it at ω/s."""
+    scales, weights = law.nodes(32)
+    energy = weights * scales**frequency.ndim
+    above = [power[frequency > scale].sum() for scale in scales]
+    return float(np.sqrt(energy @ above / (energy.sum() * power.sum() or 1.0)))
 
 
 def refuse_loss(lost: float) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from ..base.errors import check_count
 from ..model.blocks import Block, Blocks, Part
 from ..model.laws import Law
+from ..model.significance import NOTABLE_ERROR
 from . import draws
 from .shapes import digest
 
@@ -23,6 +24,7 @@ class Simulated:
     name: str
     noise_std: float
     proportions: np.ndarray
+    _aliased = 0.0  # the relative size of what the copies hold above Nyquist
 
     def __init__(self, samples: int, seed: int) -> None:
         self.samples, self.seed = check_count("samples", samples), check_count("seed", seed, 0)
@@ -76,6 +78,8 @@ class Simulated:
             settings["signal_digest"] = self._signal_digest()
         if self.law.name == "custom":
             settings["law_digest"] = digest(self.law.scales, self.law.cdf)
+        if self._aliased > NOTABLE_ERROR:
+            settings["aliased_share"] = round(self._aliased, 3)
         return settings
 
     def _repr(self, noise: str, *more: str) -> str:

@@ -8,7 +8,16 @@ from numpy.typing import ArrayLike
 
 from ..model.laws import make_law
 from ..model.objects import Blobs
-from .image_shapes import Picture, check_frame, copies_of, image_grid_for, on_pixels, picture_for
+from .image_poses import check_symmetry, pose_settings
+from .image_shapes import (
+    Picture,
+    aliased_share,
+    check_frame,
+    copies_of,
+    image_grid_for,
+    on_pixels,
+    picture_for,
+)
 from .shapes import SHIFT_REACH, digest, mixture, mixture_name
 from .simulated import ANGLES, SCALES, SHIFTS, Y_SHIFTS, Simulated
 
@@ -29,6 +38,8 @@ class SimulatedImages(Simulated):
         pixels, which is interpolated. A list of several makes a mixture.
     rotations
         Turn each copy by a uniformly random angle.
+    symmetry
+        The order of the object's rotational symmetry, which a recovery then assumes. It changes no image.
     proportions
         How common each object of a mixture is, in any unit; by default all alike. The attributes
         `proportions` and `truth` put the commonest first.
@@ -47,6 +58,7 @@ class SimulatedImages(Simulated):
         samples: int = 2**12,
         *,
         rotations: bool = False,
+        symmetry: int | None = None,
         proportions: ArrayLike | None = None,
         sigma: float | None = None,
         noise_std: float | None = None,
@@ -59,6 +71,7 @@ class SimulatedImages(Simulated):
         super().__init__(samples, seed)
         signals, self.proportions = mixture(signal, proportions, dimensions=2)
         self.rotations, self.name = bool(rotations), mixture_name(signals)
+        self.symmetry = check_symmetry(symmetry)
         self.grid = image_grid_for(signals, points, spacing)
         level = self.grid.noise_std(sigma, noise_std)
         self.noise_std = DEFAULT_NOISE_STD if level is None else level
@@ -68,13 +81,14 @@ class SimulatedImages(Simulated):
         self.truth = truths if len(signals) > 1 else truths[0]
         for picture in self._pictures:
             check_frame(picture, self.grid, self.law, self.rotations)
+        self._aliased = max(aliased_share(picture, self.grid, self.law) for picture in self._pictures)
 
     def __repr__(self) -> str:
         return self._repr("noise_std", f"points={self.grid.shape}", f"rotations={self.rotations}")
 
     @property
     def settings(self) -> dict[str, Any]:
-        return self._settings("simulated images") | {"rotations": self.rotations}
+        return self._settings("simulated images") | pose_settings(self.rotations, self.symmetry)
 
     def warps(self, start: int, stop: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The true shifts, a (y, x) each, scales and angles of images `start` to `stop`, for scoring only.

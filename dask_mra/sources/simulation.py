@@ -11,7 +11,17 @@ from ..base.errors import InputError, ResultWarning
 from ..model.blocks import BLOCK
 from ..model.laws import make_law
 from ..model.signals import Pulse, Shape
-from .shapes import SHIFT_REACH, check_fit, digest, evaluate, grid_for, mixture, mixture_name, shape_for
+from .shapes import (
+    SHIFT_REACH,
+    aliased_share,
+    check_fit,
+    digest,
+    evaluate,
+    grid_for,
+    mixture,
+    mixture_name,
+    shape_for,
+)
 from .simulated import SCALES, SHIFTS, Simulated
 
 PAPER_SIGMA = 0.5
@@ -73,6 +83,7 @@ class Simulation(Simulated):
         if not cyclic:
             for shape in self._shapes:
                 check_fit(shape, self.grid, self.law)
+            self._aliased = max(aliased_share(shape, self.grid, self.law) for shape in self._shapes)
         if len(signals) > 1 and proportions is None and not isinstance(signal, list | tuple):
             message = (
                 f"the matrix is taken as a mixture of its {len(signals)} rows, and not as an image; "

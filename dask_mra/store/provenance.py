@@ -16,6 +16,11 @@ from ..sources.chunks import Chunks
 Ranges = dict[str, list[list[int]]]
 
 _OF_THE_RUN = ("samples", "first_chunk_size", "chunk_size", "ranges")
+NOTES = ("symmetry", "aliased_share")  # settings that are kept for the estimators, and change no observation
+
+
+def without_notes(settings: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in settings.items() if key not in NOTES}
 
 
 def source_settings(settings: dict[str, Any]) -> dict[str, Any]:
@@ -23,13 +28,13 @@ def source_settings(settings: dict[str, Any]) -> dict[str, Any]:
 
 
 def common_settings(inputs: Sequence[dict[str, Any]]) -> dict[str, Any]:
-    """The settings on which all sources agree. The worst clipping and padding stay: they taint the total."""
+    """The settings on which all sources agree. The worst of each fault stays: it taints the total."""
     common = {
         key: value
         for key, value in source_settings(inputs[0]).items()
         if all(settings.get(key) == value for settings in inputs)
     }
-    for fault in ("clipped_", "padded_"):
+    for fault in ("clipped_", "padded_", "aliased_"):
         worst = max(inputs, key=lambda settings: settings.get(f"{fault}share", 0))
         common |= {key: value for key, value in worst.items() if key.startswith(fault)}
     return common
@@ -37,7 +42,7 @@ def common_settings(inputs: Sequence[dict[str, Any]]) -> dict[str, Any]:
 
 def fingerprint(settings: dict[str, Any]) -> str:
     """Names a stream of observations: recorded ones by their values, whichever file holds them."""
-    identity = settings.get("input_digest") or source_settings(settings)
+    identity = settings.get("input_digest") or without_notes(source_settings(settings))
     return xxhash.xxh3_64_hexdigest(json.dumps(identity, sort_keys=True).encode())
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from ..base.errors import InputError
 from ..sources.pilot import is_finding
+from .provenance import without_notes
 from .store import Store
 
 _FOLLOW_GRID = ("start", "band_limit")
@@ -13,7 +14,7 @@ _FOLLOW_READING = ("input_digest", "input_modified", "spacing", "x_units", "unit
 
 def differences(stored: Store, wanted: Store) -> list[str]:
     """Each setting of the source or the grid that the two do not share, in words."""
-    there, here = stored.description, wanted.description
+    there, here = without_notes(stored.description), without_notes(wanted.description)
     keys = [key for key in there | here if there.get(key) != here.get(key) and not is_finding(key)]
     if there.get("source") == "recording":  # a unit that was not known before changes no sum
         keys = [key for key in keys if key not in ("x_units", "units") or there[key]]

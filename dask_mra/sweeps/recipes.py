@@ -20,7 +20,7 @@ from ..sources.simulated import Simulated
 from ..sources.simulated_images import SimulatedImages
 from ..sources.simulation import Simulation
 from ..sources.summing import BandLimit, Summing, plan_summing, settled_band_limit
-from ..store.provenance import fingerprint
+from ..store.provenance import fingerprint, without_notes
 from .config import Config, Vector, name_of
 
 # The keys that go to whatever makes the source.
@@ -78,7 +78,7 @@ def make_recipe(config: Config, place: Mapping[str, Any], seed: int) -> Recipe:
     summing, truth = plan_summing(source, None, band_limit), np.asarray(source.truth, float)
     grid = summing.grid
     if config.sources:
-        identity = [code, keywords, source.settings, asdict(grid), truth.astype(np.float32)]
+        identity = [code, keywords, without_notes(source.settings), asdict(grid), truth.astype(np.float32)]
         name = f"source-{token_of(identity).digest}"
     else:
         sizes = {"points": grid.points, "spacing": grid.spacing, "pairs": len(grid.pairs)}

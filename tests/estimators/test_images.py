@@ -7,6 +7,7 @@ from scipy.ndimage import map_coordinates
 
 import dask_mra as mra
 from dask_mra import paper
+from dask_mra.model.registration import symmetrised
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -117,3 +118,32 @@ def test_a_cluster_gives_the_same_object_and_poses(client):
     np.testing.assert_allclose(there.signal, here.signal, atol=1e-6)
     poses = mra.align(source, here)
     xr.testing.assert_allclose(poses.compute(scheduler=client), poses.compute())
+
+
+def test_a_symmetry_is_assumed_only_where_it_is_given_and_a_wrong_one_is_warned_of():
+    images = mra.SimulatedImages("clover", 128, points=24, rotations=True, noise_std=0.3, eta=0.1).rows()
+    free, held = (mra.recover(mra.Images(images, rotations=True, symmetry=n)) for n in (None, 3))
+    asymmetry = [
+        distance(symmetrised(each["signal"].values, 3), each["signal"].values) for each in (free, held)
+    ]
+    assert asymmetry[1] < 0.01 < 0.02 < asymmetry[0]
+    with pytest.warns(mra.ResultWarning):
+        wrong = mra.recover(mra.Images(images, rotations=True, symmetry=2))
+    assert "wrong_symmetry" in wrong.attrs["warning_codes"]
+
+
+def test_a_symmetry_changes_no_sum(store, snapshot):
+    mra.accumulate(mra.SimulatedImages("clover", 64), store)
+    before = snapshot(store / "bispectrum_sum")
+    sums = mra.accumulate(mra.SimulatedImages("clover", 64, symmetry=3), store)
+    assert snapshot(store / "bispectrum_sum") == before and '"symmetry": 3' in sums.attrs["settings"]
+
+
+def test_the_fit_learns_a_law_with_two_humps():
+    rng = np.random.default_rng(0)
+    scales = rng.choice([0.8, 1.2], 4096) + rng.normal(0, 0.03, 4096)
+    clean = thing(unposed(*rng.uniform(-1, 1, (2, 4096)), scales, 0 * scales))
+    result = mra.recover(mra.Images(clean + rng.normal(0, 0.05, clean.shape)), "fit", law="learn")
+    low, middle, high = result["scale_density"].sel(scale=[0.8, 1, 1.2], method="nearest")
+    assert result.attrs["law"] == "learned" and middle < 0.3 * min(low, high)
+    assert mra.relative_error(result["signal"], TRUTH) < 0.03

@@ -128,3 +128,14 @@ def test_a_matrix_is_a_mixture_and_says_so():
     with pytest.warns(mra.ResultWarning, match="a mixture of its 3 rows, and not as an image"):
         source = mra.Simulation(matrix, 20, cyclic=True)
     np.testing.assert_array_equal(source.rows(), mra.Simulation(list(matrix), 20, cyclic=True).rows())
+
+
+def test_a_grid_too_coarse_for_the_narrowest_copies_is_warned_of():
+    """The signal itself is well sampled: its band of 12 ± 9 reaches Nyquist only when it is halved."""
+    coarse = {"points": 64, "spacing": 1 / 8}
+    assert "aliased_share" not in mra.Simulation("f2", eta=0.1, **coarse).settings
+    with pytest.warns(mra.ResultWarning, match="11% of the copies' size lies above Nyquist"):
+        assert (
+            "aliased"
+            in mra.recover(mra.accumulate(mra.Simulation("f2", 2**12, **coarse)), "aps").warning_codes
+        )

@@ -13,7 +13,7 @@ from ...model.significance import NOTABLE_ERROR
 from ..moments.forward import Shape
 from ..moments.model import Model, Term
 from ..moments.preparation import Prepared
-from ..moments.scale_laws import Family, Fixed, Free
+from ..moments.scale_laws import LEAST_FREE_SPREAD, Family, Fixed, Free
 from ..moments.target import Target
 from ..paper.inversion import MAX_ROUNDS
 from ..paper.rough import RoughEstimator
@@ -26,7 +26,6 @@ _START_ROUNDS = 15  # of phase synchronisation; the fit does the rest
 _QUICK_STEPS, SCOUTING_STEPS, _STEPS = 2, 5, 60
 # Products in one descent: about half a second. They are counted, so that no result depends on the machine.
 _WORK, _QUICK_WORK = 6e8, 1e8
-_LEAST_SPREAD = 0.06  # of the grid under a free law
 
 _log = logging.getLogger(__name__)
 
@@ -134,7 +133,7 @@ class Search:
         model = fit.model
         shapes = []
         for shape in model.shapes:
-            stretch = Free(max(shape.law.eta, _LEAST_SPREAD), 3 * self.target.node_count // 2)
+            stretch = Free(max(shape.law.eta, LEAST_FREE_SPREAD), 3 * self.target.node_count // 2)
             shapes.append(Shape(_at_mean_scale(shape, self.target), stretch, stretch.start))
         free = self.solve(replace(model, shapes=tuple(shapes)))
         if self.law == "learn":

@@ -26,6 +26,7 @@ class Given:
 
     With `shapes`, the shapes and their laws are held too, but for a common `gain` if that is free.
     `several` shapes may have been asked for. A trace's events may be held `exact`, and at random times.
+    An object looks the same in `symmetry` directions.
     """
 
     law: str = "auto"
@@ -35,6 +36,7 @@ class Given:
     gain: bool = False
     several: bool = False
     exact: bool = False
+    symmetry: int = 1
 
     @property
     def free_law(self) -> bool:

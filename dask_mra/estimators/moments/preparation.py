@@ -77,7 +77,7 @@ class Prepared:
     def wider(self) -> "Prepared | None":
         """On a longer window, if there can be one."""
         extent = widened(self.extent, self.moments)
-        return extent and replace(self, reach=extent)
+        return None if extent is None else replace(self, reach=extent)
 
     def with_hum_at(self, frequencies: list[float]) -> "Prepared":
         """With only these of the lines taken out, and the others left to the pulse."""

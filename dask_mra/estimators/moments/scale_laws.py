@@ -11,6 +11,7 @@ from scipy.special import softmax
 from ...model.laws import GREATEST_SCALE, LEAST_SCALE, MAX_ETA, Law, family_law, histogram_law
 
 _LEAST_VARIANCE = 1e-8  # η² is the unknown, since the moments do not change to first order in η at 0
+LEAST_FREE_SPREAD = 0.06  # for which the grid of a free law is laid out
 _KNOTS = 20
 _ROUGHNESS = 1.5  # the prior's standard deviation of the log density's second difference between knots
 _FREEDOM = 4.0  # and that of the log density itself about a bell, which keeps mass out of unseen tails

@@ -109,5 +109,5 @@ def _rough_power(moments: Moments, total: np.ndarray, lag: int) -> np.ndarray:
     # Noise whose level varies from row to row raises every pair alike, by up to about its variance.
     evidence = (excess - count) / np.sqrt(count)
     clear = np.flatnonzero((evidence > Z_LINE) & (square > _FAINT_SQUARE * square.max()))
-    last = max(clear.max(initial=2), int(np.argmax(evidence)))
+    last = max(int(clear.max(initial=2)), int(np.argmax(evidence)))
     return np.interp(np.arange(len(total)) * share, np.arange(last + 1), np.cbrt(square[: last + 1]), right=0)

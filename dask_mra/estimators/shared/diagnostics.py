@@ -45,6 +45,15 @@ class Kind(Enum):
         "{share:.1%} of the observations are clipped at {level:.4g}, so the signal's peak comes out too low; "
         "lower the gain, or leave those observations out"
     )
+    ALIASED = (
+        "the grid is too coarse for the signal: {share:.0%} of the copies' size lies above Nyquist and is "
+        "aliased, which the estimated error leaves out; simulate with a smaller spacing and more points"
+    )
+    GUESSED_POSES = (
+        "single observations are too faint to show their poses, so the table's shifts, scales and angles are "
+        "guesses, its heights are left out, and the aligned observations are aligned noise, whose mean is no "
+        "check; the signal is not affected"
+    )
     PADDED = (
         "{share:.0%} of the points are padding, filled by mirroring, which may repeat a pulse and so distort "
         "the sums; recover from the observations themselves, or cut the rows to lengths that are more alike"
@@ -139,6 +148,10 @@ class Kind(Enum):
         "the images are too faint to show their angles, so the object may come out rounder than it is, "
         "by {hidden:.0%} or more; use more or clearer images"
     )
+    WRONG_SYMMETRY = (
+        "the images clearly prefer an object that lacks the given symmetry of order {order} by {change:.0%}, "
+        "so the result is a blurred one; check symmetry (--symmetry), or leave it out"
+    )
     COARSE_OBJECT = (
         "the object has more detail than the model can hold, and is smoothed to {spacing:.1f} pixels; "
         "crop the images to the part that matters"
@@ -191,5 +204,5 @@ def _pattern(kind: Kind) -> str:
     return ".*".join(map(re.escape, re.split(r"\{.*?\}", _cause(kind))))
 
 
-ABOUT_THE_DATA = (Kind.CLIPPED,)  # these hold whatever a later stage finds
+ABOUT_THE_DATA = (Kind.CLIPPED, Kind.ALIASED)  # these hold whatever a later stage finds
 NO_PULSE = (Kind.NO_SIGNAL, Kind.NO_COMMON_SHAPE)

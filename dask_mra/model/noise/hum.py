@@ -74,7 +74,7 @@ def _periodogram(rows: np.ndarray) -> tuple[np.ndarray, float]:
     taper = np.hanning(points + 2)[1:-1].astype(np.float32)
     power = np.mean(np.abs(scipy.fft.rfft(rows * taper, 2 * points)) ** 2, axis=0, dtype=float)
     lags = scipy.fft.irfft(power)[:points]
-    return np.fft.hfft(lags, _PER_BIN * points)[: _PER_BIN * points // 2], taper.sum() ** 2
+    return np.fft.hfft(lags, _PER_BIN * points)[: _PER_BIN * points // 2], float(taper.sum() ** 2)
 
 
 def _excess(power: np.ndarray, k: int, count: int) -> float:

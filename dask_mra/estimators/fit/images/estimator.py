@@ -3,17 +3,18 @@
 import logging
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
 from ....model.algebra import solve_normal
 from ....model.disc import Disc
 from ....model.groups.plane import Plane, centre_of_object, object_reach
-from ....model.laws import MAX_ETA, Law, family_law
-from ....model.significance import LARGE_ERROR, NOTABLE_ERROR, Z_PLANE
-from ...moments.images import ImageMoments
+from ....model.laws import Law, family_law
+from ....model.registration import symmetrised
+from ....model.significance import LARGE_ERROR, NOTABLE_ERROR, Z_BOUND, Z_PLANE
+from ...moments.images import NODES, ImageMoments
+from ...moments.scale_laws import LEAST_FREE_SPREAD, Family, Fixed, Free, LawModel
 from ...paper.images.inversion import in_the_middle, invert, phase_synchronisation
 from ...paper.images.planes import ImagePlanes
 from ...selection import is_one_point
@@ -24,12 +25,13 @@ from .problem import ObjectFit, ObjectProblem
 # Triangles, unknowns and steps: for the starts, and for the result.
 _SKETCH, _FINAL = (800, 160, 16), (10_000, 700, 14)
 _RANDOM_STARTS, _START_ETA = 3, 0.15
+_FREE_NODES = 24  # scales that stand for a learned law
 _TAIL, _ROOM = 1e-3, 1.3  # share of a sketch's energy beyond its reach, and the margin on that
 _log = logging.getLogger(__name__)
 
 
 def fitted_object(
-    moments: ImageMoments, law: str | Law, eta: float | None, advance: Callable[[int], None]
+    moments: ImageMoments, law: str | Law, eta: float | None, symmetry: int, advance: Callable[[int], None]
 ) -> Estimate:
     """A power spectrum that does not fit is left out: coloured noise and varying heights spoil only that."""
     noise = np.full(moments.measured_power.shape, moments.noise)
@@ -41,39 +43,61 @@ def fitted_object(
         _log.info("the power spectrum does not fit, and is left out")
         found = _best_fit(moments, law, eta, False, advance)
     estimate = found.estimate(noise)
-    return blank if is_one_point(estimate.signal, found.problem.disc.spacing**2) else estimate
+    if is_one_point(estimate.signal, found.problem.disc.spacing**2):
+        return blank
+    return _symmetric(estimate, symmetry) if symmetry > 1 else estimate
+
+
+def _symmetric(estimate: Estimate, order: int) -> Estimate:
+    """The mean of its turned copies. The errors stay, as a bound."""
+    signal = symmetrised(estimate.signal, order)
+    change = float(np.linalg.norm(signal - estimate.signal) / np.linalg.norm(estimate.signal))
+    doubts = [Kind.WRONG_SYMMETRY(order=order, change=change)] * (
+        change > max(LARGE_ERROR, Z_BOUND * estimate.error)
+    )
+    return replace(estimate, signal=signal, diagnostics=(*estimate.diagnostics, *doubts))
 
 
 def _best_fit(
     moments: ImageMoments, law: str | Law, eta: float | None, with_power: bool, advance: Callable[[int], None]
 ) -> "_Findings":
-    family = {"auto": "uniform", "learn": "lognormal"}.get(law, law) if isinstance(law, str) else ""
-    law_of: Any = partial(family_law, family) if family else lambda _: law
-    most_eta, shape = MAX_ETA[family] if family and eta is None else 0.0, moments.grid.shape
+    shape, (stretch, theta) = moments.grid.shape, _plainest(law, eta)
 
     def problem(triangles: int, unknowns: int, reach: float) -> ObjectProblem:
         some = moments.ranked[:triangles]
         omega = min(1.1 * np.hypot(*moments.omega[:, moments.sides[:, some]]).max(), np.pi)
-        return ObjectProblem(
-            moments, Disc.covering(shape, reach, omega, unknowns), some, with_power, law_of, most_eta
-        )
+        return ObjectProblem(moments, Disc.covering(shape, reach, omega, unknowns), some, with_power, stretch)
 
     starts = list(_starts(moments))
     sketch = problem(*_SKETCH[:2], min(_ROOM * object_reach(starts[0] ** 2, 0.01) + 2, max(shape) / 2))
     fits = []
     for start in starts:
-        fits.append(
-            sketch.descend(
-                ObjectFit(sketch.disc.sample(start), _START_ETA if eta is None else eta), _SKETCH[2]
-            )
-        )
+        fits.append(sketch.descend(ObjectFit(sketch.disc.sample(start), theta), _SKETCH[2]))
         advance(1)
     _log.info("the fit's starts end at costs of %s", [round(each.cost) for each in fits])
     best = min(fits, key=lambda each: each.cost)
     image = sketch.disc.render(best.values)
     image = Plane(False).moved(image, centre_of_object(image)[0])
     final = problem(*_FINAL[:2], min(_ROOM * object_reach(image, _TAIL) + 1, max(shape) / 2))
-    return _Findings(final, final.descend(ObjectFit(final.disc.sample(image), best.eta), _FINAL[2]))
+    fit = final.descend(ObjectFit(final.disc.sample(image), best.theta), _FINAL[2])
+    return _with_free_law(final, fit, eta) if law == "learn" and eta != 0 else _Findings(final, fit)
+
+
+def _plainest(law: str | Law, eta: float | None) -> tuple[LawModel, np.ndarray]:
+    """The law to search under, and its first parameters. One that is to be learned starts as a bell."""
+    if isinstance(law, Law):
+        return Fixed(law, NODES), np.zeros(0)
+    family = {"auto": "uniform", "learn": "lognormal"}.get(law, law)
+    if eta is None:
+        return Family(family, NODES), np.array([_START_ETA**2])
+    return Fixed(family_law(family, eta), NODES), np.zeros(0)
+
+
+def _with_free_law(problem: ObjectProblem, fit: ObjectFit, eta: float | None) -> "_Findings":
+    spread = eta or max(problem.stretch.law(fit.theta).eta, LEAST_FREE_SPREAD)
+    stretch = Free(spread, _FREE_NODES, pinned=eta is not None)
+    free = replace(problem, stretch=stretch)
+    return _Findings(free, free.descend(ObjectFit(fit.values, stretch.start), _FINAL[2]))
 
 
 def _starts(moments: ImageMoments) -> Iterator[np.ndarray]:
@@ -102,7 +126,7 @@ class _Findings:
 
     def estimate(self, noise: np.ndarray) -> Estimate:
         problem, group = self.problem, Plane(False)
-        law, image = problem.law_of(self.fit.eta), problem.disc.render(self.fit.values)
+        law, image = problem.stretch.law(self.fit.theta), problem.disc.render(self.fit.values)
         signal, std = (
             group.moved(each, centre_of_object(image)[0])
             for each in (image, problem.disc.render(self._errors()))
@@ -130,7 +154,7 @@ class _Findings:
 
     @cached_property
     def _residual(self) -> np.ndarray:
-        return self.problem.measured - self.problem.predicted(self.fit.values, self.fit.eta)
+        return self.problem.measured - self.problem.predicted(self.fit.values, self.fit.theta)
 
     @cached_property
     def _deviations(self) -> np.ndarray:
@@ -150,9 +174,10 @@ class _Findings:
         problem, values = self.problem, self.fit.values
         jacobian = problem.jacobian(self.fit)
         shifts = np.linalg.qr(problem.disc.gauges(values, False)[:, :2])[0]
-        curvature = (jacobian.T @ jacobian).astype(float) + problem.prior(values)
-        curvature[:-1, :-1] += shifts @ shifts.T * np.median(np.diag(curvature)) * len(values)
-        covariance = solve_normal(curvature, np.eye(len(curvature)))[:-1]
+        curvature = (jacobian.T @ jacobian).astype(float) + problem.prior(self.fit)
+        size = len(values)
+        curvature[:size, :size] += shifts @ shifts.T * np.median(np.diag(curvature)) * size
+        covariance = solve_normal(curvature, np.eye(len(curvature)))[:size]
         scatter = np.sum((covariance @ (self._deviations @ jacobian).T) ** 2)
         return np.sqrt(np.diag(covariance) * max(scatter / np.trace(covariance), 1))
 

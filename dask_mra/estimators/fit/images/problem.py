@@ -1,47 +1,43 @@
 """The moments that an object on a disc predicts, their derivatives, and the descent to those measured."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.sparse import csr_array
 
 from ....model.algebra import solve_normal
 from ....model.disc import Disc
-from ....model.laws import Law
 from ....model.prior import FLOOR, OPEN_FLOOR
 from ....model.sums import Sums
-from ...moments.images import NODES, ImageMoments
+from ...moments.forward import slopes
+from ...moments.images import ImageMoments
+from ...moments.scale_laws import LawModel
 
-_ETA_STEP = 1e-3
 _GAIN = 0.5  # in χ², below which a step is the last
 _DAMPINGS = 6  # that a step may try
 
 
 @dataclass(frozen=True, eq=False)
 class ObjectFit:
-    """`cost` is the χ² and the prior's penalty."""
+    """`theta` are the law's parameters, and `cost` is the χ² and the priors' penalties."""
 
     values: np.ndarray
-    eta: float
+    theta: np.ndarray
     cost: float = np.inf
     converged: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class ObjectProblem:
-    """Some `triangles` of the moments, and the power spectrum if it is `with_power`.
-
-    `law_of(eta)` is the law of the scales. η runs up to `most_eta`, and is held where that is 0.
-    """
+    """Some `triangles` of the moments, and the power spectrum if it is `with_power`."""
 
     moments: ImageMoments
     disc: Disc
     triangles: np.ndarray
     with_power: bool
-    law_of: Callable[[float], Law]
-    most_eta: float
+    stretch: LawModel
 
     def entries(self, sums: Sums) -> np.ndarray:
         """The real numbers that are fitted, each over its standard error."""
@@ -56,8 +52,8 @@ class ObjectProblem:
     def power_entries(self) -> slice:
         return slice(2 * len(self.triangles), None)
 
-    def predicted(self, values: np.ndarray, eta: float) -> np.ndarray:
-        scales, weights = self.law_of(eta).nodes(NODES)
+    def predicted(self, values: np.ndarray, theta: np.ndarray) -> np.ndarray:
+        scales, weights = self.stretch.nodes(theta)
         (down, across), (a, b, c) = self._factors(scales), self._sides
         spectra = np.sum(down @ self.disc.rectangle(values) * across, axis=2)
         return self._whitened(
@@ -65,67 +61,59 @@ class ObjectProblem:
         )
 
     def jacobian(self, fit: ObjectFit) -> np.ndarray:
-        """By the values and, last, by η."""
-        scales, weights = self.law_of(fit.eta).nodes(NODES)
+        """By the values and, last, by θ."""
+        scales, weights = self.stretch.nodes(fit.theta)
         down, across = (each.astype(np.complex64) for each in self._factors(scales))
         y, x = np.nonzero(self.disc.inside)
         design = down[..., y] * across[..., x]
         spectra = design @ fit.values.astype(np.float32)
         a, b, c = spectra[:, self._sides].swapaxes(0, 1)
-        slopes = np.array([b * c.conj(), a * c.conj(), a * b]) * weights[:, None].astype(np.float32)
+        factors = np.array([b * c.conj(), a * c.conj(), a * b]) * weights[:, None].astype(np.float32)
         # Rows of the design by scale and frequency, and then their conjugates, which the third side takes.
         places = self._sides[:, None] + spectra.shape[1] * np.arange(len(scales))[:, None]
         places[2] += spectra.size
         starts = np.arange(len(self.triangles) + 1) * 3 * len(scales)
         chain = csr_array(
-            (slopes.transpose(2, 0, 1).ravel(), places.transpose(2, 0, 1).ravel(), starts),
+            (factors.transpose(2, 0, 1).ravel(), places.transpose(2, 0, 1).ravel(), starts),
             (len(starts) - 1, 2 * spectra.size),
         )
         by_power = 2 * np.einsum("q,qk,qkj->kj", weights, spectra.conj(), design).real
         by_values = self._whitened(
             chain @ np.concatenate([design, design.conj()]).reshape(-1, len(y)), by_power
         )
-        return np.column_stack([by_values, self._by_eta(fit)]).astype(np.float32)
+        by_theta = slopes(partial(self.predicted, fit.values), fit.theta)
+        return np.column_stack([by_values, by_theta]).astype(np.float32)
 
-    def prior(self, values: np.ndarray, floor: float = FLOOR) -> np.ndarray:
-        """With a last row for η, whose prior is as wide as its range."""
-        precision = np.pad(self.disc.prior(values, floor), (0, 1))
-        precision[-1, -1] = 1 / (self.most_eta or 1) ** 2
-        return precision
+    def prior(self, fit: ObjectFit, floor: float = FLOOR) -> np.ndarray:
+        """Of the values and θ. A unit precision keeps θ in reach where nothing shows it."""
+        law = slopes(self.stretch.penalty, fit.theta)
+        return block_diag(self.disc.prior(fit.values, floor), law.T @ law + np.eye(len(fit.theta)))
 
     def descend(self, fit: ObjectFit, steps: int) -> ObjectFit:
         """Levenberg–Marquardt's steps. The prior follows the object, and closes over the first half."""
-        damping = 1e-3
+        damping, size = 1e-3, len(fit.values)
         for floor in np.geomspace(OPEN_FLOOR, FLOOR, steps // 2).tolist() + [FLOOR] * (steps - steps // 2):
-            prior, jacobian = self.prior(fit.values, floor), self.jacobian(fit)
-            here, curvature = self._judged(fit.values, fit.eta, prior), (jacobian.T @ jacobian).astype(float)
-            ascent = (self.measured - self.predicted(fit.values, fit.eta)) @ jacobian - prior @ np.append(
-                fit.values, 0
-            )
+            prior, jacobian = self.prior(fit, floor), self.jacobian(fit)
+            own, curvature = prior[:size, :size], (jacobian.T @ jacobian).astype(float)
+            here = self._judged(fit.values, fit.theta, own)
+            pull = slopes(self.stretch.penalty, fit.theta).T @ self.stretch.penalty(fit.theta)
+            ascent = (self.measured - self.predicted(fit.values, fit.theta)) @ jacobian
+            ascent -= np.append(own @ fit.values, pull)
             for _ in range(_DAMPINGS):
                 step = solve_normal(curvature + prior + np.diag(damping * np.diag(curvature)), ascent)
-                eta = (
-                    float(np.clip(fit.eta + step[-1], _ETA_STEP, self.most_eta)) if self.most_eta else fit.eta
-                )
-                there = self._judged(fit.values + step[:-1], eta, prior)
+                theta = np.clip(fit.theta + step[size:], *self.stretch.bounds)
+                there = self._judged(fit.values + step[:size], theta, own)
                 damping = max(damping / 5, 1e-5) if there.cost < here.cost else damping * 8
                 if there.cost < here.cost:
                     break
             fit = min(here, there, key=lambda each: each.cost)
             if floor == FLOOR and here.cost - fit.cost < _GAIN + 1e-4 * fit.cost:
-                return ObjectFit(fit.values, fit.eta, fit.cost, True)
+                return ObjectFit(fit.values, fit.theta, fit.cost, True)
         return fit
 
-    def _judged(self, values: np.ndarray, eta: float, prior: np.ndarray) -> ObjectFit:
-        residual = self.measured - self.predicted(values, eta)
-        return ObjectFit(values, eta, float(residual @ residual + values @ prior[:-1, :-1] @ values))
-
-    def _by_eta(self, fit: ObjectFit) -> np.ndarray:
-        if not self.most_eta:
-            return np.zeros(len(self.measured))
-        return (
-            self.predicted(fit.values, fit.eta + _ETA_STEP) - self.predicted(fit.values, fit.eta)
-        ) / _ETA_STEP
+    def _judged(self, values: np.ndarray, theta: np.ndarray, prior: np.ndarray) -> ObjectFit:
+        residual = np.append(self.measured - self.predicted(values, theta), self.stretch.penalty(theta))
+        return ObjectFit(values, theta, float(residual @ residual + values @ prior @ values))
 
     def _factors(self, scales: np.ndarray) -> list[np.ndarray]:
         """[scale, frequency, point] in y and in x. Their product gives a copy's spectrum."""

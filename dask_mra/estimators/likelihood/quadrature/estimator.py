@@ -48,7 +48,9 @@ class Likelihood:
                 or fit
             )
             sample = rooted if fit.model.counts else sample
-        return self._finished(sample.fine().expect(fit.model).refitted)
+        fit, doubts = sample.constrained(fit)
+        found = self._finished(sample.fine().expect(fit.model).refitted)
+        return found and found.warned(*doubts)
 
     def _finished(self, start: Model) -> Outcome | None:
         sample, unseen = self.sample, self.samples > len(self.sample)

@@ -13,6 +13,7 @@ from ....model.fitted import Model
 from ....model.laws import Law
 from ....model.noise.counts import Counts
 from ....model.significance import Z_PLANE
+from ...shared.diagnostics import Diagnostic
 from ..comparison import Sample
 from ..em import Fit, Tolerance, fit_em
 from ..expectation import SAFE, Expectation
@@ -93,6 +94,10 @@ class Subsample(Sample):
             return super().scouted(starts, steps)
         scout = partial(fit_em, replace(self, workers=map), steps=steps)
         return dict(zip(starts, self.workers(scout, list(starts.values())), strict=True))
+
+    def constrained(self, fit: Fit) -> tuple[Fit, list[Diagnostic]]:
+        """The search's model under what is given of its shapes, and any doubt about that."""
+        return fit, []
 
     def unscreened(self) -> Self:
         return replace(self, block=replace(self.block, outlier=np.zeros(len(self), bool)))

@@ -6,14 +6,15 @@ from typing import cast
 import numpy as np
 
 from .....model.groups.plane import object_band
+from .....model.significance import Z_SINGLE
 from ....moments.images import LOST_ENERGY
 from ....selection import LEAST_DISTANCE
 from ....shared.diagnostics import Diagnostic, Kind
-from ...expectation import Expectation
+from ...expectation import Expectation, ShapeStatistics
 from .discretisation import ObjectGrid
-from .symmetry import hidden_asymmetry
 
 _EDGE = 0.9  # of its band; an object with much energy beyond that goes on outside
+_MODES = 64  # over which unknown poses spread the energy of an asymmetry
 
 
 def check_object(found: Expectation) -> Iterator[Diagnostic]:
@@ -23,7 +24,15 @@ def check_object(found: Expectation) -> Iterator[Diagnostic]:
     if shape.variety > LEAST_DISTANCE:
         remedy = "" if found.model.group.rotations else "rotations (--rotations) if it may turn, or "
         yield Kind.VARIED_IMAGES(variety=shape.variety, remedy=remedy)
-    if found.model.group.rotations and (hidden := hidden_asymmetry(found)) > LEAST_DISTANCE:
+    if found.model.group.rotations and (hidden := _hidden_asymmetry(shape)) > LEAST_DISTANCE:
         yield Kind.UNKNOWN_ANGLES(hidden=min(hidden, 1))
     if grid.disc.spacing > 1 and object_band(grid.component.signal, LOST_ENERGY) > _EDGE * grid.disc.band:
         yield Kind.COARSE_OBJECT(spacing=grid.disc.spacing)
+
+
+def _hidden_asymmetry(shape: ShapeStatistics) -> float:
+    """The relative size up to which the object may have one that these images do not show.
+
+    At unknown angles it has no mean. It only adds variance, which must stand out from that of the noise.
+    """
+    return float(np.sqrt(Z_SINGLE * np.sqrt(2 * _MODES / shape.count) / shape.grid.mean_energy))

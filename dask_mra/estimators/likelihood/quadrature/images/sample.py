@@ -12,12 +12,14 @@ from .....model.fitted import Component, Model
 from .....model.noise.counts import Counts, find_counts
 from .....model.noise.plane import PlaneNoise
 from .....model.noise.surrogate import surrogate_images
-from ...em import Fit
+from .....model.significance import LARGE_ERROR
+from ....shared.diagnostics import Diagnostic, Kind
+from ...comparison import SCOUTING_STEPS, compare
+from ...em import Fit, fit_em
 from ...expectation import SAFE, Expectation
 from ...grids import ROUGH, Resolution
 from ...maximisation import Given, Step, loosened, maximise
 from ...outcome import Outcome, outcome_of
-from ...terms import Simplification
 from ..passes import Pass
 from ..subsample import SampleExpectation, Subsample, some_or_all
 from .checks import check_object
@@ -43,7 +45,7 @@ class ImageSample(Subsample):
         if base.noise.origin == "guessed":
             some = block.values[some_or_all(~block.outlier)][: _RUNGS[0]]
             base = replace(base, noise=with_edges(some, base))
-        return cls(block, base, given=given)
+        return cls(block, base.with_each(symmetry=1), given=given)
 
     @property
     def rung_sizes(self) -> list[int]:
@@ -115,8 +117,14 @@ class ImageSample(Subsample):
         if start.signal.any():
             yield loosened(replace(start, shifts=found.model.components[0].shifts), self.given)
 
-    def simplifications(self) -> dict[str, Simplification]:
-        return ({"asymmetry": with_symmetry} if self.base.group.rotations else {}) | super().simplifications()
+    def constrained(self, fit: Fit) -> tuple[Fit, list[Diagnostic]]:
+        """The search runs free, since a symmetry about the wrong centre would hold a start there."""
+        if (order := self.given.symmetry) == 1:
+            return fit, []
+        start, change = with_symmetry(fit.model, order)
+        held = fit_em(self, start, SCOUTING_STEPS)
+        rejected = change > LARGE_ERROR and (held.found.faded or compare(self, fit, held).significant)
+        return held, [Kind.WRONG_SYMMETRY(order=order, change=change)] * rejected
 
     def grid_error(self, found: Expectation) -> float:
         return ObjectGrid.sampling_error * min(

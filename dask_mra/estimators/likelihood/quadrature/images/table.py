@@ -10,19 +10,20 @@ from .....model.blocks import Block
 from .....model.fitted import Model
 from .....model.groups.plane import object_reach
 from ...grids import FINEST
+from ..aligner import Aligner
 from ..rows.table import ROW
 from .posterior import ImagePosterior, ObjectPosterior
 from .statistics import planned_pass, posteriors
 from .templates import ImageBank, image_spectra
 
 IMAGE = np.dtype([*ROW.descr, ("y_shift", float), ("angle", float)])
-_INVALID = np.array((*[np.nan] * 5, -1, False, np.nan, np.nan), IMAGE)
+_INVALID = np.array((*[np.nan] * 6, -1, False, np.nan, np.nan), IMAGE)
 _TAIL = 0.25  # of an object's energy, beyond the distance at which another one is separate
 _NEAR = 1.5  # cells of the scan about the likeliest pose, over which the posterior mean is taken
 
 
 @dataclass(frozen=True, eq=False)
-class ImageAligner:
+class ImageAligner(Aligner):
     """A frame may hold a neighbour that is clearer than the object for which it was cut out.
 
     So an object at one of the `usual` shifts comes before a separate one that is found `anywhere` else.
@@ -40,7 +41,7 @@ class ImageAligner:
         models = model, replace(model, components=tuple(usual))
         return cls(*(planned_pass(1, each, FINEST).bank for each in models))
 
-    def table(self, block: Block) -> np.ndarray:
+    def poses(self, block: Block) -> np.ndarray:
         """An `IMAGE` for each; shifts are in pixels."""
         table, model = _table(self.anywhere, block)[0], self.usual.model
         windows = np.array([each.levels[0].cells.window for each in self.usual.templates])[table["component"]]
@@ -55,7 +56,7 @@ class ImageAligner:
 
     def aligned(self, block: Block) -> np.ndarray:
         """Each image without its background and with its pose undone, and NaN where it has no pixel."""
-        table, model = self.table(block), self.usual.model
+        table, model = self.poses(block), self.usual.model
         spectra = image_spectra(block.values, replace(model, counts=None), model.noise.open_edges)
         images, shape = model.noise.frequencies.images(spectra).astype(float), np.array(model.noise.shape)
         means = np.array([each.signal.mean() * each.mean_height for each in model.components])
@@ -97,7 +98,12 @@ def _likeliest(model: Model, found: ImagePosterior, k: int) -> np.ndarray:
     best = np.lexsort((-poses.share, poses.owners))[poses.starts[:-1]]
     table["scale"], table["angle"], table["y_shift"], table["shift"] = _mean_pose(shape, best)
     height = poses.correlation[best] / np.maximum(poses.energy[best], 1e-9)
-    table["height"] = height * table["scale"] ** component.height_exponent / component.mean_height
+    relative = table["scale"] ** component.height_exponent / component.mean_height
+    correlation, energy = poses.by_image(shape.weights * [poses.correlation, poses.energy])
+    table["height"] = height * relative
+    table["inflation"] = (
+        (height - correlation / np.maximum(energy, 1e-9)) * relative * noise.whitened_variance()
+    )
     squares = np.maximum(found.squares - holds * height * poses.correlation[best], 0)
     table["component"], table["residual"] = k, squares / noise.degrees + 1 - noise.whitened_variance()
     return table

@@ -7,21 +7,22 @@ import numpy as np
 from .....model.blocks import Block
 from .....model.fitted import Model
 from ...grids import FINEST
+from ..aligner import Aligner
 from .discretisation import Discretisation
 from .posterior import Posterior, ShapePosterior, TemplateBank, Templates, resample
 from .sample import RowSample, rows_as_residuals
 from .templates import template_bank
 
 ROW = np.dtype(
-    [(name, float) for name in ("shift", "scale", "height", "probability", "residual")]
+    [(name, float) for name in ("shift", "scale", "height", "inflation", "probability", "residual")]
     + [("component", int), ("outlier", bool)]
 )
-_INVALID = np.array((*[np.nan] * 5, -1, False), ROW)
+_INVALID = np.array((*[np.nan] * 6, -1, False), ROW)
 _NEAR = 2.5  # working points about the likeliest shift, over which the posterior mean is taken
 
 
 @dataclass(frozen=True, eq=False)
-class Aligner:
+class RowAligner(Aligner):
     """`frames` say where within its pulse each point of a signal lies.
 
     `typical` is an explained row's χ² per point.
@@ -34,14 +35,14 @@ class Aligner:
     dtype = ROW
 
     @classmethod
-    def of(cls, model: Model, sample: RowSample, frames: list[np.ndarray]) -> "Aligner":
+    def of(cls, model: Model, sample: RowSample, frames: list[np.ndarray]) -> "RowAligner":
         grids = Discretisation(model.with_floor(model.floor), sample.lengths, len(sample), FINEST)
         aligner = cls(template_bank(grids), frames)
         if grids.model.noise.whitened_variance(grids.spacing) > 0.99:
             return aligner
-        return replace(aligner, typical=float(np.median(aligner.table(sample.block)["residual"])) or 1.0)
+        return replace(aligner, typical=float(np.median(aligner.poses(sample.block)["residual"])) or 1.0)
 
-    def table(self, block: Block) -> np.ndarray:
+    def poses(self, block: Block) -> np.ndarray:
         """A `ROW` for each; shifts are in points."""
         return self._explain(block)[0]
 
@@ -83,7 +84,11 @@ class Aligner:
         )
         scale = templates.scales[copy // len(templates.warp.offsets)]
         table["component"], table["probability"], table["outlier"] = k, found.probability, found.set_aside
-        table["height"] = height * scale**component.height_exponent / component.mean_height
+        relative = scale**component.height_exponent / component.mean_height
+        table["height"] = height * relative
+        # Where the weights assume more noise than there is, there is less of it to fit.
+        noise_share = model.noise.whitened_variance(model.points / self.bank.points)
+        table["inflation"] = (height - _posterior_height(shape, templates)) * relative * noise_share
         return table, window.precision.placed(templates.copies.T[copy] * (holds * height)[:, None], place)
 
     def _pose(
@@ -108,3 +113,13 @@ class Aligner:
         ]
         mass, shift, scale = np.add.reduceat(np.array(totals, float), starts, axis=1)
         return model.group.nearest(shift / mass), scale / mass
+
+
+def _posterior_height(shape: ShapePosterior, templates: Templates) -> np.ndarray:
+    """The least-squares height of each row, over all its poses as the posterior weighs them."""
+    count, starts = len(templates.scales) * len(templates.warp.offsets), shape.starts[:-1]
+    correlation, energy = (
+        np.add.reduceat(np.einsum("ij,ij->i", shape.moments[0][:, :count], each[:, :count]), starts)
+        for each in (shape.correlation, templates.energy[shape.places])
+    )
+    return correlation / np.maximum(energy, 1e-9)
