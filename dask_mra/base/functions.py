@@ -12,6 +12,7 @@ from typing import Any
 import cloudpickle
 
 from .errors import InputError
+from .pickling import dumps
 from .tokens import Token, token_of
 
 _NAMED = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
@@ -51,6 +52,15 @@ class UserFunction:
         later = [each for at, each in enumerate(later) if at >= self.arguments or each.kind is _NAMED[1]]
         return tuple(each.name for each in later if each.kind in _NAMED and each.name not in bound)
 
+    @property
+    def file(self) -> str | None:
+        """That of its code, beneath any bound arguments and decorators."""
+        function = inspect.unwrap(self.function)
+        while isinstance(function, partial):
+            function = inspect.unwrap(function.func)
+        code = getattr(function, "__code__", None) or getattr(type(function).__call__, "__code__", None)
+        return code and code.co_filename
+
     @cached_property
     def token(self) -> Token:
         return token_of(self.function)
@@ -74,11 +84,11 @@ class UserFunction:
                 for module in modules:
                     cloudpickle.register_pickle_by_value(module)
                 with suppress(TypeError, pickle.PicklingError):
-                    return cloudpickle.dumps(self.function)
+                    return dumps(self.function)
             finally:
                 for module in modules:
                     cloudpickle.unregister_pickle_by_value(module)
-        return cloudpickle.dumps(self.function)  # they hold something that only an import can make
+        return dumps(self.function)  # they hold something that only an import can make
 
 
 def _unpickled(contents: bytes, arguments: int) -> UserFunction:

@@ -165,7 +165,7 @@ class _Run:
         self.link.check()
         deaths = ATTEMPTS if isinstance(error, KilledWorker) else 1  # Dask has tried several times itself
         job.setbacks = job.setbacks + deaths if job.progress == self._progress else 0
-        if job.setbacks >= ATTEMPTS:
+        if job.setbacks >= ATTEMPTS + self.work.deaths:
             raise ConnectionError(
                 "several workers in turn died, or dropped a task, before any finished one; "
                 "give them more memory"

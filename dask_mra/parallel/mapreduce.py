@@ -23,7 +23,7 @@ class MapReduce(Generic[Chunk, Value]):
     """`function(load(chunk))` for any chunks. `load` runs on the driver, and `function` on the workers.
 
     `name` groups the tasks on the dashboard. Without a `client` they run on the current one, and on
-    threads where there is none or the work is `local`.
+    threads where there is none or the work is `local`. `deaths` is that of `Work`.
     """
 
     function: Callable[[Any], Value]
@@ -31,6 +31,7 @@ class MapReduce(Generic[Chunk, Value]):
     name: str = "chunk"
     client: Any = None
     local: bool = False
+    deaths: int = 0
 
     def each(self, chunks: Sequence[Chunk], keep: Callable[[Chunk, Value], object]) -> None:
         """Hand each chunk's value to `keep` as it arrives, once."""
@@ -85,6 +86,7 @@ class MapReduce(Generic[Chunk, Value]):
             runs,
             lambda leaf: on_done(chunk(leaf)),
             self.name,
+            self.deaths,
         )
         if is_inline():
             return run_inline(work)

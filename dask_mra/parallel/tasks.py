@@ -12,7 +12,6 @@ from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import Any
 
-import cloudpickle
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
@@ -20,6 +19,7 @@ import dask_mra
 
 from ..base.errors import InputError
 from ..base.heap import keep_freed_memory
+from ..base.pickling import dumps
 
 Blocks = Callable[[], Iterator[Any]]
 
@@ -37,7 +37,7 @@ class Pickled:
     def of(cls, value: Any) -> "Pickled":
         buffers: list[pickle.PickleBuffer] = []
         try:
-            head = cloudpickle.dumps(value, protocol=5, buffer_callback=buffers.append)
+            head = dumps(value, protocol=5, buffer_callback=buffers.append)
         except (TypeError, pickle.PicklingError) as error:
             raise InputError(
                 f"the work cannot be sent to the workers ({error}); "

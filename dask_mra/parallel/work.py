@@ -14,6 +14,7 @@ class Work:
     """`function(load(leaf))` for every leaf of `runs`, each of which is a subtree of a sum.
 
     `on_done` hears of each leaf once. `name` groups the tasks on the dashboard.
+    `deaths` is how many workers the function may end, and yet finish when it is called again.
     """
 
     function: Callable[[Any], Any]
@@ -21,3 +22,4 @@ class Work:
     runs: Iterable[Sequence[Leaf]]
     on_done: Callable[[Leaf], object]
     name: str
+    deaths: int = 0

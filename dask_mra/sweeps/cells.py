@@ -23,7 +23,10 @@ _FREE_UNLESS_USED = ("noise_std", "images", "rotations", "y")  # earlier sweeps 
 
 @dataclass(frozen=True, eq=False)
 class Cell:
-    """The recovery at an `index` of the sweep. Those with one `key` and recipe's name are the same."""
+    """The recovery at an `index` of the sweep. Those with one `key` and recipe's name are the same.
+
+    `label` names it to the user.
+    """
 
     index: tuple[int, ...]
     recipe: Recipe
@@ -32,6 +35,7 @@ class Cell:
     assume_law: str | None
     options: Mapping[str, Any]
     key: str
+    label: str
 
     def request(self) -> Request:
         told = self.recipe.known if self.parameters == "oracle" else {}
@@ -56,9 +60,15 @@ def make_cells(config: Config) -> list[Cell]:
         options = estimator.function.taken({key: place[key] for key in config.options})
         method = tokens[estimator] and token_of([tokens[estimator], sorted(options.items())]).digest
         key = f"{samples}-{parameters}-{method or estimator.name}"
-        cells.append(Cell(index, recipes[which], estimator, parameters, config.assume_law, options, key))
+        how = (estimator, parameters, config.assume_law, options)
+        cells.append(Cell(index, recipes[which], *how, key, _label(config, index)))
     _check_cells(config, cells)
     return cells
+
+
+def _label(config: Config, index: tuple[int, ...]) -> str:
+    names = {dim: name_of(values[at]) for (dim, values), at in zip(config.axes.items(), index, strict=True)}
+    return f"{names.pop('method')} ({', '.join(f'{dim} {name}' for dim, name in names.items())})"
 
 
 def _check_functions(config: Config) -> None:

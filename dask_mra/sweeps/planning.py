@@ -9,6 +9,7 @@ from functools import partial
 from ..api.estimator import Estimator
 from ..model.image_grid import AnyGrid
 from ..store.lease import Lease
+from .attempts import Attempts
 from .cells import Cell
 from .recipes import Recipe
 from .scores import is_final
@@ -38,12 +39,12 @@ def by_stream(cells: Iterable[Cell], lease: Lease) -> list[tuple[Stream, list[Ce
     return [(Stream(group[0].recipe, lease), group) for group in groups.values()]
 
 
-def plan(cells: Sequence[Cell], bound: bool, lease: Lease) -> list[Job]:
+def plan(cells: Sequence[Cell], bound: bool, lease: Lease, attempts: Attempts) -> list[Job]:
     """The longest first, so that the workers finish together."""
     jobs, unscored = [], defaultdict(list)
     for stream, group in by_stream(cells, lease):
         recipe = stream.recipe
-        if scoring := list(_scoring_jobs(stream, group)):
+        if scoring := list(_scoring_jobs(stream, group, attempts)):
             jobs += scoring
             unscored[recipe.name].append(recipe)
         if bound and not stream.scores([bound_key(stream)]):
@@ -52,7 +53,7 @@ def plan(cells: Sequence[Cell], bound: bool, lease: Lease) -> list[Job]:
     return sorted(jobs, key=lambda job: job.size, reverse=True)
 
 
-def _scoring_jobs(stream: Stream, cells: list[Cell]) -> Iterator[Job]:
+def _scoring_jobs(stream: Stream, cells: list[Cell], attempts: Attempts) -> Iterator[Job]:
     """A task for each family of methods and kind of parameters. Cells that are the same count once."""
     done = {key for key, score in stream.scores(cell.key for cell in cells).items() if is_final(score)}
     tasks = defaultdict(list)
@@ -60,7 +61,8 @@ def _scoring_jobs(stream: Stream, cells: list[Cell]) -> Iterator[Job]:
         tasks[cell.parameters, cell.estimator.family or cell.key].append(cell)
     for task in tasks.values():
         size = (_rank(task[0].estimator), stream.recipe.samples)
-        yield Job(partial(score_cells, stream, task), stream.recipe.grid, recoveries=len(task), size=size)
+        work = partial(score_cells, stream, task, attempts)
+        yield Job(work, stream.recipe.grid, recoveries=len(task), size=size)
 
 
 def _rank(estimator: Estimator) -> int:

@@ -15,29 +15,37 @@ from ..parallel.progress import say, track
 from ..store import files
 from ..store.lease import hold
 from ..store.resources import Resources
+from .attempts import MOST_DEATHS, Attempts
 from .cells import Cell
 from .collecting import collect
 from .config import Config
 from .folder import SETTINGS, check_folder, claim_folder, folder_settings
 from .outputs import check_outputs, write_outputs
 from .planning import Job, plan
+from .watching import naming_the_slowest
 
 
 def run_sweep(
     config: Config, cells: list[Cell], out: str | os.PathLike[str], client: Any, progress: bool
 ) -> xr.Dataset:
     client, location, settings = find_client(client), files.locate(out), folder_settings(config, cells)
+    attempts = Attempts(location)
     check_folder(location, settings)  # refuses before anything is written
     with hold(location) as lease:
         resumed = files.read(f"{location}/{SETTINGS}") is not None
         check_folder(location, settings)  # another driver may have just left
-        if jobs := plan(cells, config.bound, lease):  # else the outputs may need no writing
+        if jobs := plan(cells, config.bound, lease, attempts):  # else the outputs may need no writing
             check_outputs(location)
         claim_folder(location, settings)
         _check_resources(jobs, location, client)
         say("Going on from what is stored. " * (resumed and bool(jobs)) + _describe(jobs), progress)
-        with track("Sweeping", len(jobs), progress and bool(jobs), unit="tasks") as advance:
+        shown = progress and bool(jobs)
+        with (
+            track("Sweeping", len(jobs), shown, unit="tasks") as advance,
+            naming_the_slowest(attempts, shown),
+        ):
             _run_jobs(jobs, client, advance)
+        attempts.clear()
         errors = collect(config, cells, lease)
         write_outputs(errors, location, client)
     _warn_about_failures(errors)
@@ -61,7 +69,10 @@ def _run_jobs(jobs: list[Job], client: Any, advance: Callable[[], None]) -> None
         ("score", [job for job in jobs if not job.spans]),
     ):
         if stage:
-            running: MapReduce = MapReduce(operator.call, operator.attrgetter("work"), name, client)
+            deaths = MOST_DEATHS * sum(job.recoveries for job in stage)
+            running: MapReduce = MapReduce(
+                operator.call, operator.attrgetter("work"), name, client, deaths=deaths
+            )
             running.each(stage, lambda job, nothing: advance())
 
 

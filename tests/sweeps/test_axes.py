@@ -23,8 +23,10 @@ def test_a_released_sweep_opens_resumes_and_extends(release, tmp_path, snapshot,
     (ax,) = mra.plot.errors(old.sel(sigma=40)).axes
     assert [text.get_text() for text in ax.get_legend().get_texts()] == ["found no signal"]
     (out / "signal_error.pdf").write_text("the user's own")
+    (out / "sweep.csv").write_text(edited := (out / "sweep.csv").read_text() + "a note\n")
     config = RELEASED | {"parameters": ["learned"]}
     again = mra.sweep(config, out)
+    assert [path.read_text() for path in out.glob("earlier-*/sweep.csv")] == [edited]
     assert snapshot(out / "cache" / "sums") == sums and again["seconds"].isnull().all()
     xr.testing.assert_allclose(again["signal_error"].variable, old["signal_error"].variable)
     longer = config | {"sigma": [0.2], "samples": [128], "eta": [0.2, 0.1], "methods": ["fm-no-unbias"]}

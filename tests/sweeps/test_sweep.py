@@ -12,7 +12,8 @@ import dask_mra as mra
 from dask_mra.api.methods import Method
 from dask_mra.api.moments import Recovery
 from dask_mra.datasets.attributes import FORMAT_VERSION
-from dask_mra.sweeps import streams
+from dask_mra.store.ledger import LEDGER
+from dask_mra.sweeps import outputs, streams
 from dask_mra.sweeps.bound import known_alignment_error
 
 DIMS = ("signal", "sigma", "parameters", "method", "samples", "repeat")
@@ -95,6 +96,7 @@ def test_a_method_is_selected_by_a_plain_keyword_also_from_the_store(finished):
 
 def test_a_store_without_that_keyword_gains_it_and_nothing_is_computed(tiny, tmp_path, work):
     mra.save(mra.sweep(tiny, tmp_path).drop_vars("estimator"), tmp_path / "sweep.zarr")
+    (tmp_path / LEDGER).unlink()  # the releases that wrote such stores kept none
     work()
     mra.sweep(tiny, tmp_path)
     assert "estimator" in xr.open_zarr(tmp_path / "sweep.zarr").coords and work() == {}
@@ -247,6 +249,27 @@ def test_files_of_others_are_not_overwritten(tiny, tmp_path, name):
     with pytest.raises(mra.InputError, match="choose another folder"):
         mra.sweep(tiny, tmp_path)
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [(name, "mine")]
+
+
+@pytest.mark.parametrize("name", ["sweep.csv", "slopes.csv", "sweep.zarr/notes.txt"])
+def test_an_edited_output_stops_only_a_sweep_that_would_replace_it(finished, tmp_path, snapshot, name):
+    config, out = finished[0], shutil.copytree(finished[1], tmp_path / "out")
+    with (out / name).open("a") as file:
+        file.write("mine\n")
+    before = snapshot(out)
+    mra.sweep(config, out)
+    with pytest.raises(mra.InputError, match=f"{name}.* move it"):
+        mra.sweep(config | {"repeats": 3}, out)
+    assert snapshot(out) == before
+
+
+def test_an_edited_figure_is_left_alone(finished, tmp_path, monkeypatch, capsys):
+    config, out = finished[0], shutil.copytree(finished[1], tmp_path / "out")
+    monkeypatch.setattr(outputs, "_draw", lambda data: {f"{data[0]}.png": b"new"})
+    (out / "eta_error.png").write_bytes(b"mine")
+    mra.sweep(config | {"repeats": 1}, out)
+    assert [(out / f"{name}_error.png").read_bytes() for name in ("eta", "signal")] == [b"mine", b"new"]
+    assert "eta_error.png is left alone" in capsys.readouterr().err
 
 
 def test_a_function_is_a_signal_and_a_changed_one_is_computed_anew(tiny, tmp_path, work):

@@ -1,8 +1,13 @@
 """Sweeps of a user's own estimators, sources and options."""
 
+import os
 import signal
 import subprocess
 import sys
+import threading
+import time
+from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +15,8 @@ import pytest
 import xarray as xr
 
 import dask_mra as mra
+from dask_mra.sweeps import watching
+from dask_mra.sweeps.attempts import Attempts
 
 pytestmark = [
     pytest.mark.usefixtures("no_figures"),
@@ -131,6 +138,51 @@ def test_an_estimator_that_fails_costs_only_its_cell(tmp_path):
     ]
     last = errors["failure"].sel(estimator="shaky").values.ravel()[-1]
     assert last.endswith(f"; in test_users.py, line {shaky.__code__.co_firstlineno + 3}")
+
+
+def test_on_workers_a_failure_names_its_file_and_a_death_its_estimator(tmp_path, client):
+    def fatal(sums):
+        os._exit(3)
+
+    def faulty(sums, divisor):
+        return 1 / divisor
+
+    methods = [fatal, partial(faulty, divisor=0), AVERAGE]
+    config = OWN | {"methods": methods, "samples": [100], "options": {"height": [1]}}
+    errors = mra.sweep(config, tmp_path, client=client).squeeze()
+    client.wait_for_workers(2)
+    died, raised, _ = pd.read_csv(tmp_path / "sweep.csv")["failure"]
+    assert died.startswith("fatal ended its worker")
+    assert raised.endswith(f"; in test_users.py, line {faulty.__code__.co_firstlineno + 1}")
+    assert errors["signal_error"].notnull().values.tolist() == [False, False, True]
+
+
+def test_a_recovery_that_was_there_at_a_death_runs_again_alone(tmp_path):
+    attempts, seen = Attempts(str(tmp_path)), {}
+
+    def recover(name, deaths):
+        with attempts.making(SimpleNamespace(recipe=SimpleNamespace(name="r"), key=name, label=name), deaths):
+            time.sleep(0.05)
+            seen[name] = attempts.under_way()
+
+    threads = [threading.Thread(target=recover, args=(name, name == "b")) for name in "abc"]
+    for step in (threading.Thread.start, threading.Thread.join):
+        list(map(step, threads))
+    assert seen["b"] == ["b"] and "b" not in seen["a"] + seen["c"]
+
+
+def test_an_estimator_that_hangs_is_named(tmp_path, monkeypatch):
+    said, named = [], threading.Event()
+    monkeypatch.setattr(watching, "LOOK_EVERY", 0.01)
+    monkeypatch.setattr(watching, "say", lambda line: (said.append(line), named.set()))
+
+    def stuck(sums):
+        return BUMP * named.wait(30)
+
+    mra.sweep(
+        OWN | {"methods": [stuck], "samples": [100], "options": {"height": [1]}}, tmp_path, progress=True
+    )
+    assert "s: stuck (signal scaled, height 1, parameters learned, samples 100" in said[0]
 
 
 def test_recoveries_without_a_signal_stay_out_of_the_slope(tmp_path):
