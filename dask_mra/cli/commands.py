@@ -10,7 +10,7 @@ import dask_mra as mra
 from . import options as o
 from .detect import detect
 from .printing import print_result, print_sweep, reported_warnings
-from .simulating import Scene
+from .simulating import Scene, describe_size
 from .where import Where
 
 app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
@@ -76,6 +76,7 @@ def simulate(
     where = Where(scheduler, workers).prepared(scene.values)
     from ..api.methods import find_estimator
     from ..api.request import Request
+    from ..parallel.progress import say
     from .folder import Folder
     from .jobs import Job
     from .outputs import Outputs
@@ -89,6 +90,7 @@ def simulate(
         request.check(None, has_source=True)
         outputs = Outputs(Folder(out), export or [], aligned_exports=export_aligned or [])
         job = Job(outputs, request, where, alignments, chunk_size, band_limit)
+        say(f"Simulating {describe_size(source)}")
         print_result(*job.from_source(source), diagnostics, as_json)
 
 

@@ -53,6 +53,8 @@ class Job:
         if self.request.estimator.checkpoints:
             self.folder.check_checkpoint()
         self.folder.check_free_for([planned := plan_store(source, sums, self.chunk_size, self.band_limit)])
+        if self.chunk_size is not None:
+            say(f"Chunks of {self.chunk_size:,} observations")
         with self.where.client(self._cost(source)) as client:
             mra.accumulate(
                 source,

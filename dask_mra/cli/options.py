@@ -9,7 +9,7 @@ from ..base.counts import typed_count
 
 def parse_count(text: str | int) -> int:
     if (count := typed_count(str(text))) is None:
-        raise typer.BadParameter(f"{text!r} is not a whole number such as 1048576, 2^20 or 1e6")
+        raise typer.BadParameter(f'{text!r} is not a whole number such as 1048576, "2^20" or 1e6')
     return count
 
 
@@ -71,8 +71,8 @@ Proportions = Annotated[
 Samples = Annotated[
     int | None,
     _truth(
-        "How many observations: 1048576, 2^20 or 1e6.",
-        show_default="2^20; 2^17 images, or 2^12 turned ones",
+        'How many observations: 1048576, 1e6 or "2^20", in quotes.',
+        show_default='"2^20"; "2^17" images, or "2^12" turned ones',
         **_COUNT,
     ),
 ]

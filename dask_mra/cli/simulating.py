@@ -64,6 +64,12 @@ class Scene:
         return (mra.SimulatedImages if self.images else mra.Simulation)(**options)
 
 
+def describe_size(source: Any) -> str:
+    """The counts as they were understood: cmd.exe drops the caret of 2^16 unless that is in quotes."""
+    shape = " x ".join(f"{side:,}" for side in source.grid.shape)
+    return f"{source.samples:,} observations of {shape} points"
+
+
 def check_rotations(images: bool, rotations: bool) -> None:
     if rotations and not images:
         raise mra.InputError("--rotations turns images, and rows cannot be turned; add --images")

@@ -2,6 +2,7 @@ import itertools
 import re
 
 import dask.array as da
+import dask.config
 import fsspec
 import mrcfile
 import numpy as np
@@ -94,6 +95,21 @@ def test_other_folders_are_never_replaced(tmp_path, result):
         with pytest.raises(mra.InputError, match="another name"):
             mra.save(result, tmp_path / name)
     assert set(tmp_path.rglob("*")) == before
+
+
+def test_a_file_inside_a_saved_store_is_not_lost(tmp_path, result):
+    mra.save(result, path := tmp_path / "r.zarr")
+    (path / ".DS_Store").touch()
+    mra.save(result, path)
+    (path / "signal" / "notes.txt").touch()
+    with pytest.raises(mra.InputError, match=r"holds signal/notes\.txt"):
+        mra.save(result, path)
+
+
+def test_netcdf_is_written_beside_a_current_client(tmp_path, result, client):
+    with dask.config.set(scheduler=client), client.as_current():
+        mra.save(result[["signal"]].chunk(), tmp_path / "r.nc")
+    xr.testing.assert_identical(xr.load_dataset(tmp_path / "r.nc"), result[["signal"]])
 
 
 def test_csv_holds_the_signal_and_its_band_exactly(tmp_path, result):

@@ -52,6 +52,8 @@ def test_a_learned_pulse_is_used_on_another_file(cli, tmp_path):
     assert events["time"].values == pytest.approx(times, abs=0.5)
     assert events["amplitude"].mean() == pytest.approx(500, rel=0.05)
     assert "a run of its own" in cli("detect second.npy --result run --out run").err
+    assert "another recording" in cli("detect first.npy --result run --out next").err
+    assert "belongs to the run" in cli("detect second.npy --result run --out b --export run/events.csv").err
     assert "--pulse-length" in cli("detect second.npy --out other").err
 
 

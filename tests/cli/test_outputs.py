@@ -1,7 +1,9 @@
 """No output replaces a user's file, and a folder holds one result with what was made from it."""
 
 import errno
+import json
 import shutil
+import tracemalloc
 from pathlib import Path
 
 import fsspec
@@ -13,6 +15,7 @@ from matplotlib.figure import Figure
 import dask_mra as mra
 from dask_mra.cli.folder import Folder
 from dask_mra.cli.outputs import Outputs
+from dask_mra.store import files
 from dask_mra.store.ledger import LEDGER
 
 TRACE = np.random.default_rng(0).standard_normal(2048)
@@ -25,8 +28,8 @@ def result(height):
     return xr.Dataset({"signal": ("x", np.full(4, float(height)))}, attrs={"dask_mra_version": "0.2.0"})
 
 
-def publish(height, derived=("events.csv", "report.png"), exports=(), out="run"):
-    outputs = Outputs(Folder(out), exports)
+def publish(height, derived=("events.csv", "report.png"), exports=(), out="run", recording=""):
+    outputs = Outputs(Folder(out), exports, recording=recording)
     outputs.check(derived)
     return outputs.publish(result(height), {n: Figure((1, 1)) if ".png" in n else EVENTS for n in derived})
 
@@ -104,6 +107,64 @@ def test_an_edited_file_is_the_users():
     assert Path("run/events.csv").read_text() == edited
 
 
+@pytest.mark.parametrize("name", ["notes.txt", "signal/c/0"])
+def test_so_is_a_store_with_a_file_added_or_changed(name):
+    publish(1)
+    Path("run/result.zarr", name).write_text("mine")
+    with pytest.raises(mra.InputError, match="changed since"):
+        Outputs(Folder("run"), []).check([])
+
+
+def test_the_events_of_another_recording_stay():
+    publish(1, recording="first")
+    publish(2, ["report.png"])
+    for other in ("second", ""):
+        with pytest.raises(mra.InputError, match="another recording"):
+            publish(2, recording=other)
+    Path("run/events.csv").rename("first.csv")
+    publish(2, recording="second")
+
+
+def test_events_of_an_unknown_recording_are_set_aside():
+    publish(1)
+    ledger = Path("run", LEDGER)
+    ledger.write_text(json.dumps({"digests": json.loads(ledger.read_text())["digests"]}))
+    earlier = Path("run/events.csv").read_text()
+    Outputs(Folder("run"), [], recording="other").publish(result(1), {"events.csv": EVENTS * 2})
+    assert [path.read_text() for path in Path("run").glob("earlier-*/events.csv")] == [earlier]
+
+
+@pytest.mark.parametrize("name", ["events.csv", "result.zarr", "inner/first.csv"])
+def test_an_export_replaces_no_file_of_another_run(name):
+    publish(1, exports=["run/inner/first.csv"])
+    for out in ("other", "."):
+        with pytest.raises(mra.InputError, match="belongs to the run in"):
+            Outputs(Folder(out), [f"run/{name}"]).check([])
+
+
+def test_an_export_that_fails_does_not_cost_the_result():
+    with pytest.raises(mra.InputError, match="MRC and TIFF hold"):
+        publish(1, exports=["run/signal.tif"])
+    assert listed() == {"result.zarr", "events.csv", "report.png"}
+
+
+def test_an_export_is_never_read_whole(monkeypatch):
+    monkeypatch.setattr(files, "_BLOCK", 2**16)
+    monkeypatch.setattr("dask_mra.cli.outputs.writer_of", lambda contents, target: write_large)
+
+    def write_large(path):
+        with path.open("wb") as file:
+            file.truncate(2**24)
+
+    outputs = Outputs(Folder("run"), ["run/large.csv"])
+    tracemalloc.start()
+    for _ in range(2):
+        outputs._export(result(1), "run/large.csv")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2**22
+
+
 def test_a_folder_without_a_ledger_is_known_by_its_contents():
     exports = [f"run/signal.{suffix}" for suffix in ("csv", "nc", "mat", "zarr")]
     publish(1, exports=exports)
@@ -125,6 +186,11 @@ def test_a_full_disk_keeps_the_earlier_result_whole(tmp_path, snapshot, monkeypa
     with pytest.raises(OSError, match="No space"):
         publish(2)
     assert snapshot(tmp_path) == before
+
+
+def test_the_counts_are_shown_as_they_were_understood(cli, no_drawing):
+    run = cli("simulate --signal twin --points 32 --spacing 0.5 --samples 2^6 --method aps --out run")
+    assert "Simulating 64 observations of 32 points" in run.err
 
 
 def test_a_failed_export_exits_1_and_mixes_nothing(cli, no_drawing, monkeypatch):
