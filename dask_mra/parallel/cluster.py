@@ -46,7 +46,7 @@ class _Job:
 def run_on_cluster(work: Work, client: Client) -> Outcomes:
     """Closing the iterator cancels what is left."""
     link = Link(client)
-    with link.explained():
+    with link.explained(), link.keeping_nannies():
         run = _Run(work, link)
         try:
             while run.top_up():

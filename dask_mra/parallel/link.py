@@ -6,10 +6,11 @@ import warnings
 import weakref
 from collections.abc import Iterator, Set
 from concurrent.futures import CancelledError, wait
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import Any
 
-from distributed import Client, Future, KilledWorker
+import dask.config
+from distributed import Client, Future, KilledWorker, LocalCluster
 from distributed.comm import CommClosedError
 
 from ..base.errors import InputError
@@ -82,6 +83,15 @@ class Link:
             return sending.result()[0]
         finally:
             sending.cancel()
+
+    def keeping_nannies(self) -> AbstractContextManager[Any]:
+        """A local cluster closes for good the nanny of a worker that is absent 15 s after it died.
+
+        That befalls one which has died again just then, and the run would wait for it without end.
+        """
+        cluster = self.client.cluster
+        has_nannies = isinstance(cluster, LocalCluster) and cluster.processes
+        return dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"} if has_nannies else {})
 
     def check(self) -> None:
         if self.client.status != "running":

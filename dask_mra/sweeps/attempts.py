@@ -5,6 +5,7 @@ The death may have been a neighbour's doing, so the recovery runs again with the
 ends too, it has failed. The driver reads the same notes to say what is taking long.
 """
 
+import fnmatch
 import json
 import threading
 import uuid
@@ -75,7 +76,10 @@ class Attempts:
 
     def under_way(self) -> list[str]:
         """The labels of those recoveries."""
-        paths = [f"{self._folder}/{name}" for name in files.names(self._folder) if name.startswith(self.run)]
+        paths = [
+            f"{self._folder}/{name}"
+            for name in fnmatch.filter(files.names(self._folder), f"{self.run}-*.json")
+        ]
         return [label for _, label in map(_parsed, files.read_many(paths)) if label]
 
     def clear(self) -> None:

@@ -9,6 +9,7 @@ import time
 from functools import partial
 from types import SimpleNamespace
 
+import dask.config
 import numpy as np
 import pandas as pd
 import pytest
@@ -149,8 +150,9 @@ def test_on_workers_a_failure_names_its_file_and_a_death_its_estimator(tmp_path,
 
     methods = [fatal, partial(faulty, divisor=0), AVERAGE]
     config = OWN | {"methods": methods, "samples": [100], "options": {"height": [1]}}
-    errors = mra.sweep(config, tmp_path, client=client).squeeze()
-    client.wait_for_workers(2)
+    with dask.config.set({"distributed.deploy.lost-worker-timeout": "1ms"}):  # as if they restarted slowly
+        errors = mra.sweep(config, tmp_path, client=client).squeeze()
+    client.wait_for_workers(2, timeout=60)
     died, raised, _ = pd.read_csv(tmp_path / "sweep.csv")["failure"]
     assert died.startswith("fatal ended its worker")
     assert raised.endswith(f"; in test_users.py, line {faulty.__code__.co_firstlineno + 1}")
