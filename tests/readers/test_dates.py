@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from dask_mra import InputError, Observations, ResultWarning
+from dask_mra.readers.text.dates import day_number
 from dask_mra.readers.traces import open_traces
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -159,3 +160,8 @@ def test_values_with_a_unit_at_either_end_of_rows_are_never_dropped_in_silence(t
     table.assign(last=measured).to_csv(path, header=False, index=False)
     with pytest.warns(ResultWarning, match="column 16 .* left out"):
         Observations(path)
+
+
+@pytest.mark.parametrize("text", ["15. März 2024", "Fr., 15.3.24", "15 mars 2024", "2024-Mar-15", "3/15/24"])
+def test_a_date_in_other_spellings(text):
+    assert day_number(text, day_first=False) == pd.Timestamp("2024-03-15").toordinal()

@@ -1,26 +1,20 @@
-"""Dates and times of day, as people, spreadsheets and loggers write them in one cell."""
+"""Dates and times of day, as people, spreadsheets and loggers write them in one cell.
+
+pandas parses a date once its form is known. Left to guess, it takes 1,2,30 and May for dates, and swaps day
+and month from cell to cell. Times of day are split here, since it reads 02:03.5 as 02:03:30 and
+refuses 25:00:00.
+"""
 
 import re
 import unicodedata
-from datetime import date
 from functools import lru_cache
 from typing import NamedTuple
 
+import pandas as pd
+
 # The first letters of each month in English, German, French, Spanish, Italian, Portuguese and Dutch.
-_MONTHS = (
-    "jan|ene|gen",
-    "feb|fev",
-    "mar|mrz|mrt|maa",
-    "apr|avr|abr",
-    "may|mai|mag|mei",
-    "jun|juin|giu",
-    "jul|juil|lug",
-    "aug|aou|ago",
-    "sep|set",
-    "oct|okt|ott|out",
-    "nov",
-    "dec|dez|dic",
-)
+_MONTHS = "jan|ene|gen feb|fev mar|mrz|mrt|maa apr|avr|abr may|mai|mag|mei jun|juin|giu jul|juil|lug "
+_MONTHS += "aug|aou|ago sep|set oct|okt|ott|out nov dec|dez|dic"
 _TIME = re.compile(
     r"(?P<before>[^;|\t]*?)(?:^|[\sT_])(?:(?P<hours>\d+):(?=\d+:))?(?P<minutes>\d+)"
     r":(?P<seconds>\d\d(?:[.,]\d+)?)"
@@ -28,11 +22,19 @@ _TIME = re.compile(
     r"(?:\s+(?P<after>\d{4}|\d+/\d+/\d+))?"  # C's ctime ends in the year, and PhysioNet's tools in the date
 )
 _WEEKDAY = r"(?:[^\W\d]+[.,]*\s+)?"
-_NUMERIC = re.compile(_WEEKDAY + r"(\d{4}|\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d?)\.?")
-_DAY_THEN_MONTH = re.compile(_WEEKDAY + r"(\d{4}|\d\d?)[-/. ]*([^\W\d]{3,})[-/., ]*(\d{4}|\d\d)")
-_MONTH_THEN_DAY = re.compile(_WEEKDAY + r"([^\W\d]{3,})[-/. ]+(\d\d?)[-/., ]+(\d{4})")
+# Each group is named after its directive in a format, such as %Y.
+_DAY, _MONTH, _NAME = r"(?P<d>\d\d?)", r"(?P<m>\d\d?)", r"(?P<m>[^\W\d]{3,})"
+_YEAR = r"(?:(?P<Y>\d{4})|(?P<y>\d\d))"
+_MONTH_FIRST = re.compile(rf"{_WEEKDAY}{_MONTH}([-/]) ?{_DAY}\2 ?{_YEAR}\.?")
+_FORMS = [
+    re.compile(r"(?P<Y>(?:19|20)\d\d)(?P<m>\d\d)(?P<d>\d\d)"),
+    re.compile(rf"{_WEEKDAY}(?P<Y>\d{{4}})([-/.]) ?{_MONTH}\2 ?{_DAY}\.?"),
+    re.compile(rf"{_WEEKDAY}{_DAY}([-/.]) ?{_MONTH}\2 ?{_YEAR}\.?"),
+    re.compile(rf"{_WEEKDAY}(?P<Y>\d{{4}})[-/. ]*{_NAME}[-/., ]*(?P<d>\d\d)"),
+    re.compile(rf"{_WEEKDAY}{_DAY}[-/. ]*{_NAME}[-/., ]*{_YEAR}"),
+    re.compile(rf"{_WEEKDAY}{_NAME}[-/. ]+{_DAY}[-/., ]+(?P<Y>\d{{4}})"),
+]
 _DURATION = re.compile(r"(\d+) days?")  # as pandas writes a timedelta
-_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)")
 
 
 class Moment(NamedTuple):
@@ -78,41 +80,21 @@ def is_compact_date(text: str) -> bool:
     return text.isdecimal() and day_number(text, True) is not None
 
 
-@lru_cache(2**10)
+@lru_cache(2**16)
 def day_number(text: str, day_first: bool) -> int | None:
     """A count of days, or None for what is no date. With dots, as in 01.02.2024, the day is always first."""
     if duration := _DURATION.fullmatch(text):
         return int(duration[1])
-    if (fields := _fields(text, day_first)) is None:
+    forms = _FORMS if day_first else [_MONTH_FIRST, *_FORMS]
+    if not (match := next(filter(None, (form.fullmatch(text) for form in forms)), None)):
         return None
-    year, month, day = map(int, fields)
-    if len(fields[0]) < 4:
-        year += 1900 if year >= 69 else 2000  # as POSIX has it
-    try:
-        return date(year, month, day).toordinal()
-    except ValueError:
-        return None
+    fields = {f"%{key}": _digits(value) for key, value in match.groupdict().items() if value}
+    date = pd.to_datetime(" ".join(fields.values()), format=" ".join(fields), errors="coerce")
+    return None if pd.isna(date) else date.toordinal()
 
 
-def _fields(text: str, day_first: bool) -> tuple[str, ...] | None:
-    """The year, the month and the day."""
-    if match := _COMPACT.fullmatch(text):
-        return match.groups()
-    if match := _NUMERIC.fullmatch(text):
-        first, mark, second, last = match.groups()
-        if len(first) == 4:
-            return first, second, last
-        if len(last) < 2:
-            return None
-        return (last, second, first) if day_first or mark == "." else (last, first, second)
-    if match := _DAY_THEN_MONTH.fullmatch(text):
-        first, month, last = match.groups()
-        return (first, _month(month), last) if len(first) == 4 else (last, _month(month), first)
-    match = _MONTH_THEN_DAY.fullmatch(text)
-    return (match[3], _month(match[1]), match[2]) if match else None
-
-
-def _month(name: str) -> str:
-    """Its number, or 0 for a name that is not known."""
-    plain = unicodedata.normalize("NFKD", name.lower()).encode("ascii", "ignore").decode()
-    return next((str(i) for i, starts in enumerate(_MONTHS, 1) if re.match(starts, plain)), "0")
+def _digits(field: str) -> str:
+    """A month's name as its number, or as 0 if it is not known. pandas knows those of one language only."""
+    plain = unicodedata.normalize("NFKD", field.lower()).encode("ascii", "ignore").decode()
+    months = (str(i) for i, starts in enumerate(_MONTHS.split(), 1) if re.match(starts, plain))
+    return plain if plain.isdecimal() else next(months, "0")
