@@ -1,4 +1,8 @@
-"""The source files on which a kernel's compiled code may depend."""
+"""The source files on which a kernel's compiled code may depend.
+
+numba's cache watches only the kernel's own file. After an update to a kernel in another file, its callers
+would go on running the old code, and give the old results.
+"""
 
 import re
 from collections.abc import Iterator

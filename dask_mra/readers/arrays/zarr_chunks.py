@@ -1,6 +1,7 @@
 """The files of a Zarr array: whether all are there, and whether they stay as they were.
 
-A folder's time of change says nothing of the chunks below it, so each chunk is stamped.
+A folder's time of change says nothing of the chunks below it, so each chunk is stamped. Zarr offers no
+such stamps, and its `nchunks_initialized` counts a half-filled shard as full (8 of 8 chunks, with 4 written).
 """
 
 import itertools
