@@ -12,7 +12,7 @@ import pytest
 from dask_mra import InputError, Observations, ResultWarning
 from dask_mra.readers.shared.request import Request
 from dask_mra.readers.tables import open_tables
-from dask_mra.readers.text.encoding import read_text
+from dask_mra.readers.text.encoding import header_text, is_binary, read_text
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -372,3 +372,29 @@ def test_summaries_and_blank_columns_are_left_out_with_a_word(read, text, transp
 
 def test_rows_that_are_all_averages_are_data(read):
     np.testing.assert_array_equal(rows_of(read(table(before="mean of cell {},"))), ROWS)
+
+
+@pytest.mark.parametrize("shift", range(3))
+def test_a_character_at_the_end_of_the_sniffed_bytes(tmp_path, shift):
+    text = "0" * shift + "µ;" * 30_000
+    (tmp_path / "a.txt").write_text(text, encoding="utf-8")
+    assert read_text(tmp_path / "a.txt") == text
+
+
+def test_an_encoding_that_is_not_found_is_asked_for(read, monkeypatch):
+    monkeypatch.setattr("charset_normalizer.CharsetMatches.best", lambda matches: None)
+    with pytest.raises(InputError, match="--encoding"):
+        read(PLAIN)
+    np.testing.assert_array_equal(rows_of(read(PLAIN, encoding="utf-8")), ROWS)
+
+
+@pytest.mark.parametrize(("dtype", "level"), [("<i2", 20_000), (">i2", 30_000), ("<i4", 20_000)])
+def test_samples_that_could_be_wide_characters_are_binary(tmp_path, dtype, level):
+    (level + np.arange(400)).astype(dtype).tofile(tmp_path / "a.dat")
+    assert is_binary(tmp_path / "a.dat")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+@pytest.mark.parametrize("units", ["µV", "°C", "m/s²", "±g"])
+def test_the_units_in_an_instruments_header(units, encoding):
+    assert header_text("a.edf", units.encode(encoding), None) == units

@@ -15,7 +15,8 @@ from ...base.errors import InputError, ResultWarning
 from ..shared.access import Stamp
 from ..shared.channels import choose_channel
 from ..shared.request import Request
-from ..shared.trace import Trace, decoded, instrument_trace, version_of
+from ..shared.trace import Trace, instrument_trace, version_of
+from ..text.encoding import header_text
 from .frames import Frames, count_frames
 from .sweeps import split_at
 
@@ -56,10 +57,9 @@ def read(name: str, request: Request) -> list[Trace]:
 
 def _sections(path: Path, encoding: str | None) -> dict[str, Section]:
     """With names in lower case. configparser would stop at the free text of the section Comment."""
-    contents = path.read_bytes()
     sections: dict[str, Section] = {}
     section: Section = {}
-    for line in re.split(r"[\r\n]+", contents.decode(encoding) if encoding else decoded(contents)):
+    for line in re.split(r"[\r\n]+", header_text(path, path.read_bytes(), encoding)):
         if title := re.match(r"\[(.+)\]", line):
             section = sections.setdefault(title[1].lower(), {})
         elif "=" in line and not line.startswith(";"):

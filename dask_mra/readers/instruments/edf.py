@@ -14,7 +14,8 @@ from ..shared.access import Stamp
 from ..shared.channels import choose_channel
 from ..shared.raw import Discretisation, spooled_table
 from ..shared.request import Request
-from ..shared.trace import Trace, decoded, instrument_trace, line_of, unpadded
+from ..shared.trace import Trace, instrument_trace, line_of, unpadded
+from ..text.encoding import header_text
 
 ENCODING = "latin-1"  # the standard asks for ASCII, but recorders write µV
 RECORDS = slice(236, 244)  # the header's count of data records, -1 while recording
@@ -43,13 +44,14 @@ def read(name: str, request: Request) -> list[Trace]:
         message = f"{name} gives no usable range for this channel, so its values are the converter's counts"
         warnings.warn(message, ResultWarning, stacklevel=2)
     length = record.num_data_records * signal.samples_per_data_record
+    units = unpadded(signal.physical_dimension).encode(ENCODING)
     trace = instrument_trace(
         name,
         [stamp],
         partial(_samples, stamp.path, channel, calibrated),
         length=length,
         rate=signal.sampling_frequency,
-        units=decoded(signal.physical_dimension.encode(ENCODING)) if calibrated else "",
+        units=header_text(name, units, request.encoding) if calibrated else "",
         channel=labels[channel] or channel,
     )
     if sliced:

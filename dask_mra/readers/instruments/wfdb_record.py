@@ -3,6 +3,7 @@
 A record of several segments is put together here, since wfdb joins them whatever their units.
 """
 
+import codecs
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -17,7 +18,8 @@ from ...base.errors import InputError
 from ..shared.access import Stamp
 from ..shared.channels import choose_channel
 from ..shared.request import Request
-from ..shared.trace import Trace, decoded, instrument_trace, version_of
+from ..shared.trace import Trace, instrument_trace, version_of
+from ..text.encoding import header_text
 from .sweeps import cut_across
 
 DIFFERENCES = "8"  # a format of first differences, which cannot be read from the middle
@@ -34,6 +36,7 @@ class _Segment:
     record: Any
     start: int
     frames: int
+    encoding: str | None
 
     @property
     def files(self) -> list[Path]:
@@ -41,16 +44,18 @@ class _Segment:
 
     def units(self, channel: int) -> str:
         """wfdb drops what is not ASCII, which turns µV into V."""
-        lines = [line.split() for line in decoded(self.header.read_bytes()).splitlines()]
-        fields = [each for each in lines if each and not each[0].startswith("#")][1 + channel]
-        written = fields[2].partition("/")[2] if len(fields) > 2 else ""
-        return (self.record.units[channel] or "") if written.isascii() else written
+        lines = [line.split() for line in self.header.read_bytes().removeprefix(codecs.BOM_UTF8).splitlines()]
+        fields = [each for each in lines if each and not each[0].startswith(b"#")][1 + channel]
+        written = fields[2].partition(b"/")[2] if len(fields) > 2 else b""
+        if written.isascii():
+            return self.record.units[channel] or ""
+        return header_text(self.header, written, self.encoding)
 
 
 def read(name: str, request: Request) -> list[Trace]:
     header = Path(name).absolute().with_suffix(".hea")
     record = wfdb.rdheader(str(header.with_suffix("")))
-    segments = _segments(name, header, record)
+    segments = _segments(name, header, record, request.encoding)
     layout = segments[0]
     names = [each or "" for each in layout.record.sig_name or []]
     channel = choose_channel(name, names, request.channel)
@@ -75,14 +80,16 @@ def read(name: str, request: Request) -> list[Trace]:
     ]
 
 
-def _segments(name: str, header: Path, record: Any) -> list[_Segment]:
+def _segments(name: str, header: Path, record: Any, encoding: str | None) -> list[_Segment]:
     if not isinstance(record, wfdb.MultiRecord):
-        return [_Segment(header, record, 0, record.sig_len)]
+        return [_Segment(header, record, 0, record.sig_len, encoding)]
     segments, starts = [], itertools.accumulate(record.seg_len, initial=0)
     for stem, start, frames in zip(record.seg_name, starts, record.seg_len, strict=False):
         if stem != NO_FILE:
             _check_present(name, own := header.with_name(f"{stem}.hea"))
-            segments.append(_Segment(own, wfdb.rdheader(str(header.with_name(stem))), start, frames))
+            segments.append(
+                _Segment(own, wfdb.rdheader(str(header.with_name(stem))), start, frames, encoding)
+            )
     return segments
 
 

@@ -69,14 +69,6 @@ def unpadded_values(fields: Mapping[Any, Any]) -> dict[Any, Any]:
     return {key: unpadded(value) if isinstance(value, str) else value for key, value in fields.items()}
 
 
-def decoded(header: bytes) -> str:
-    """Instruments write µV in UTF-8 or in Windows' code page, whatever their format prescribes."""
-    try:
-        return header.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return header.decode("cp1252", "replace")
-
-
 def _read_unchanged(
     name: str, stamps: Sequence[Stamp], read: Callable[[int, int], np.ndarray], start: int, stop: int
 ) -> np.ndarray:
