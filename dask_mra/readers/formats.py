@@ -11,9 +11,9 @@ from typing import Any
 from ..base.errors import InputError
 from .companions import header_of, holds_a_session, recordings_in
 from .shared.access import reading
-from .shared.request import Request
+from .shared.request import ReadRequest
 from .shared.stacks import needs_images
-from .shared.table import Table
+from .shared.table import InputTable
 from .shared.trace import Trace, sweeps_table
 from .text.encoding import is_binary
 
@@ -71,12 +71,12 @@ def names_files(data: Any) -> bool:
     return len(paths) > 0 and all(isinstance(path, str | os.PathLike) for path in paths)
 
 
-def file_tables(data: Any, request: Request) -> list[Table]:
+def file_tables(data: Any, request: ReadRequest) -> list[InputTable]:
     return [_as_table(name, read_file(name, request)) for name in file_names(data)]
 
 
-def _as_table(name: str, content: Table | list[Trace]) -> Table:
-    return content if isinstance(content, Table) else sweeps_table(name, content)
+def _as_table(name: str, content: InputTable | list[Trace]) -> InputTable:
+    return content if isinstance(content, InputTable) else sweeps_table(name, content)
 
 
 def file_names(data: Any) -> list[str]:
@@ -109,7 +109,7 @@ def _natural_order(name: str) -> tuple[list[Any], str]:
     return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", name))], name
 
 
-def read_file(name: str, request: Request) -> Table | list[Trace]:
+def read_file(name: str, request: ReadRequest) -> InputTable | list[Trace]:
     """A table, or the sweeps of an instrument's file."""
     with reading(name):
         module = _format(name, request)
@@ -119,14 +119,14 @@ def read_file(name: str, request: Request) -> Table | list[Trace]:
         except ImportError as error:
             raise _needs_extra(name, module) from error
         content = reader.read(name, request)
-    if not isinstance(content, Table):
+    if not isinstance(content, InputTable):
         request.refuse_variable(name)
         if request.transpose:
             raise InputError(f"{name} says itself which way time runs; drop transpose (--transpose)")
     return content
 
 
-def _check_kind(name: str, module: str, request: Request) -> None:
+def _check_kind(name: str, module: str, request: ReadRequest) -> None:
     """The formats of arrays hold rows or images, and the others only one of the two."""
     if module.startswith("images.") and not request.images:
         raise needs_images(name)
@@ -145,7 +145,7 @@ def _needs_extra(name: str, module: str) -> InputError:
     return InputError(f"reading {name} needs the {extra} extra; pip install {PACKAGES[extra]}{other}")
 
 
-def _format(name: str, request: Request) -> str:
+def _format(name: str, request: ReadRequest) -> str:
     path = Path(name)
     if "://" in name or path.is_dir():
         return (

@@ -14,9 +14,9 @@ from .arrays.objects import array_table, holds_vectors
 from .formats import file_names, names_files, read_file
 from .shared.channels import choose_channel, split_units
 from .shared.coordinates import DAYS, names_time, time_units
-from .shared.request import Request
+from .shared.request import ReadRequest
 from .shared.serial_dates import holds_dates, inferred_units
-from .shared.table import ALL, Cut, Slabs, Table
+from .shared.table import ALL, Cut, InputTable, Slabs
 from .shared.timing import Clock, Timing, find_timing, looks_like_time, overruled
 from .shared.trace import Samples, Trace, line_of
 
@@ -28,21 +28,21 @@ MAX_CLOCKS = 3  # leading columns that may count or tell the time: an index, a s
 def open_traces(
     data: Any, *, spacing: float | None = None, sampling_rate: float | None = None, **options: Any
 ) -> list[Trace]:
-    """The traces in files, a vector, a matrix or a list of vectors. `options` are those of `Request`."""
+    """The traces in files, a vector, a matrix or a list of vectors. `options` are those of `ReadRequest`."""
     sampling = Sampling.given(spacing, sampling_rate)
-    request = Request(**options, spacing=sampling.spacing, continuous=True)
-    contents: Sequence[Table | list[Trace]]
+    request = ReadRequest(**options, spacing=sampling.spacing, continuous=True)
+    contents: Sequence[InputTable | list[Trace]]
     if names_files(data):
         contents = [read_file(name, request) for name in file_names(data)]
     elif holds_vectors(data) and len(data[0]) >= MIN_POINTS:
         contents = [replace(array_table(each, request), name=f"vector {i}") for i, each in enumerate(data)]
     else:
         contents = [array_table(data, request)]
-    split = (_split(each, request) if isinstance(each, Table) else each for each in contents)
+    split = (_split(each, request) if isinstance(each, InputTable) else each for each in contents)
     return [trace for traces in split for trace in overruled(traces, sampling)]
 
 
-def _split(table: Table, request: Request) -> list[Trace]:
+def _split(table: InputTable, request: ReadRequest) -> list[Trace]:
     """A row per sweep, unless the table is a vector, or has times or channels side by side."""
     axis = _time_axis(table, request)
     length, count = table.shape[axis], table.shape[1 - axis]
@@ -72,7 +72,7 @@ def _split(table: Table, request: Request) -> list[Trace]:
     return traces
 
 
-def _time_axis(table: Table, request: Request) -> int:
+def _time_axis(table: InputTable, request: ReadRequest) -> int:
     rows, columns = table.shape
     if max(rows, columns) < MIN_POINTS:
         raise InputError(f"{table.name} has only {rows} × {columns} values; give a longer recording")
@@ -91,7 +91,7 @@ def _time_axis(table: Table, request: Request) -> int:
     return int(not _clock_lines(table, 0, table.headings[1] or [""] * columns))
 
 
-def _own_clock(table: Table, axis: int) -> Clock | None:
+def _own_clock(table: InputTable, axis: int) -> Clock | None:
     """The coordinate along an axis."""
     if stored := table.clocks[axis]:
         name, cut = stored.name.rpartition("/")[2], stored.cut
@@ -112,7 +112,7 @@ def _cut_seconds(cut: Cut, first: np.ndarray, axis: int, start: int, stop: int, 
     return lambda: ((slab - first) / np.timedelta64(1, "s") for slab in cut(axis, start, stop, across)())
 
 
-def _clock_lines(table: Table, axis: int, headings: Sequence[str]) -> dict[int, Clock]:
+def _clock_lines(table: InputTable, axis: int, headings: Sequence[str]) -> dict[int, Clock]:
     """The rows or columns that are named as times, and the leading ones that look like times."""
     clocks: dict[int, Clock] = {}
     for line, heading in enumerate(headings):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..base.errors import ResultWarning
-from ..readers.shared.request import Request
+from ..readers.shared.request import ReadRequest
 from ..readers.tables import open_tables
 from .recorded import Recorded
 from .stack_grids import stack_grid
@@ -50,7 +50,7 @@ class Images(Recorded):
     ) -> None:
         self.rotations = bool(rotations)
         self._keep_all, self._skip_invalid = bool(keep_all), bool(skip_invalid)
-        request = Request(
+        request = ReadRequest(
             variable, skip_invalid=self._skip_invalid, channel=channel, spacing=spacing, images=True
         )
         tables = open_tables(data, request)

@@ -9,8 +9,8 @@ import numpy as np
 from ..base.errors import ResultWarning
 from ..base.sampling import Sampling
 from ..readers.formats import names_files
-from ..readers.shared.request import Request
-from ..readers.shared.table import Table, one_dimensional
+from ..readers.shared.request import ReadRequest
+from ..readers.shared.table import InputTable, one_dimensional
 from ..readers.tables import open_tables
 from .long_rows import LongRows
 from .orientation import LOPSIDED, looks_transposed
@@ -77,7 +77,7 @@ class Observations(Recorded):
     ) -> None:
         self._axis, self._skip_invalid = int(bool(transpose)), bool(skip_invalid)
         self._keep_all, self._format_1 = bool(keep_all), False
-        request = Request(
+        request = ReadRequest(
             variable, bool(transpose), self._skip_invalid, header, index, encoding, decimal, channel, dtype
         )
         self._grid_options = Sampling.given(spacing, sampling_rate), cyclic
@@ -88,7 +88,7 @@ class Observations(Recorded):
         self.long_rows = LongRows.suiting(self.grid, pulse_length)
         self._inspect()
 
-    def _take(self, tables: Sequence[Table]) -> None:
+    def _take(self, tables: Sequence[InputTable]) -> None:
         super()._take(tables)
         self.grid, self._backwards = shared_grid(tables, self._axis, *self._grid_options)
 

@@ -11,7 +11,7 @@ import xxhash
 
 from ..base.errors import InputError
 from ..model.blocks import Blocks, Part
-from ..readers.shared.table import Table, describe_reading
+from ..readers.shared.table import InputTable, describe_reading
 from ..sums.moments import summed_part
 from .blocks import Piece, Rule, flagged_blocks, joined
 from .orientation import is_constant
@@ -37,7 +37,7 @@ class Recorded:
     _keep_all: bool
     _backwards: Sequence[bool | tuple[bool, ...]]  # for each table
 
-    def _take(self, tables: Sequence[Table]) -> None:
+    def _take(self, tables: Sequence[InputTable]) -> None:
         self._tables = tables
         self._edges = np.cumsum([0, *(table.shape[self._axis] for table in tables)])
         self.samples = int(self._edges[-1])

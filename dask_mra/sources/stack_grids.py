@@ -7,13 +7,15 @@ from dataclasses import replace
 from ..base.errors import InputError
 from ..model.image_grid import ImageGrid
 from ..readers.shared.coordinates import JITTER, Coordinate, even_step
-from ..readers.shared.table import Table
+from ..readers.shared.table import InputTable
 from .table_grids import common_grid
 
 _OVERRULE = "or overrule that with spacing (--spacing)"
 
 
-def stack_grid(tables: Sequence[Table], spacing: float | None) -> tuple[ImageGrid, list[tuple[bool, ...]]]:
+def stack_grid(
+    tables: Sequence[InputTable], spacing: float | None
+) -> tuple[ImageGrid, list[tuple[bool, ...]]]:
     """The grid, and for each stack whether its y and its x run backwards."""
     _check_sizes(tables)
     grids, backwards = zip(*(_grid(table, spacing) for table in tables), strict=True)
@@ -22,7 +24,7 @@ def stack_grid(tables: Sequence[Table], spacing: float | None) -> tuple[ImageGri
     return common_grid(tables, grids), list(backwards)
 
 
-def _check_sizes(tables: Sequence[Table]) -> None:
+def _check_sizes(tables: Sequence[InputTable]) -> None:
     first, size = tables[0], "{1:,} × {2:,} pixels".format
     if sum(table.shape[0] for table in tables) == 1:
         raise InputError(
@@ -37,7 +39,7 @@ def _check_sizes(tables: Sequence[Table]) -> None:
             )
 
 
-def _grid(table: Table, spacing: float | None) -> tuple[ImageGrid, tuple[bool, ...]]:
+def _grid(table: InputTable, spacing: float | None) -> tuple[ImageGrid, tuple[bool, ...]]:
     """A `spacing` overrules the coordinates, whose unit stays only if they agree with it."""
     coordinates = [each for each in table.coordinates[1:] if each]
     steps = [even_step(each.values) if each else None for each in table.coordinates[1:]]

@@ -10,13 +10,13 @@ from ..base.sampling import SECONDS, Sampling, check_spacing
 from ..model.grid import MIN_POINTS, Grid
 from ..model.image_grid import AnyGrid, ImageGrid
 from ..readers.shared.coordinates import JITTER, even_step
-from ..readers.shared.table import Table, one_dimensional
+from ..readers.shared.table import InputTable, one_dimensional
 
 SomeGrid = TypeVar("SomeGrid", Grid, ImageGrid)
 
 
 def shared_grid(
-    tables: Sequence[Table], axis: int, sampling: Sampling, cyclic: bool
+    tables: Sequence[InputTable], axis: int, sampling: Sampling, cyclic: bool
 ) -> tuple[Grid, tuple[bool, ...]]:
     """The grid, and for each table whether its points run backwards."""
     grids, backwards = zip(*(_grid(table, axis, sampling, cyclic) for table in tables), strict=True)
@@ -29,7 +29,7 @@ def turn_remedy(axis: int) -> str:
     return "if each column is an observation, set transpose (--transpose)"
 
 
-def _grid(table: Table, axis: int, sampling: Sampling, cyclic: bool) -> tuple[Grid, bool]:
+def _grid(table: InputTable, axis: int, sampling: Sampling, cyclic: bool) -> tuple[Grid, bool]:
     """The table's grid, and whether its points run backwards. The `sampling` overrules its coordinate."""
     _check_points(table, axis)
     create = partial(Grid.create, table.shape[1 - axis], cyclic=cyclic, units=table.units)
@@ -56,7 +56,7 @@ def _grid(table: Table, axis: int, sampling: Sampling, cyclic: bool) -> tuple[Gr
     return create(spacing or abs(step), start=coordinate.values.min(), x_units=coordinate.units), step < 0
 
 
-def _check_points(table: Table, axis: int) -> None:
+def _check_points(table: InputTable, axis: int) -> None:
     samples, points = table.shape[axis], table.shape[1 - axis]
     if points == 1:
         raise one_dimensional(table.name, table.shape)
@@ -68,7 +68,7 @@ def _check_points(table: Table, axis: int) -> None:
         )
 
 
-def common_grid(tables: Sequence[Table], grids: Sequence[SomeGrid]) -> SomeGrid:
+def common_grid(tables: Sequence[InputTable], grids: Sequence[SomeGrid]) -> SomeGrid:
     """The first file's grid. Others may start elsewhere, since shifts do not matter."""
     first = grids[0]
     for table, grid in zip(tables, grids, strict=True):

@@ -14,7 +14,7 @@ import zarr
 
 from dask_mra import InputError, ResultWarning
 from dask_mra.readers.shared import raw
-from dask_mra.readers.shared.request import Request
+from dask_mra.readers.shared.request import ReadRequest
 from dask_mra.readers.tables import open_tables
 
 pytestmark = pytest.mark.filterwarnings("error::dask_mra.ResultWarning", "ignore:Consolidated metadata")
@@ -23,7 +23,7 @@ ROWS = np.random.default_rng(0).normal(size=(128, 16))
 
 
 def opened(data, **options):
-    return open_tables(data, Request(**options))[0]
+    return open_tables(data, ReadRequest(**options))[0]
 
 
 def sent(table, start=0, stop=128):

@@ -139,10 +139,10 @@ WITHOUT_IMAGECODECS = """
 import sys
 sys.modules["imagecodecs"] = None
 from dask_mra.readers.formats import read_file
-from dask_mra.readers.shared.request import Request
+from dask_mra.readers.shared.request import ReadRequest
 for name in sys.argv[1:]:
     try:
-        list(read_file(name, Request(images=True)).cut(0, 0, 1)())
+        list(read_file(name, ReadRequest(images=True)).cut(0, 0, 1)())
     except Exception as error:
         print(error)
 """

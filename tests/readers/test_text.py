@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from dask_mra import InputError, Observations, ResultWarning
-from dask_mra.readers.shared.request import Request
+from dask_mra.readers.shared.request import ReadRequest
 from dask_mra.readers.tables import open_tables
 from dask_mra.readers.text.encoding import header_text, is_binary, read_text
 
@@ -295,7 +295,7 @@ def test_only_missing_values_pad_a_row(read, cell, row, column):
 
 
 def cells_of(path, **options):
-    (found,) = open_tables(path, Request(**options))
+    (found,) = open_tables(path, ReadRequest(**options))
     return np.concatenate(list(found.cut(0, 0, found.shape[0])()))
 
 

@@ -13,7 +13,7 @@ import zarr
 
 from dask_mra import InputError, ResultWarning
 from dask_mra.readers.shared import timing
-from dask_mra.readers.shared.request import Request
+from dask_mra.readers.shared.request import ReadRequest
 from dask_mra.readers.tables import open_tables
 from dask_mra.readers.traces import open_traces
 
@@ -215,7 +215,7 @@ def test_columns_are_channels_or_sweeps(read):
 
 
 def rows(data, **options):
-    (table,) = open_tables(data, Request(**options))
+    (table,) = open_tables(data, ReadRequest(**options))
     return np.concatenate(list(pickle.loads(pickle.dumps(table.cut(0, 0, table.shape[0])))()))
 
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from ...base.errors import InputError
 from ..shared.planes import choose_plane
-from ..shared.raw import Discretisation, raw_table
-from ..shared.request import Request
-from ..shared.table import Table
+from ..shared.raw import ByteLayout, raw_table
+from ..shared.request import ReadRequest
+from ..shared.table import InputTable
 
 
-def read(name: str, request: Request) -> Table:
+def read(name: str, request: ReadRequest) -> InputTable:
     """A type such as "4int16" is that many values side by side: channels, or the points of a row."""
     request.refuse_variable(name)
     try:
@@ -30,7 +30,7 @@ def read(name: str, request: Request) -> Table:
             f"{name} is no whole number of {frame.itemsize}-byte samples; check dtype (--dtype), "
             "and that it has no header and is complete"
         )
-    layout = Discretisation.dense((count, *frame.shape), frame.base)
+    layout = ByteLayout.dense((count, *frame.shape), frame.base)
     table = raw_table(name, 0, layout, choose_plane(name, layout, request))
     return replace(
         table, reading=table.reading | {"dtype": "".join(map(str, frame.shape[:1])) + frame.base.str}

@@ -10,9 +10,9 @@ import dask.array as da
 import numpy as np
 from distributed import Future, futures_of, get_worker, worker_client
 
-from ..shared.raw import Discretisation, spooled_table
+from ..shared.raw import ByteLayout, spooled_table
 from ..shared.spool import Spool
-from ..shared.table import ALL, Slabs, Table, read_slabs, span
+from ..shared.table import ALL, InputTable, Slabs, read_slabs, span
 
 LONG_CHUNK = 2**17  # observations: more than a task usually takes, so that several would compute it
 
@@ -21,7 +21,7 @@ LONG_CHUNK = 2**17  # observations: more than a task usually takes, so that seve
 class DaskCut:
     array: da.Array
     spool: Spool
-    converted: dict[int, Table] = field(default_factory=dict)
+    converted: dict[int, InputTable] = field(default_factory=dict)
 
     def __call__(self, axis: int, start: int, stop: int, across: slice = ALL) -> Slabs:
         array, futures = self.array, futures_of(self.array)
@@ -43,11 +43,11 @@ def _runs_across_tasks(array: da.Array, axis: int, across: slice) -> bool:
     return array.numblocks[axis] == 1 or (narrow and array.chunksize[axis] >= LONG_CHUNK)
 
 
-def _convert(array: da.Array, axis: int, spool: Spool) -> Table:
+def _convert(array: da.Array, axis: int, spool: Spool) -> InputTable:
     """Compute each chunk once, into a layout in which it is written in long runs."""
     if np.ma.isMaskedArray(array._meta):
         array = da.ma.filled(array.astype(np.result_type(array.dtype, np.float32)), np.nan)
-    layout = Discretisation.dense(array.shape, array.dtype, by_columns=axis == 0 and array.ndim == 2)
+    layout = ByteLayout.dense(array.shape, array.dtype, by_columns=axis == 0 and array.ndim == 2)
     offset, room = spool.reserve(int(array.nbytes))
     target = _Target(np.ndarray(array.shape, array.dtype, room, strides=layout.strides))
     da.store(array, target, lock=False, scheduler="threads")  # type: ignore[arg-type]

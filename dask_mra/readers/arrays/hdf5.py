@@ -13,10 +13,10 @@ import numpy as np
 
 from ...base.errors import InputError
 from ..shared.access import InFile, Stamp
-from ..shared.planes import Plane
-from ..shared.raw import Discretisation
-from ..shared.request import Request
-from ..shared.table import Table
+from ..shared.planes import ArrayPlane
+from ..shared.raw import ByteLayout
+from ..shared.request import ReadRequest
+from ..shared.table import InputTable
 from .conventions import Conventions
 from .unwritten import count_chunks, warn_of_gaps
 from .variables import Variables, variable_table
@@ -24,7 +24,7 @@ from .variables import Variables, variable_table
 _NO_VALUES = b"This is a netCDF dimension but not a netCDF variable"
 
 
-def read(name: str, request: Request) -> Table:
+def read(name: str, request: ReadRequest) -> InputTable:
     stamp = Stamp.of(name)
     with h5py.File(name, "r") as file:
         arrays = _arrays(file, request.variable)
@@ -34,13 +34,15 @@ def read(name: str, request: Request) -> Table:
         return variable_table(Variables(name, layouts, table, scales, partial(_words, arrays)), request)
 
 
-def _table(name: str, stamp: Stamp, arrays: dict[str, h5py.Dataset], key: str, plane: Plane) -> Table:
+def _table(
+    name: str, stamp: Stamp, arrays: dict[str, h5py.Dataset], key: str, plane: ArrayPlane
+) -> InputTable:
     array, conventions = arrays[key], Conventions.of(arrays[key].attrs)
     _check_filters(name, array)
     stamps = list(dict.fromkeys([stamp, *check_complete(name, array)]))
-    plane = replace(plane, turned="MATLAB_class" in array.attrs)
+    plane = replace(plane, transposed="MATLAB_class" in array.attrs)
     cells = InFile(name, stamps, partial(_open, stamp.path, key), plane, conventions.decode)
-    return Table(name, plane.shape, cells.cut, units=conventions.units, version=stamp.version)
+    return InputTable(name, plane.shape, cells.cut, units=conventions.units, version=stamp.version)
 
 
 @contextmanager
@@ -85,14 +87,14 @@ def _words(arrays: dict[str, h5py.Dataset], key: str) -> list[str]:
     return list(arrays[key].asstr(errors="replace")[()]) if h5py.check_string_dtype(arrays[key].dtype) else []
 
 
-def _as_shown(array: h5py.Dataset) -> Discretisation:
-    """The shape and type that the array's owner sees. MATLAB stores its arrays transposed."""
+def _as_shown(array: h5py.Dataset) -> ByteLayout:
+    """The shape and type that the program which saved it shows. MATLAB stores its arrays transposed."""
     shape, dtype = array.shape or (), array.dtype
     if "MATLAB_class" in array.attrs:
         shape = (0, 0) if array.attrs.get("MATLAB_empty") else shape[::-1]
         if array.attrs["MATLAB_class"] in (b"char", "char"):
             dtype = np.dtype("U1")
-    return Discretisation.dense(shape, np.dtype(complex) if dtype.names == ("real", "imag") else dtype)
+    return ByteLayout.dense(shape, np.dtype(complex) if dtype.names == ("real", "imag") else dtype)
 
 
 def _check_filters(name: str, array: h5py.Dataset) -> None:

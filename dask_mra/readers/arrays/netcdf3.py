@@ -6,29 +6,29 @@ from pathlib import Path
 
 from scipy.io import netcdf_file
 
-from ..shared.planes import Plane
-from ..shared.raw import Discretisation, owner, raw_table
-from ..shared.request import Request
-from ..shared.table import Table
+from ..shared.planes import ArrayPlane
+from ..shared.raw import ByteLayout, owner, raw_table
+from ..shared.request import ReadRequest
+from ..shared.table import InputTable
 from .conventions import Conventions
 from .variables import Variables, variable_table
 
 
-def read(name: str, request: Request) -> Table:
+def read(name: str, request: ReadRequest) -> InputTable:
     # The file closes cleanly only if no view of it is left, so none is ever bound to a name here.
     # SciPy would leave a damaged one open, had it opened that itself.
     with Path(name).open("rb") as opened, netcdf_file(opened, mmap=True) as file:
-        layouts = {key: Discretisation.of(file.variables[key].data) for key in file.variables}
+        layouts = {key: ByteLayout.of(file.variables[key].data) for key in file.variables}
         variables = Variables(
             name, layouts, partial(_table, name, file), partial(_scales, file), partial(_words, file)
         )
         return variable_table(variables, request)
 
 
-def _table(name: str, file: netcdf_file, key: str, plane: Plane) -> Table:
+def _table(name: str, file: netcdf_file, key: str, plane: ArrayPlane) -> InputTable:
     conventions = Conventions.of(vars(file.variables[key]))
     offset = file.variables[key].data.ctypes.data - owner(file.variables[key].data).ctypes.data
-    table = raw_table(name, offset, Discretisation.of(file.variables[key].data), plane, conventions.decode)
+    table = raw_table(name, offset, ByteLayout.of(file.variables[key].data), plane, conventions.decode)
     return replace(table, units=conventions.units)
 
 

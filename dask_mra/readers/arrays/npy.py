@@ -6,12 +6,12 @@ from typing import IO
 from numpy.lib import format as npy_format
 
 from ..shared.planes import choose_plane
-from ..shared.raw import Discretisation, check_length, raw_table
-from ..shared.request import Request
-from ..shared.table import Table
+from ..shared.raw import ByteLayout, check_length, raw_table
+from ..shared.request import ReadRequest
+from ..shared.table import InputTable
 
 
-def read(name: str, request: Request) -> Table:
+def read(name: str, request: ReadRequest) -> InputTable:
     request.refuse_variable(name)
     with Path(name).open("rb") as file:
         layout, offset = read_header(file), file.tell()
@@ -20,9 +20,9 @@ def read(name: str, request: Request) -> Table:
     return raw_table(name, offset, layout, plane)
 
 
-def read_header(file: IO[bytes]) -> Discretisation:
+def read_header(file: IO[bytes]) -> ByteLayout:
     """Leaves the file at the first value."""
     major, _ = npy_format.read_magic(file)
     parse = npy_format.read_array_header_1_0 if major == 1 else npy_format.read_array_header_2_0
     shape, by_columns, dtype = parse(file)
-    return Discretisation.dense(shape, dtype, by_columns)
+    return ByteLayout.dense(shape, dtype, by_columns)

@@ -6,18 +6,18 @@ from functools import partial
 from pathlib import Path
 
 from ...base.errors import InputError
-from ..shared.planes import Plane
-from ..shared.raw import Discretisation, check_length, raw_table, spooled_table
-from ..shared.request import Request
+from ..shared.planes import ArrayPlane
+from ..shared.raw import ByteLayout, check_length, raw_table, spooled_table
+from ..shared.request import ReadRequest
 from ..shared.spool import Spool
-from ..shared.table import SLAB_BYTES, Table
+from ..shared.table import SLAB_BYTES, InputTable
 from .npy import read_header
 from .variables import Variables, variable_table
 
 _LOCAL_HEADER = struct.Struct("<26xHH")  # of a zip member; it ends in the lengths of two fields that follow
 
 
-def read(name: str, request: Request) -> Table:
+def read(name: str, request: ReadRequest) -> InputTable:
     with zipfile.ZipFile(name) as archive:
         members = {
             m.filename.removesuffix(".npy"): m for m in archive.infolist() if m.filename.endswith(".npy")
@@ -39,8 +39,8 @@ def _table(
     members: dict[str, zipfile.ZipInfo],
     spool: Spool,
     key: str,
-    plane: Plane,
-) -> Table:
+    plane: ArrayPlane,
+) -> InputTable:
     member = members[key]
     with archive.open(member) as file:
         layout = read_header(file)
@@ -51,7 +51,7 @@ def _table(
         return spooled_table(name, spool, offset, layout, plane)
 
 
-def _layout(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Discretisation:
+def _layout(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> ByteLayout:
     with archive.open(member) as file:
         return read_header(file)
 

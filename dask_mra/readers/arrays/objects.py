@@ -15,17 +15,17 @@ import xarray as xr
 from ...base.errors import InputError
 from ..shared.access import Stamp
 from ..shared.coordinates import Coordinate, make_coordinate
-from ..shared.planes import Matrix, Plane, Stack, choose_plane
+from ..shared.planes import ArrayPlane, PlaneView, Stack, choose_plane
 from ..shared.raw import mapped_table
-from ..shared.request import Request
-from ..shared.table import ALL, Carried, Slabs, Table, check_array, read_slabs, span
+from ..shared.request import ReadRequest
+from ..shared.table import ALL, InputTable, LocalSlabs, Slabs, check_array, read_slabs, span
 from .dask_arrays import DaskCut
 from .variables import choose_variable, times_beside
 
 NAME = "the array"
 
 
-def array_table(data: Any, request: Request) -> Table:
+def array_table(data: Any, request: ReadRequest) -> InputTable:
     if request.dtype is not None:
         raise InputError("an array has a type of its own; dtype is for files of raw samples")
     if isinstance(data, xr.Dataset):
@@ -90,7 +90,7 @@ def _padded(rows: Sequence[np.ndarray]) -> np.ndarray:
     return padded
 
 
-def _from_pandas(data: pd.DataFrame | pd.Series, request: Request) -> np.ndarray | xr.DataArray:
+def _from_pandas(data: pd.DataFrame | pd.Series, request: ReadRequest) -> np.ndarray | xr.DataArray:
     if request.continuous and isinstance(data, pd.DataFrame):
         dates = data.select_dtypes(["datetime", "datetimetz", "timedelta"]).columns
         data = (data.set_index(dates[0]) if len(dates) else data).select_dtypes("number")
@@ -100,41 +100,41 @@ def _from_pandas(data: pd.DataFrame | pd.Series, request: Request) -> np.ndarray
     return data.to_numpy() if numbered or (data.ndim == 1 and data.dtype == object) else xr.DataArray(data)
 
 
-def _plain_table(array: Any, request: Request, plane: Plane | None = None) -> Table:
+def _plain_table(array: Any, request: ReadRequest, plane: ArrayPlane | None = None) -> InputTable:
     if isinstance(array, da.Array) and np.isnan(array.shape).any():
         raise InputError("the Dask array's shape is unknown; call its compute_chunk_sizes() first")
     plane = plane or choose_plane(NAME, array, request)
     if not isinstance(array, np.ndarray | da.Array):
         return _stored_table(array, plane)
     matrix = _view(array, plane)
-    table = Table(NAME, plane.shape, partial(Carried, matrix))
+    table = InputTable(NAME, plane.shape, partial(LocalSlabs, matrix))
     if isinstance(matrix, da.Array):
-        table = Table(NAME, plane.shape, DaskCut(matrix, request.spool), version=lambda: matrix.name)
+        table = InputTable(NAME, plane.shape, DaskCut(matrix, request.spool), version=lambda: matrix.name)
     elif not np.ma.isMaskedArray(matrix):
         matrix = np.asarray(matrix)
-        table = mapped_table(matrix) or replace(table, cut=partial(Carried, matrix))
+        table = mapped_table(matrix) or replace(table, cut=partial(LocalSlabs, matrix))
     return replace(table, reading=plane.reading)
 
 
-def _view(array: Any, plane: Plane) -> Any:
+def _view(array: Any, plane: ArrayPlane) -> Any:
     """The plane of a NumPy or Dask array, with nothing copied."""
     if isinstance(plane, Stack):
         return plane.arranged(array[plane.index(ALL, ALL)])
     return array[None] if array.ndim == 1 else array[:, :, plane.channel] if array.ndim == 3 else array
 
 
-def _stored_table(array: Any, plane: Plane) -> Table:
+def _stored_table(array: Any, plane: ArrayPlane) -> InputTable:
     """An array that another library has open. Those of h5py and Zarr are checked as their files are."""
-    table = Table(NAME, plane.shape, partial(Carried, Matrix(array, plane)), reading=plane.reading)
+    table = InputTable(NAME, plane.shape, partial(LocalSlabs, PlaneView(array, plane)), reading=plane.reading)
     library = type(array).__module__.partition(".")[0]
     if library == "h5py":
         import_module(".hdf5", __package__).check_complete(NAME, array)
     if library == "zarr":
-        return import_module(".zarr_store", __package__).watch_open(table, array, plane)
+        return import_module(".zarr_store", __package__).check_opened_array(table, array, plane)
     return table
 
 
-def _dataset_table(data: xr.Dataset, request: Request) -> Table:
+def _dataset_table(data: xr.Dataset, request: ReadRequest) -> InputTable:
     arrays = {str(name): array for name, array in data.data_vars.items()}
     name = choose_variable("the Dataset", arrays, request, set())
     array = arrays[name]
@@ -147,7 +147,7 @@ def _dataset_table(data: xr.Dataset, request: Request) -> Table:
     )
 
 
-def _labelled_table(array: xr.DataArray, request: Request) -> Table:
+def _labelled_table(array: xr.DataArray, request: ReadRequest) -> InputTable:
     labels = [_labels(array, dimension) for dimension in array.dims]
     words = [
         [str(word) for word in each.to_numpy()] if each is not None and each.dtype.kind in "OTU" else []
@@ -159,7 +159,7 @@ def _labelled_table(array: xr.DataArray, request: Request) -> Table:
         source = Path(array.encoding.get("source", ""))
         version = Stamp.of(source).version if source.is_file() else None
         cut = partial(_cut_lazy, array.variable, plane)
-        table = Table(NAME, plane.shape, cut, reading=plane.reading, version=version)
+        table = InputTable(NAME, plane.shape, cut, reading=plane.reading, version=version)
     else:
         table = _plain_table(array.data, request, plane)
     coordinates = tuple(_coordinate(each) for each in plane.of_axes(labels, None))
@@ -182,7 +182,7 @@ def _coordinate(labels: xr.DataArray | None) -> Coordinate | None:
 
 
 def _cut_lazy(
-    variable: xr.Variable, plane: Plane, axis: int, start: int, stop: int, across: slice = ALL
+    variable: xr.Variable, plane: ArrayPlane, axis: int, start: int, stop: int, across: slice = ALL
 ) -> Slabs:
     piece = variable[plane.index(*span(axis, start, stop, across))]
-    return partial(read_slabs, Matrix(piece, plane.of_part(piece.shape)), axis, 0, stop - start)
+    return partial(read_slabs, PlaneView(piece, plane.of_part(piece.shape)), axis, 0, stop - start)

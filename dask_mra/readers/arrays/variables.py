@@ -10,10 +10,10 @@ from ...base.errors import InputError
 from ...model.grid import MIN_POINTS
 from ..shared.channels import listing
 from ..shared.coordinates import Coordinate, make_coordinate, names_time
-from ..shared.planes import Plane, Shaped, choose_plane
-from ..shared.request import Request
+from ..shared.planes import ArrayPlane, Shaped, choose_plane
+from ..shared.request import ReadRequest
 from ..shared.stacks import may_be_images
-from ..shared.table import Table
+from ..shared.table import InputTable
 
 
 @dataclass(frozen=True)
@@ -26,12 +26,12 @@ class Variables:
 
     owner: str
     arrays: Mapping[str, Shaped]
-    table: Callable[[str, Plane], Table]
+    table: Callable[[str, ArrayPlane], InputTable]
     scales: Callable[[str], Sequence[str | None]] = lambda key: ()
     words: Callable[[str], Sequence[str]] = lambda key: ()
 
 
-def variable_table(variables: Variables, request: Request) -> Table:
+def variable_table(variables: Variables, request: ReadRequest) -> InputTable:
     """The array that was asked for, or the only one that fits, with its labels."""
     arrays = variables.arrays
     labels = {scale for key in arrays for scale in variables.scales(key) if scale}
@@ -48,13 +48,13 @@ def variable_table(variables: Variables, request: Request) -> Table:
     return replace(table, clocks=tuple(_scale(variables, scale) for scale in scales))
 
 
-def _scale(variables: Variables, key: str | None) -> Table | None:
+def _scale(variables: Variables, key: str | None) -> InputTable | None:
     if key is None or variables.arrays[key].dtype.kind not in "iufmM":
         return None
-    return replace(variables.table(key, Plane(variables.arrays[key].shape)), name=key)
+    return replace(variables.table(key, ArrayPlane(variables.arrays[key].shape)), name=key)
 
 
-def _coordinate(scale: Table | None) -> Coordinate | None:
+def _coordinate(scale: InputTable | None) -> Coordinate | None:
     if scale is None:
         return None
     values = np.concatenate([np.asarray(slab) for slab in scale.cut(0, 0, 1)()], axis=None)
@@ -74,7 +74,7 @@ def times_beside(arrays: Mapping[str, Shaped], key: str, length: int) -> str | N
     return found[0] if len(found) == 1 and length > 1 else None
 
 
-def choose_variable(owner: str, arrays: Mapping[str, Shaped], request: Request, scales: set[str]) -> str:
+def choose_variable(owner: str, arrays: Mapping[str, Shaped], request: ReadRequest, scales: set[str]) -> str:
     """The name of the array that was asked for, or of the only one that fits and is none of the `scales`."""
     if not arrays:
         raise InputError(f"{owner} holds no numeric array; save the observations as a plain matrix")

@@ -18,15 +18,15 @@ import xxhash
 import zarr
 
 from ..shared.access import changed, reading
-from ..shared.planes import Plane
-from ..shared.table import ALL, Cut, Slabs, Table, span
+from ..shared.planes import ArrayPlane
+from ..shared.table import ALL, Cut, InputTable, Slabs, span
 from .unwritten import count_chunks, warn_of_gaps
 
-FACTS = ("size", "mtime", "ETag")  # of a file, by which a change shows
+STATUS_KEYS = ("size", "mtime", "ETag")  # of a file, by which a change shows
 REQUESTS = 16  # in flight at once, to hide a server's latency
 NO_CHUNK = 2**64 - 1  # in a shard's index
 
-Facts = list[Any] | None
+FileStatus = list[Any] | None
 
 
 def is_absent(error: BaseException) -> bool:
@@ -40,7 +40,7 @@ def is_absent(error: BaseException) -> bool:
 
 
 @dataclass(frozen=True)
-class _Files:
+class _ChunkFiles:
     """The files that hold `ranges` of the grid of chunks, or of shards, of the array at `place`."""
 
     place: str
@@ -50,43 +50,43 @@ class _Files:
     def keys(self) -> Iterator[str]:
         return itertools.starmap(self.template.format, itertools.product(*self.ranges))
 
-    def look_up(self) -> list[Facts]:
+    def look_up(self) -> list[FileStatus]:
         files, root = _file_system(self.place)
         paths = [f"{root}/{key}" for key in self.keys()]
         if "://" not in self.place:
-            return [_facts(files, path) for path in paths]
+            return [_status(files, path) for path in paths]
         with ThreadPoolExecutor(REQUESTS) as pool:
-            return list(pool.map(partial(_facts, files), paths))
+            return list(pool.map(partial(_status, files), paths))
 
 
-def watched(table: Table, array: zarr.Array, place: str, plane: Plane) -> Table:
+def with_chunk_checks(table: InputTable, array: zarr.Array, place: str, plane: ArrayPlane) -> InputTable:
     """The table, with a warning now if chunks are missing, and an error later if those read have changed."""
-    grain = array.shards or array.chunks
+    file_shape = array.shards or array.chunks
     template = array.metadata.encode_chunk_key((0,) * array.ndim).replace("0", "{}")
-    files = _Files(
-        place, template, [range(-(-size // step)) for size, step in zip(array.shape, grain, strict=True)]
+    files = _ChunkFiles(
+        place, template, [range(-(-size // step)) for size, step in zip(array.shape, file_shape, strict=True)]
     )
-    facts = _listed(place) or dict(zip(files.keys(), files.look_up(), strict=True))
+    statuses = _listed(place) or dict(zip(files.keys(), files.look_up(), strict=True))
     fill = array.fill_value or 0
     # Zarr leaves out chunks that hold only the fill value, so a lost one cannot be told from those.
     if array.dtype.kind in "biuf" and np.isfinite(fill):
-        present = [key for key in files.keys() if facts.get(key)]  # noqa: SIM118
+        present = [key for key in files.keys() if statuses.get(key)]  # noqa: SIM118
         stored = _count_in_shards(array, place, present) if array.shards else len(present)
         warn_of_gaps(table.name, array, fill, stored, count_chunks(array.shape, array.chunks))
-    cut = _Watch(table.name, table.cut, files, facts, grain, plane)
-    return replace(table, cut=cut, version=lambda: str([facts[key] for key in sorted(facts)]))
+    cut = _CheckedCut(table.name, table.cut, files, statuses, file_shape, plane)
+    return replace(table, cut=cut, version=lambda: str([statuses[key] for key in sorted(statuses)]))
 
 
 @dataclass(frozen=True)
-class _Watch:
+class _CheckedCut:
     """A cut that sends along the digest of just the files that it will read."""
 
     name: str
     cut: Cut
-    files: _Files
-    facts: dict[str, Facts]
-    grain: tuple[int, ...]
-    plane: Plane
+    files: _ChunkFiles
+    statuses: dict[str, FileStatus]
+    file_shape: tuple[int, ...]
+    plane: ArrayPlane
 
     def __call__(self, axis: int, start: int, stop: int, across: slice = ALL) -> Slabs:
         index = self.plane.index(*span(axis, start, stop, across))
@@ -96,22 +96,22 @@ class _Watch:
         ]
         ranges = [
             range(part.start // step, -(-part.stop // step))
-            for part, step in zip(parts, self.grain, strict=True)
+            for part, step in zip(parts, self.file_shape, strict=True)
         ]
         files = replace(self.files, ranges=ranges)
-        digest = _digest(map(self.facts.get, files.keys()))
+        digest = _digest(map(self.statuses.get, files.keys()))
         return partial(_checked, self.name, self.cut(axis, start, stop, across), files, digest)
 
 
-def _checked(name: str, slabs: Slabs, files: _Files, digest: str) -> Iterator[np.ndarray]:
+def _checked(name: str, slabs: Slabs, files: _ChunkFiles, digest: str) -> Iterator[np.ndarray]:
     yield from slabs()
     with reading(name):
         if _digest(files.look_up()) != digest:
             raise changed(name)
 
 
-def _digest(facts: Iterable[Facts]) -> str:
-    return xxhash.xxh3_64_hexdigest(str(list(facts)).encode())
+def _digest(statuses: Iterable[FileStatus]) -> str:
+    return xxhash.xxh3_64_hexdigest(str(list(statuses)).encode())
 
 
 def _file_system(place: str) -> tuple[fsspec.AbstractFileSystem, str]:
@@ -119,8 +119,8 @@ def _file_system(place: str) -> tuple[fsspec.AbstractFileSystem, str]:
     return files, root.rstrip("/")
 
 
-def _listed(place: str) -> dict[str, Facts]:
-    """Empty where there is no listing. A web server's, if it has one, is a page without these facts."""
+def _listed(place: str) -> dict[str, FileStatus]:
+    """Empty where there is no listing. A web server's, if it has one, is a page without sizes and times."""
     if place.startswith(("http://", "https://")):
         return {}
     files, root = _file_system(place)
@@ -131,17 +131,19 @@ def _listed(place: str) -> dict[str, Facts]:
     linked = [path for path, detail in details.items() if detail.get("islink")]
     if any(details[path]["type"] != "file" for path in linked):  # a listing does not follow links
         return {}
-    return {path[len(root) + 1 :]: [detail.get(fact) for fact in FACTS] for path, detail in details.items()}
+    return {
+        path[len(root) + 1 :]: [detail.get(key) for key in STATUS_KEYS] for path, detail in details.items()
+    }
 
 
-def _facts(files: fsspec.AbstractFileSystem, path: str) -> Facts:
+def _status(files: fsspec.AbstractFileSystem, path: str) -> FileStatus:
     try:
         detail = files.info(path)
     except Exception as error:
         if is_absent(error):
             return None
         raise
-    return [detail.get(fact) for fact in FACTS]
+    return [detail.get(key) for key in STATUS_KEYS]
 
 
 def _count_in_shards(array: Any, place: str, keys: Sequence[str]) -> int:

@@ -17,19 +17,18 @@ from zarr.storage import FsspecStore, WrapperStore
 
 from ...base.errors import InputError
 from ..shared.access import InFile, Stamp
-from ..shared.planes import Plane, choose_plane
-from ..shared.request import Request
-from ..shared.table import Table, corrected
+from ..shared.planes import ArrayPlane, choose_plane
+from ..shared.request import ReadRequest
+from ..shared.table import InputTable, corrected
 from .conventions import Conventions
 from .variables import Variables, variable_table
-from .zarr_chunks import is_absent, watched
+from .zarr_chunks import is_absent, with_chunk_checks
 
 
-class _Served(WrapperStore):
-    """Allows for two habits of plain servers.
+class _PlainServerStore(WrapperStore):
+    """A store on a web server that answers "forbidden" for a missing key, or ignores byte ranges.
 
-    One without listings may answer "forbidden" for a key that it does not have, and one that ignores
-    ranges sends a whole shard.
+    The first is taken as "not found". The second sends a whole shard, from which the range is cut here.
     """
 
     # Newer Zarr reads parts of shards by this. The base class goes through `get`, and the wrapper past it.
@@ -50,7 +49,7 @@ class _Served(WrapperStore):
         return reply[byte_range.start : byte_range.end] if whole else reply
 
 
-def read(name: str, request: Request) -> Table:
+def read(name: str, request: ReadRequest) -> InputTable:
     place = name if "://" in name else str(Path(name).resolve())
     root = _open_root(name, place, "tif" if request.images else "npy")
     if isinstance(root, zarr.Array):
@@ -61,12 +60,12 @@ def read(name: str, request: Request) -> Table:
     return variable_table(Variables(name, arrays, table, scales, partial(_words, arrays)), request)
 
 
-def _table(name: str, place: str, arrays: dict[str, zarr.Array], key: str, plane: Plane) -> Table:
+def _table(name: str, place: str, arrays: dict[str, zarr.Array], key: str, plane: ArrayPlane) -> InputTable:
     conventions = _conventions(arrays[key])
     stamps = [] if "://" in place else [Stamp.of(Path(place, key))]
     cells = InFile(name, stamps, partial(_open, place, key), plane, conventions.decode)
-    table = Table(name, plane.shape, cells.cut, units=conventions.units, reading=plane.reading)
-    table = watched(table, arrays[key], posixpath.join(place, key), plane)
+    table = InputTable(name, plane.shape, cells.cut, units=conventions.units, reading=plane.reading)
+    table = with_chunk_checks(table, arrays[key], posixpath.join(place, key), plane)
     return (
         corrected(table, "with zeros", partial(_holds_zeros, table))
         if _has_default_fill(arrays[key])
@@ -74,22 +73,23 @@ def _table(name: str, place: str, arrays: dict[str, zarr.Array], key: str, plane
     )
 
 
-def _holds_zeros(table: Table) -> bool:
+def _holds_zeros(table: InputTable) -> bool:
     axis = int(table.shape[0] == 1)
     return any(np.any(slab == 0) for slab in table.cut(axis, 0, table.shape[axis])())
 
 
-def watch_open(table: Table, array: zarr.Array, plane: Plane) -> Table:
+def check_opened_array(table: InputTable, array: zarr.Array, plane: ArrayPlane) -> InputTable:
     """The table of an array that the user opened, checked as a file is if it lies in a folder."""
     if not isinstance(array.store, zarr.storage.LocalStore):
         return table
     return replace(
-        watched(table, array, str(Path(array.store.root, array.path).resolve()), plane), version=None
+        with_chunk_checks(table, array, str(Path(array.store.root, array.path).resolve()), plane),
+        version=None,
     )
 
 
 def _store(place: str) -> Store | str:
-    return _Served(FsspecStore.from_url(place, read_only=True)) if "://" in place else place
+    return _PlainServerStore(FsspecStore.from_url(place, read_only=True)) if "://" in place else place
 
 
 def _open_root(name: str, place: str, usual_suffix: str) -> zarr.Array | zarr.Group:

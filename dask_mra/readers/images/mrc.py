@@ -9,10 +9,10 @@ import numpy as np
 
 from ...base.errors import InputError
 from ..shared.planes import choose_plane
-from ..shared.raw import Discretisation, check_length, raw_table
-from ..shared.request import Request
+from ..shared.raw import ByteLayout, check_length, raw_table
+from ..shared.request import ReadRequest
 from ..shared.stacks import coloured, pixel_coordinates
-from ..shared.table import Table, corrected
+from ..shared.table import InputTable, corrected
 
 _RENAME = "rename it to end in .mrcs"
 _RGB_MODE = 16
@@ -20,11 +20,11 @@ _VOLUME_STACKS = range(401, 631)  # space groups
 _IMOD_STAMP, _IMOD_PLACE = 1146047817, 152  # the flags that follow the stamp say whether bytes are signed
 
 
-def read(name: str, request: Request) -> Table:
+def read(name: str, request: ReadRequest) -> InputTable:
     request.refuse_variable(name)
     header = _header(name)
     shape = int(header.nz), int(header.ny), int(header.nx)
-    layout, offset = Discretisation.dense(shape, _dtype(name, header)), header.nbytes + int(header.nsymbt)
+    layout, offset = ByteLayout.dense(shape, _dtype(name, header)), header.nbytes + int(header.nsymbt)
     check_length(
         name, layout, Path(name).stat().st_size - offset, "as when its header is out of date; save it again"
     )

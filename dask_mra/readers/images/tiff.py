@@ -15,18 +15,18 @@ import tifffile
 
 from ...base.errors import InputError
 from ..shared.access import Stamp, unchanged
-from ..shared.planes import Plane, choose_plane
-from ..shared.raw import Discretisation, raw_table
-from ..shared.request import Request
+from ..shared.planes import ArrayPlane, choose_plane
+from ..shared.raw import ByteLayout, raw_table
+from ..shared.request import ReadRequest
 from ..shared.stacks import pixel_coordinates
-from ..shared.table import ALL, SLAB_BYTES, Slabs, Table
+from ..shared.table import ALL, SLAB_BYTES, InputTable, Slabs
 from .tiff_metadata import imagej_calibration
 from .tiff_series import Series, all_series, check_one_pixel_size
 
 Decode = Callable[[np.ndarray], np.ndarray]
 
 
-def read(name: str, request: Request) -> Table:
+def read(name: str, request: ReadRequest) -> InputTable:
     request.refuse_variable(name)
     with _quiet(), _open(name) as file:
         _check_whole(file)
@@ -48,14 +48,14 @@ def read(name: str, request: Request) -> Table:
     )
 
 
-def _mapped(name: str, file: Any, series: Sequence[Series], decode: Decode) -> Table:
+def _mapped(name: str, file: Any, series: Sequence[Series], decode: Decode) -> InputTable:
     stored, page = series[0].stored, file.pages.first
     _check_count(file, stored.size // page.size, stored.dataoffset + stored.nbytes)
     offset, layout = series[0].byte_layout(page.dtype.newbyteorder(file.byteorder))
     return raw_table(name, offset, layout, _stack(name, layout), decode)
 
 
-def _paged(name: str, file: Any, series: Sequence[Series], decode: Decode) -> Table:
+def _paged(name: str, file: Any, series: Sequence[Series], decode: Decode) -> InputTable:
     first, unwanted = file.pages.first, set().union(*(each.unwanted_pages() for each in series))
     offsets = _pages(name, file)
     _check_count(file, len(offsets), 0)
@@ -63,15 +63,15 @@ def _paged(name: str, file: Any, series: Sequence[Series], decode: Decode) -> Ta
         raise InputError(f"{name} holds only other channels than the one that was picked; leave it out")
     colour = series[0].channel if series[0].axis == "S" else None
     image = _decoded(name, file, offsets[0], colour)  # a missing codec shows now
-    shape = _stack(name, Discretisation.dense((len(offsets), *image.shape), image.dtype)).shape
+    shape = _stack(name, ByteLayout.dense((len(offsets), *image.shape), image.dtype)).shape
     stamp = Stamp.of(name)
-    return Table(
+    return InputTable(
         name, shape, _Pages(name, stamp, offsets, first.nbytes, colour, decode), version=stamp.version
     )
 
 
-def _stack(name: str, layout: Discretisation) -> Plane:
-    return choose_plane(name, layout, Request(images=True), dims=("page", "y", "x")[-len(layout.shape) :])
+def _stack(name: str, layout: ByteLayout) -> ArrayPlane:
+    return choose_plane(name, layout, ReadRequest(images=True), dims=("page", "y", "x")[-len(layout.shape) :])
 
 
 @contextmanager

@@ -10,7 +10,7 @@ import numpy as np
 from ...base.errors import InputError
 from ..shared.channels import choose_channel
 from ..shared.coordinates import JITTER
-from ..shared.raw import Discretisation
+from ..shared.raw import ByteLayout
 from ..shared.stacks import coloured, not_flat
 from .tiff_metadata import UNKNOWN_SIZE, PixelSize, channel_names, ome_pixels, pixel_size
 
@@ -29,15 +29,15 @@ class Series:
     channel_name: str = ""
     doubt: str = ""
 
-    def byte_layout(self, dtype: np.dtype) -> tuple[int, Discretisation]:
+    def byte_layout(self, dtype: np.dtype) -> tuple[int, ByteLayout]:
         """Where the images begin and how they follow each other, if the series lies in one run."""
         stored, page = self.stored, self.stored.keyframe
         if not self.axis:
-            return stored.dataoffset, Discretisation.dense((stored.size // page.size, *page.shape), dtype)
-        strides = Discretisation.dense(stored.shape, dtype).strides
+            return stored.dataoffset, ByteLayout.dense((stored.size // page.size, *page.shape), dtype)
+        strides = ByteLayout.dense(stored.shape, dtype).strides
         picked = stored.axes.index(self.axis)
         kept = [i for i, size in enumerate(stored.shape) if size > 1 and i != picked]
-        layout = Discretisation(tuple(stored.shape[i] for i in kept), dtype, tuple(strides[i] for i in kept))
+        layout = ByteLayout(tuple(stored.shape[i] for i in kept), dtype, tuple(strides[i] for i in kept))
         return stored.dataoffset + self.channel * strides[picked], layout
 
     def unwanted_pages(self) -> set[int]:

@@ -6,7 +6,7 @@ import re
 from ...base.errors import InputError
 from ..shared.channels import choose_channel, split_units
 from ..shared.coordinates import names_time, time_units
-from ..shared.request import Request
+from ..shared.request import ReadRequest
 from ..shared.timing import Clock, find_timing
 from ..shared.trace import Trace, line_of
 from ..text.dialect import sniff_dialect
@@ -17,7 +17,7 @@ from ..text.samples import Columns
 _SWEEP = re.compile(r"(trace|sweep)\s*#?\d+", re.I)
 
 
-def read(name: str, request: Request) -> list[Trace]:
+def read(name: str, request: ReadRequest) -> list[Trace]:
     with open_text(name, request.encoding) as file:
         _, counts = next(file), next(file)
         *settings, titles = itertools.islice(file, int(re.split(r"[\s,]+", counts.strip())[0]) + 1)

@@ -14,7 +14,7 @@ import numpy as np
 from ...base.errors import InputError, ResultWarning
 from ..shared.access import Stamp
 from ..shared.channels import choose_channel
-from ..shared.request import Request
+from ..shared.request import ReadRequest
 from ..shared.trace import Trace, instrument_trace, version_of
 from ..text.encoding import header_text
 from .frames import Frames, count_frames
@@ -26,7 +26,7 @@ TYPES = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"}
 DEFAULT_UNITS = "uV"
 
 
-def read(name: str, request: Request) -> list[Trace]:
+def read(name: str, request: ReadRequest) -> list[Trace]:
     path = (
         Path(name).resolve() if name.lower().endswith(".vhdr") else Path(name).with_suffix(".vhdr").resolve()
     )

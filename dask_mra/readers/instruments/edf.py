@@ -12,23 +12,21 @@ import numpy as np
 from ...base.errors import InputError, ResultWarning
 from ..shared.access import Stamp
 from ..shared.channels import choose_channel
-from ..shared.raw import Discretisation, spooled_table
-from ..shared.request import Request
+from ..shared.raw import ByteLayout, spooled_table
+from ..shared.request import ReadRequest
 from ..shared.trace import Trace, instrument_trace, line_of, unpadded
 from ..text.encoding import header_text
 
 ENCODING = "latin-1"  # the standard asks for ASCII, but recorders write µV
 RECORDS = slice(236, 244)  # the header's count of data records, -1 while recording
-HEADER_BYTES, SIGNALS = (
-    slice(184, 192),
-    slice(252, 256),
-)  # where it gives its own size, and counts the signals
+HEADER_BYTES = slice(184, 192)  # where the header gives its own size
+SIGNALS = slice(252, 256)  # and the number of signals
 BLOCK = 256  # bytes of header for the file, and again for each signal
 SIGNAL_NUMBERS = ((104, 136), (216, 224))  # the bytes of a signal's block with its ranges, and its rate
 BDF = b"\xff"
 
 
-def read(name: str, request: Request) -> list[Trace]:
+def read(name: str, request: ReadRequest) -> list[Trace]:
     stamp = Stamp.of(name)
     header = _header(stamp.path)
     mended = _mended(header)
@@ -57,7 +55,7 @@ def read(name: str, request: Request) -> list[Trace]:
     if sliced:
         return [trace]
     values = np.ascontiguousarray(signal.data if calibrated else signal.digital, float)
-    layout = Discretisation.dense((1, length), values.dtype)
+    layout = ByteLayout.dense((1, length), values.dtype)
     table = spooled_table(name, request.spool, request.spool.append([values.data]), layout)
     return [replace(trace, cut=line_of(table.cut, 1, 0))]
 

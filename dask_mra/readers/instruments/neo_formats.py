@@ -16,7 +16,7 @@ from neo.rawio.neuralynxrawio.nlxheader import NlxHeader
 from ...base.errors import InputError, ResultWarning
 from ..shared.access import Stamp
 from ..shared.channels import choose_channel
-from ..shared.request import Request
+from ..shared.request import ReadRequest
 from ..shared.trace import Trace, instrument_trace, unpadded
 from .neo_files import files_read, former_version, nested_readers, place_to_open
 from .sweeps import split_at
@@ -30,7 +30,7 @@ OPEN_FILES = 4  # whose headers a worker remembers, since parsing one can take s
 _ONE_AT_A_TIME = threading.Lock()  # a reader's open files are not safe to share between threads
 
 
-def read(name: str, request: Request) -> list[Trace]:
+def read(name: str, request: ReadRequest) -> list[Trace]:
     path = Path(name).resolve()
     kind, stamps = _recognise(name, path)
     _warn_of_neighbours(name, kind, path)

@@ -11,14 +11,14 @@ from neo.rawio import openephysrawio as layout
 from ...base.errors import InputError
 from ..shared.access import Stamp
 from ..shared.channels import choose_channel
-from ..shared.request import Request
+from ..shared.request import ReadRequest
 from ..shared.trace import Trace, instrument_trace
 from .neo_files import former_version
 
 RECORD = np.dtype(layout.continuous_dtype)  # a time stamp, counted in samples, and the samples from there on
 
 
-def read(name: str, request: Request) -> list[Trace]:
+def read(name: str, request: ReadRequest) -> list[Trace]:
     stamp = Stamp.of(name)
     header, starts = layout.read_file_header(stamp.path), _records(stamp.path)["timestamp"]
     if (np.diff(starts) < layout.RECORD_SIZE).any():

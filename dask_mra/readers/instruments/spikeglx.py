@@ -8,13 +8,13 @@ from neo.rawio.spikeglxrawio import SpikeGLXRawIO, extract_stream_info, read_met
 
 from ..shared.access import Stamp
 from ..shared.channels import choose_channel
-from ..shared.request import Request
+from ..shared.request import ReadRequest
 from ..shared.trace import Trace, instrument_trace
 from .frames import Frames, count_frames
 from .neo_files import former_version
 
 
-def read(name: str, request: Request) -> list[Trace]:
+def read(name: str, request: ReadRequest) -> list[Trace]:
     samples, meta = (Path(name).absolute().with_suffix(suffix) for suffix in (".bin", ".meta"))
     stream = extract_stream_info(meta, read_meta_file(meta))
     names = [str(each) for each in stream["channel_names"]]

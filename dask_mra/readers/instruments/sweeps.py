@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 from ...model.spans import read_pieces
-from ..shared.trace import Samples, Stretch, Trace
+from ..shared.trace import Samples, Trace, TraceCut
 
 
 def split_at(trace: Trace, starts: Iterable[int]) -> list[Trace]:
@@ -22,7 +22,7 @@ def split_at(trace: Trace, starts: Iterable[int]) -> list[Trace]:
     ]
 
 
-def _shifted(cut: Stretch, offset: int, start: int, stop: int) -> Samples:
+def _shifted(cut: TraceCut, offset: int, start: int, stop: int) -> Samples:
     return cut(offset + start, offset + stop)
 
 

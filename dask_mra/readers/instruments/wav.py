@@ -11,13 +11,13 @@ import soundfile
 from ...base.errors import ResultWarning
 from ..shared.access import Stamp
 from ..shared.channels import choose_channel
-from ..shared.request import Request
+from ..shared.request import ReadRequest
 from ..shared.trace import Trace, instrument_trace
 
 _CUT_SHORT = re.compile(r"^data\s*: \d+ \(should be", re.M)  # libsndfile's log, when it reads what is left
 
 
-def read(name: str, request: Request) -> list[Trace]:
+def read(name: str, request: ReadRequest) -> list[Trace]:
     stamp, info = Stamp.of(name), soundfile.info(name)
     channel = choose_channel(name, [""] * info.channels, request.channel)
     # Programs that write to a pipe cannot fill in the length, so this need not be a loss.

@@ -17,7 +17,7 @@ import wfdb
 from ...base.errors import InputError
 from ..shared.access import Stamp
 from ..shared.channels import choose_channel
-from ..shared.request import Request
+from ..shared.request import ReadRequest
 from ..shared.trace import Trace, instrument_trace, version_of
 from ..text.encoding import header_text
 from .sweeps import cut_across
@@ -52,7 +52,7 @@ class _Segment:
         return header_text(self.header, written, self.encoding)
 
 
-def read(name: str, request: Request) -> list[Trace]:
+def read(name: str, request: ReadRequest) -> list[Trace]:
     header = Path(name).absolute().with_suffix(".hea")
     record = wfdb.rdheader(str(header.with_suffix("")))
     segments = _segments(name, header, record, request.encoding)

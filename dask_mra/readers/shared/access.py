@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ...base.errors import InputError
-from .planes import Matrix, Plane
+from .planes import ArrayPlane, PlaneView
 from .table import ALL, Slabs, read_slabs
 
 _OUTAGES = (errno.EBUSY, errno.ESTALE, errno.EHOSTUNREACH, errno.ENETUNREACH)
@@ -121,7 +121,7 @@ class InFile:
     name: str
     stamps: Sequence[Stamp]
     open: Callable[[], AbstractContextManager[Any]]
-    plane: Plane
+    plane: ArrayPlane
     decode: Callable[[Any], np.ndarray] = np.asarray
 
     def cut(self, axis: int, start: int, stop: int, across: slice = ALL) -> Slabs:
@@ -129,4 +129,4 @@ class InFile:
 
     def _slabs(self, axis: int, start: int, stop: int, across: slice) -> Iterator[np.ndarray]:
         with unchanged(self.name, self.stamps), self.open() as array:
-            yield from read_slabs(Matrix(array, self.plane), axis, start, stop, across, self.decode)
+            yield from read_slabs(PlaneView(array, self.plane), axis, start, stop, across, self.decode)

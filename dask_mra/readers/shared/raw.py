@@ -14,39 +14,39 @@ import numpy as np
 
 from ...base.errors import InputError
 from .access import InFile, Stamp
-from .planes import Matrix, Plane, as_it_is
+from .planes import ArrayPlane, PlaneView, whole_array
 from .spool import Spool
-from .table import SLAB_BYTES, Carried, Table
+from .table import SLAB_BYTES, InputTable, LocalSlabs
 
 MAPS = Path("/proc/self/maps")  # where Linux names the file behind each map; elsewhere, contents are compared
 _APPENDED = "as when several are saved to one open file; save them as one array, or a file each"
 
 
 @dataclass(frozen=True)
-class Discretisation:
-    """How the values of an array follow each other in a file. `strides` are in bytes."""
+class ByteLayout:
+    """The shape, type and byte strides of an array as it lies in a file."""
 
     shape: tuple[int, ...]
     dtype: np.dtype
     strides: tuple[int, ...]
 
     @classmethod
-    def dense(cls, shape: tuple[int, ...], dtype: np.dtype, by_columns: bool = False) -> "Discretisation":
+    def dense(cls, shape: tuple[int, ...], dtype: np.dtype, by_columns: bool = False) -> "ByteLayout":
         steps = np.cumprod([dtype.itemsize, *(shape if by_columns else shape[::-1])])[:-1].tolist()
         return cls(shape, dtype, tuple(steps if by_columns else steps[::-1]))
 
     @classmethod
-    def of(cls, array: np.ndarray) -> "Discretisation":
+    def of(cls, array: np.ndarray) -> "ByteLayout":
         return cls(array.shape, array.dtype, array.strides)
 
 
 @dataclass(frozen=True)
-class Raw:
+class MappedArray:
     """An array that is mapped anew for each slice, so that pages once read leave the process again."""
 
     map: Callable[[], np.ndarray]
     offset: int
-    layout: Discretisation
+    layout: ByteLayout
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -60,7 +60,7 @@ class Raw:
         return np.ndarray(self.shape, self.dtype, self.map(), self.offset, self.layout.strides)[index]
 
 
-def check_length(name: str, layout: Discretisation, found: int, surplus: str = _APPENDED) -> None:
+def check_length(name: str, layout: ByteLayout, found: int, surplus: str = _APPENDED) -> None:
     """Refuse an array with other than the `found` bytes. `surplus` is the cause and remedy of too many."""
     needed = math.prod(layout.shape) * layout.dtype.itemsize
     if found < needed:
@@ -75,27 +75,31 @@ def check_length(name: str, layout: Discretisation, found: int, surplus: str = _
 def raw_table(
     name: str,
     offset: int,
-    layout: Discretisation,
-    plane: Plane,
+    layout: ByteLayout,
+    plane: ArrayPlane,
     decode: Callable[[np.ndarray], np.ndarray] = np.asarray,
-) -> Table:
+) -> InputTable:
     """An array of the file `name`, which each worker reads for itself."""
     stamp = Stamp.of(name)
-    array = Raw(partial(np.memmap, stamp.path, mode="r"), offset, layout)
+    array = MappedArray(partial(_map_bytes, stamp.path), offset, layout)
     cells = InFile(name, [stamp], partial(nullcontext, array), plane, decode)
-    return Table(name, plane.shape, cells.cut, reading=plane.reading, version=stamp.version)
+    return InputTable(name, plane.shape, cells.cut, reading=plane.reading, version=stamp.version)
+
+
+def _map_bytes(path: Path) -> np.ndarray:
+    return np.memmap(path, np.uint8, "r")
 
 
 def spooled_table(
-    name: str, spool: Spool, offset: int, layout: Discretisation, plane: Plane | None = None
-) -> Table:
+    name: str, spool: Spool, offset: int, layout: ByteLayout, plane: ArrayPlane | None = None
+) -> InputTable:
     """An array of the file `name` that was converted into the spool."""
-    plane = plane or as_it_is(layout.shape)
-    matrix = Matrix(Raw(spool.map, offset, layout), plane)
-    return Table(name, plane.shape, partial(Carried, matrix), reading=plane.reading)
+    plane = plane or whole_array(layout.shape)
+    matrix = PlaneView(MappedArray(spool.map, offset, layout), plane)
+    return InputTable(name, plane.shape, partial(LocalSlabs, matrix), reading=plane.reading)
 
 
-def mapped_table(array: np.ndarray) -> Table | None:
+def mapped_table(array: np.ndarray) -> InputTable | None:
     """The table in a file behind any view of a `numpy.memmap`, if the file holds what the view shows."""
     root = owner(array)
     if not (isinstance(root, np.memmap) and isinstance(root.base, mmap.mmap)):
@@ -103,7 +107,7 @@ def mapped_table(array: np.ndarray) -> Table | None:
     if root.mode == "c" or root.filename is None or not _still_maps(root, Path(root.filename)):
         return None
     offset = root.offset + array.ctypes.data - root.ctypes.data
-    return raw_table(str(root.filename), offset, Discretisation.of(array), as_it_is(array.shape))
+    return raw_table(str(root.filename), offset, ByteLayout.of(array), whole_array(array.shape))
 
 
 def _still_maps(root: np.memmap, path: Path) -> bool:

@@ -8,7 +8,7 @@ from .spool import Spool
 
 
 @dataclass(frozen=True)
-class Request:
+class ReadRequest:
     """The options of a source that readers heed, and the place for what they convert.
 
     `continuous` asks for a recording rather than for rows, and `images` for a stack.

@@ -27,8 +27,8 @@ class Cut(Protocol):
 
 
 @dataclass(frozen=True)
-class Table:
-    """An array as its owner sees it.
+class InputTable:
+    """One file's or array's observations, unread: `cut` gives a function that reads some of them.
 
     `reading` says which choices were made in reading it, and `notes` what else a user should be told.
     `version` gives a text that changes when the content does, for content that is costly to read.
@@ -48,14 +48,14 @@ class Table:
     version: Callable[[], str] | None = None
     notes: tuple[str, ...] = ()
     headings: tuple[Sequence[str], ...] = ((), ())
-    clocks: tuple["Table | None", ...] = (None, None)
-    as_released: Callable[[], "Table"] | None = None
+    clocks: tuple["InputTable | None", ...] = (None, None)
+    as_released: Callable[[], "InputTable"] | None = None
     released_version: Callable[[], str] | None = None
     oriented: bool = False
     doubt: str = ""
 
 
-def corrected(table: Table, how: str, changes_values: Callable[[], bool] = lambda: True) -> Table:
+def corrected(table: InputTable, how: str, changes_values: Callable[[], bool] = lambda: True) -> InputTable:
     """A table that release 0.3 misread in a few values at most, with a version that says `how` it differs.
 
     The digest of a huge input only samples it, and could let an old store go on under the new reading.
@@ -135,7 +135,7 @@ def read_slabs(
 
 
 @dataclass(frozen=True)
-class Carried:
+class LocalSlabs:
     """Slabs of an array that only this process can reach. Sent elsewhere, they take their values along."""
 
     array: Any
@@ -149,4 +149,4 @@ class Carried:
 
     def __reduce__(self) -> tuple[type, tuple[np.ndarray, int, int, int]]:
         values = self.array[span(self.axis, self.start, self.stop, self.across)]
-        return Carried, (values, self.axis, 0, self.stop - self.start)
+        return LocalSlabs, (values, self.axis, 0, self.stop - self.start)

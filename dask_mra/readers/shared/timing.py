@@ -11,7 +11,7 @@ import numpy as np
 from ...base.errors import InputError, ResultWarning
 from ...base.sampling import Sampling
 from .coordinates import JITTER
-from .trace import Samples, Stretch, Trace
+from .trace import Samples, Trace, TraceCut
 
 STAMPS_AT_ONCE = 2**20
 MOSTLY_ONE_WAY = 0.9  # of a column's changes: time stamps may be out of order now and then, noise often
@@ -41,13 +41,13 @@ class Clock:
     A `calendar` of days may be uneven by its nature, as one of working days is.
     """
 
-    cut: Stretch
+    cut: TraceCut
     units: str = ""
     named: bool = False
     calendar: bool = False
 
 
-def looks_like_time(cut: Stretch, length: int) -> bool:
+def looks_like_time(cut: TraceCut, length: int) -> bool:
     """Whether the first values keep going one way, as no recorded signal does."""
     values = cut(0, min(length, STAMPS_AT_ONCE))()
     steps = np.diff(values[np.isfinite(values)])
@@ -115,7 +115,7 @@ def _warn(message: str) -> None:
     warnings.warn(message, ResultWarning, stacklevel=2)
 
 
-def _stamps(cut: Stretch, length: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def _stamps(cut: TraceCut, length: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """The rows that have a time, and their times, in batches that begin with the last of the one before."""
     rows, times = np.zeros(0, int), np.zeros(0)
     for start in range(0, length, STAMPS_AT_ONCE):
@@ -126,7 +126,7 @@ def _stamps(cut: Stretch, length: int) -> Iterator[tuple[np.ndarray, np.ndarray]
             yield rows, times
 
 
-def _find_runs(cut: Stretch, length: int) -> _Runs:
+def _find_runs(cut: TraceCut, length: int) -> _Runs:
     step, begins, starts, ends = 0.0, [], [], []
     for rows, times in _stamps(cut, length):
         steps = np.diff(times)
@@ -158,7 +158,7 @@ def _usual(steps: np.ndarray) -> float:
     return float(steps[steps <= (1 + MAX_OFF_GRID + JITTER) * middle].mean())
 
 
-def _check_grid(cut: Stretch, edges: np.ndarray, anchors: np.ndarray, step: float) -> None:
+def _check_grid(cut: TraceCut, edges: np.ndarray, anchors: np.ndarray, step: float) -> None:
     """Each step may be near the usual one while the rate drifts or changes."""
     for rows, times in _stamps(cut, int(edges[-1])):
         row, time = anchors[np.searchsorted(edges, rows, "right") - 1].T
@@ -181,7 +181,7 @@ def _at(rows: np.ndarray, times: np.ndarray, i: int | np.integer) -> str:
     return f"at sample {rows[i]:,} (counting from 0), time {times[i]:.12g}"
 
 
-def _cut_runs(cut: Stretch, runs: _Runs, start: int, stop: int) -> Samples:
+def _cut_runs(cut: TraceCut, runs: _Runs, start: int, stop: int) -> Samples:
     first, last = np.searchsorted(runs.places, [start, stop - 1], "right") - 1
     rows, places = runs.rows[first : last + 2], runs.places[first : last + 1]
     low, high = min(rows[0] + start - places[0], rows[1]), min(rows[-2] + stop - places[-1], rows[-1])

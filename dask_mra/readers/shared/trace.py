@@ -10,23 +10,24 @@ import numpy as np
 from ...base.errors import InputError
 from .access import Stamp, unchanged
 from .coordinates import Coordinate
-from .table import ALL, Cut, Slabs, Table, one_dimensional
+from .table import ALL, Cut, InputTable, Slabs, one_dimensional
 
 # Gives a stretch of a trace as float64, with NaN where samples are missing. It can be sent to a worker.
 Samples = Callable[[], np.ndarray]
-Stretch = Callable[[int, int], Samples]
+TraceCut = Callable[[int, int], Samples]
 
 
 @dataclass(frozen=True)
 class Trace:
-    """One sweep or file. `spacing` is None if the data do not say; `reading` and `version` are a Table's.
+    """One sweep or file. `spacing` is None if the data do not say.
 
-    `former_version` is the version that release 0.2 gave the same files, where that may differ.
+    `reading` and `version` are as in InputTable. `former_version` is the version that release 0.2 gave
+    the same files, where that may differ.
     """
 
     name: str
     length: int
-    cut: Stretch
+    cut: TraceCut
     spacing: float | None = None
     x_units: str = ""
     units: str = ""
@@ -76,7 +77,7 @@ def _read_unchanged(
         return np.array(read(start, stop), float).reshape(stop - start)
 
 
-def line_of(cut: Cut, axis: int, number: int) -> Stretch:
+def line_of(cut: Cut, axis: int, number: int) -> TraceCut:
     """Stretches of a table's row or column `number`, which runs along `axis`."""
     return lambda start, stop: partial(_joined, cut(axis, start, stop, slice(number, number + 1)))
 
@@ -85,7 +86,7 @@ def _joined(slabs: Slabs) -> np.ndarray:
     return np.concatenate([np.ma.filled(slab[:, 0].astype(float), np.nan) for slab in slabs()])
 
 
-def sweeps_table(name: str, sweeps: Sequence[Trace]) -> Table:
+def sweeps_table(name: str, sweeps: Sequence[Trace]) -> InputTable:
     """A row for each sweep, with NaN after the end of the shorter ones."""
     first, points = sweeps[0], max(sweep.length for sweep in sweeps)
     if len(sweeps) == 1:
@@ -96,7 +97,7 @@ def sweeps_table(name: str, sweeps: Sequence[Trace]) -> Table:
         )
     times = Coordinate("time", np.arange(points) * first.spacing, first.x_units) if first.spacing else None
     cut = partial(_cut_sweeps, sweeps, points)
-    return Table(
+    return InputTable(
         name,
         (len(sweeps), points),
         cut,

@@ -12,22 +12,22 @@ from ...base.errors import InputError, ResultWarning
 from ...model.grid import MIN_POINTS
 from ..shared.channels import split_units
 from ..shared.coordinates import names_time
-from ..shared.request import Request
-from ..shared.table import Table
+from ..shared.request import ReadRequest
+from ..shared.table import InputTable
 from .dates import has_time
 from .dialect import Dialect
 from .encoding import open_text
 from .lines import Line, content, count_words, is_wordy, opening, trimmed
 from .quantities import common_unit, split_quantity
 from .samples import Columns
-from .spelled import TIME, Survey, is_spelled, spelled_columns
+from .spelled import TIME, SniffedRows, is_spelled, spelled_columns
 
 JUDGED = 64  # lines, the last of those sniffed, that show what each column holds
 _DAMAGED = re.compile(r"^#|^[-+]?\d+$|\d[.,]\d")  # a spreadsheet's error, or a number
 _UNITS = re.compile(r"[kmunpµμ]?[sVA]|secs?|seconds|min|counts?|a\.?u\.?|°C|%|-|[(\[].*[)\]]")
 
 
-def is_tall(head: Sequence[tuple[int, str]], dialect: Dialect, request: Request) -> bool:
+def is_tall(head: Sequence[tuple[int, str]], dialect: Dialect, request: ReadRequest) -> bool:
     """Whether the lines are samples rather than sweeps."""
     width = len(dialect.split(head[-1][1]))
     words = [
@@ -43,20 +43,24 @@ def is_tall(head: Sequence[tuple[int, str]], dialect: Dialect, request: Request)
     )
 
 
-def columns_table(name: str, head: Sequence[tuple[int, str]], dialect: Dialect, request: Request) -> Table:
+def columns_table(
+    name: str, head: Sequence[tuple[int, str]], dialect: Dialect, request: ReadRequest
+) -> InputTable:
     """The columns of numbers and of times, under their headings. Columns of words are passed over."""
     dialect = _settle_commas(name, head, dialect, request)
     lines = [Line(number, trimmed(dialect.split(text))) for number, text in head]
-    survey = Survey(name, _judged_rows(name, lines, dialect), dialect, partial(_rows, name, dialect, request))
-    width = len(survey.rows[0])
-    plain = [k for k in range(width) if any(survey.cells(k)) and not is_wordy(survey.cells(k), dialect)]
-    first = _first_sample(lines, plain, [k for k in range(width) if survey.is_spelled(k)], dialect)
+    sniffed = SniffedRows(
+        name, _judged_rows(name, lines, dialect), dialect, partial(_rows, name, dialect, request)
+    )
+    width = len(sniffed.rows[0])
+    plain = [k for k in range(width) if any(sniffed.cells(k)) and not is_wordy(sniffed.cells(k), dialect)]
+    first = _first_sample(lines, plain, [k for k in range(width) if sniffed.is_spelled(k)], dialect)
     first += request.header is True and _has_data(lines[0].cells, dialect)
     above = [line.cells for line in lines[:first]]
     headings = _headings(above, width)
-    spelled = spelled_columns(survey, headings, plain)
+    spelled = spelled_columns(sniffed, headings, plain)
     kept = sorted({*plain, *spelled})
-    _check_times(survey, headings, kept, any(each.heading == TIME for each in spelled.values()))
+    _check_times(sniffed, headings, kept, any(each.heading == TIME for each in spelled.values()))
     kept = kept[1:] if request.index and 0 in kept else kept
     columns = Columns(name, dialect, width, kept, {k: each.convert for k, each in spelled.items()}, above)
     with open_text(name, request.encoding) as file:
@@ -90,21 +94,23 @@ def _judged_rows(name: str, lines: Sequence[Line], dialect: Dialect) -> list[lis
     return rows
 
 
-def _rows(name: str, dialect: Dialect, request: Request) -> Iterator[list[str]]:
+def _rows(name: str, dialect: Dialect, request: ReadRequest) -> Iterator[list[str]]:
     with open_text(name, request.encoding) as file:
         yield from (dialect.split(text) for _, text in content(file))
 
 
-def _check_times(survey: Survey, headings: Sequence[str], kept: Sequence[int], timed: bool) -> None:
+def _check_times(sniffed: SniffedRows, headings: Sequence[str], kept: Sequence[int], timed: bool) -> None:
     for k, heading in enumerate(headings):
         if names_time(heading) and k not in kept and not timed:
             raise InputError(
-                f"the times of {survey.name} ({opening(survey.cells(k))}) cannot be read; "
+                f"the times of {sniffed.name} ({opening(sniffed.cells(k))}) cannot be read; "
                 "give numbers, hh:mm:ss.fff or ISO dates"
             )
 
 
-def _settle_commas(name: str, head: Sequence[tuple[int, str]], dialect: Dialect, request: Request) -> Dialect:
+def _settle_commas(
+    name: str, head: Sequence[tuple[int, str]], dialect: Dialect, request: ReadRequest
+) -> Dialect:
     """Lines such as 3,25 are one number each, unless what precedes the comma keeps rising."""
     texts = [text.strip() for _, text in head[-JUDGED:]]
     pairs = [match for text in texts if (match := re.fullmatch(r"([-+]?\d+),\d+([eE][-+]?\d+)?", text))]

@@ -38,7 +38,7 @@ _DURATION = re.compile(r"(\d+) days?")  # as pandas writes a timedelta
 
 
 class Moment(NamedTuple):
-    """The date as it is written, or "", and the seconds into that day. The clock turns after `period`."""
+    """The date as it is written, or "", and the seconds into that day. The clock wraps after `period`."""
 
     date: str
     seconds: float | None

@@ -10,9 +10,9 @@ import numpy as np
 
 from ...base.errors import InputError, ResultWarning
 from ..shared.planes import refuse_channel
-from ..shared.raw import Discretisation, spooled_table
-from ..shared.request import Request
-from ..shared.table import Table
+from ..shared.raw import ByteLayout, spooled_table
+from ..shared.request import ReadRequest
+from ..shared.table import InputTable
 from .columns import columns_table, is_tall
 from .dialect import Dialect, sniff_dialect
 from .encoding import open_text
@@ -24,7 +24,7 @@ from .rows import Cells, Rows
 from .summaries import few_are_summaries, summary_label
 
 
-def read(name: str, request: Request) -> Table:
+def read(name: str, request: ReadRequest) -> InputTable:
     request.refuse_variable(name)
     with open_text(name, request.encoding) as file:
         head = first_lines(content(file))
@@ -47,7 +47,9 @@ def read(name: str, request: Request) -> Table:
     return _convert(name, len(head), dialect, request, width)
 
 
-def _convert(name: str, sniffed: int, dialect: Dialect, request: Request, width: int | None = None) -> Table:
+def _convert(
+    name: str, sniffed: int, dialect: Dialect, request: ReadRequest, width: int | None = None
+) -> InputTable:
     with open_text(name, request.encoding) as file:
         lines: Cells = ((number, dialect.split(text)) for number, text in content(file))
         lines = padded(lines, width, dialect) if width else lines
@@ -59,7 +61,7 @@ def _convert(name: str, sniffed: int, dialect: Dialect, request: Request, width:
         rows = Rows(name, dialect, find_margins(name, plain, dialect, request), request, heeds_summaries)
         offset = request.spool.append(rows.convert(itertools.chain(head, lines)))
     margins = rows.margins
-    layout = Discretisation.dense((len(rows.labels), len(rows.columns)), np.dtype(float))
+    layout = ByteLayout.dense((len(rows.labels), len(rows.columns)), np.dtype(float))
     notes = _left_out("summary row", rows.summary_rows) + _left_out("summary column", rows.summary_columns)
     notes += _left_out("blank column", blank)
     for message in filter(

@@ -12,11 +12,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...base.errors import InputError
-from ..shared.request import Request
+from ..shared.request import ReadRequest
 from .dialect import Dialect
 from .lines import Line, count_words, is_prose, is_title, is_wordy, opening
 from .quantities import common_unit, in_unit
-from .regularity import TELLING, Margin, is_whole, stands_out, whole_among_fractions
+from .regularity import TELLING, IsMargin, is_whole, stands_out, whole_among_fractions
 
 JUMP = 10  # how much further from its neighbour than that is from the next a column must be to be suspect
 _INDEX_NAME = re.compile(
@@ -44,7 +44,7 @@ class Margins:
         return ["", *header][-self.width :][self.index : self.stop]
 
 
-def find_margins(name: str, lines: Sequence[Line], dialect: Dialect, request: Request) -> Margins:
+def find_margins(name: str, lines: Sequence[Line], dialect: Dialect, request: ReadRequest) -> Margins:
     """Judge by the first lines of a file."""
     width = common_width(lines, dialect)
     headers, body = _split_off_headers(name, lines, width, dialect, request.header)
@@ -81,11 +81,11 @@ def _split_off_headers(
     headers: list[list[str]] = []
     for i, line in enumerate(lines):
         fits = len(line.cells) in (width, width - 1)
-        margin = Margin.YES if fits and is_prose(line.cells[1:] or line.cells, dialect) else Margin.NO
+        margin = IsMargin.YES if fits and is_prose(line.cells[1:] or line.cells, dialect) else IsMargin.NO
         if fits and not margin and wanted is not False:
             below = [other.cells for other in lines[i + 1 :] if len(other.cells) == width]
-            margin = Margin.YES if wanted and not headers else _numeric_header(line.cells, below, dialect)
-        if margin == Margin.PERHAPS and wanted is None:
+            margin = IsMargin.YES if wanted and not headers else _numeric_header(line.cells, below, dialect)
+        if margin == IsMargin.PERHAPS and wanted is None:
             raise InputError(
                 f"line {line.number} of {name} ({opening(line.cells)}) may be a header of times or may be "
                 "data; say which with header=True or False (--header or --no-header)"
@@ -97,9 +97,9 @@ def _split_off_headers(
     return headers, []
 
 
-def _numeric_header(cells: list[str], below: Sequence[list[str]], dialect: Dialect) -> Margin:
+def _numeric_header(cells: list[str], below: Sequence[list[str]], dialect: Dialect) -> IsMargin:
     if not below:
-        return Margin.NO
+        return IsMargin.NO
     values, far = dialect.numbers(cells), dialect.numbers(below[-1])
     # The corner may hold anything, and there may be several columns of labels.
     labels = max(1, int(np.isfinite(values).argmax()))
@@ -107,7 +107,7 @@ def _numeric_header(cells: list[str], below: Sequence[list[str]], dialect: Diale
     if np.isfinite(values[0]) or not np.isfinite(values[labels:]).all():
         return margin
     first, last = (dialect.numbers([row[side] for row in below]) for side in (0, -1))
-    return Margin.YES if np.isfinite(first[0]) and stands_out(first, last) == Margin.YES else margin
+    return IsMargin.YES if np.isfinite(first[0]) and stands_out(first, last) == IsMargin.YES else margin
 
 
 def _count_index(
@@ -115,31 +115,31 @@ def _count_index(
 ) -> int:
     for k in range(len(rows[0]) - 1):
         margin = _index_by_values(rows, k, dialect)
-        if names:  # two reasons for doubt make one for certainty
+        if names:  # PERHAPS by its values and PERHAPS by its heading add up to YES
             whole = is_whole(dialect.numbers([row[k] for row in rows]))
-            margin = Margin(min(margin + _index_by_name(names, k, whole, dialect), Margin.YES))
-        if margin == Margin.PERHAPS and wanted is None:
+            margin = IsMargin(min(margin + _index_by_name(names, k, whole, dialect), IsMargin.YES))
+        if margin == IsMargin.PERHAPS and wanted is None:
             raise InputError(
                 f"column {k + 1} of {name} ({opening([row[k] for row in rows])}) may be an index or may be "
                 "data; say which with index=True or False (--index or --no-index)"
             )
-        if margin == Margin.NO and not (wanted and k == 0):
+        if margin == IsMargin.NO and not (wanted and k == 0):
             return k
     return len(rows[0]) - 1
 
 
-def _index_by_values(rows: Sequence[list[str]], k: int, dialect: Dialect) -> Margin:
+def _index_by_values(rows: Sequence[list[str]], k: int, dialect: Dialect) -> IsMargin:
     cells = [row[k] for row in rows]
     if is_wordy(cells, dialect) or not any(cells):
-        return Margin.PERHAPS if _may_be_measured(cells, dialect) else Margin.YES
+        return IsMargin.PERHAPS if _may_be_measured(cells, dialect) else IsMargin.YES
     values, far = dialect.numbers(cells), dialect.numbers([row[-1] for row in rows])
     if margin := stands_out(values, far):
         return margin
     if min(len(rows), len(rows[0]) - k) < TELLING:
-        return Margin.NO
+        return IsMargin.NO
     second, third = (dialect.numbers([row[k + i] for row in rows]) for i in (1, 2))
     jumps = np.median(np.abs(values - second)) > JUMP * np.median(np.abs(second - third)) > 0
-    return Margin.PERHAPS if jumps or whole_among_fractions(values, second) else Margin.NO
+    return IsMargin.PERHAPS if jumps or whole_among_fractions(values, second) else IsMargin.NO
 
 
 def _may_be_measured(cells: Sequence[str], dialect: Dialect) -> bool:
@@ -150,15 +150,15 @@ def _may_be_measured(cells: Sequence[str], dialect: Dialect) -> bool:
     return 2 * len(set(cells)) > len(cells) and bool((steps > 0).any() and (steps < 0).any())
 
 
-def _index_by_name(names: Sequence[str | None], k: int, whole: bool, dialect: Dialect) -> Margin:
+def _index_by_name(names: Sequence[str | None], k: int, whole: bool, dialect: Dialect) -> IsMargin:
     """Whether the heading of column k differs in kind from the rest, as "trial" from "t0", "t1"."""
     name = names[k]
     if not name:
-        return Margin.YES if name == "" and whole else Margin.PERHAPS
+        return IsMargin.YES if name == "" and whole else IsMargin.PERHAPS
     own, next_to_last, last = (_stem(each or "", dialect) for each in (name, *names[-2:]))
     if own != last and _INDEX_NAME.fullmatch(name):
-        return Margin.YES
-    return Margin.PERHAPS if own != last == next_to_last else Margin.NO
+        return IsMargin.YES
+    return IsMargin.PERHAPS if own != last == next_to_last else IsMargin.NO
 
 
 def _stem(name: str, dialect: Dialect) -> str:
@@ -184,7 +184,7 @@ def _doubt_of_last_column(name: str, rows: Sequence[list[str]], dialect: Dialect
     if min(len(rows), len(rows[0])) < TELLING:
         return ""
     last, before = (dialect.numbers([row[side] for row in rows]) for side in (-1, -2))
-    if not (whole_among_fractions(last, before) or stands_out(last, before) == Margin.YES):
+    if not (whole_among_fractions(last, before) or stands_out(last, before) == IsMargin.YES):
         return ""
     return (
         f"the last column of {name} ({opening([row[-1] for row in rows])}) is unlike the others, "

@@ -10,36 +10,38 @@ TELLING = 8  # values from which on a steady rise is no longer put down to chanc
 MOSTLY = 0.75  # a share of fractions at which a column of whole numbers is no accident of rounding
 
 
-class Margin(IntEnum):
+class IsMargin(IntEnum):
+    """Whether a row or column labels the data, and is no part of them."""
+
     NO = 0
     PERHAPS = 1
     YES = 2
 
 
-def stands_out(values: np.ndarray, far: np.ndarray) -> Margin:
+def stands_out(values: np.ndarray, far: np.ndarray) -> IsMargin:
     """Whether a row or column is regular, as times and counters are, while one on the far side is less so."""
     margin = _regularity(values)
     if margin <= _regularity(far):
-        return Margin.NO
-    if len(values) < TELLING and margin == Margin.PERHAPS and whole_among_fractions(values, far):
-        return Margin.YES
+        return IsMargin.NO
+    if len(values) < TELLING and margin == IsMargin.PERHAPS and whole_among_fractions(values, far):
+        return IsMargin.YES
     return margin
 
 
-def _regularity(values: np.ndarray) -> Margin:
+def _regularity(values: np.ndarray) -> IsMargin:
     if len(values) < 2 or not np.isfinite(values).all():
-        return Margin.NO
+        return IsMargin.NO
     steps = np.diff(values)
     if len(values) >= TELLING:
         if even_step(values):
-            return Margin.YES
+            return IsMargin.YES
         steady = (steps >= 0).all() or (steps <= 0).all()
-        return Margin.PERHAPS if steady and np.count_nonzero(steps) >= TELLING - 1 else Margin.NO
+        return IsMargin.PERHAPS if steady and np.count_nonzero(steps) >= TELLING - 1 else IsMargin.NO
     counts = values[0] in (0, 1) and (steps == 1).all()
     even = len(values) > 2 and steps[0] != 0 and np.allclose(steps, steps[0], rtol=1e-6, atol=0)
     if not (counts or even):
-        return Margin.NO
-    return Margin.YES if len(values) > TELLING // 2 else Margin.PERHAPS
+        return IsMargin.NO
+    return IsMargin.YES if len(values) > TELLING // 2 else IsMargin.PERHAPS
 
 
 def whole_among_fractions(values: np.ndarray, others: np.ndarray) -> bool:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from ...base.errors import InputError
-from ..shared.request import Request
+from ..shared.request import ReadRequest
 from ..shared.table import SKIP_REMEDY
 from .dialect import Dialect
 from .lines import trimmed
@@ -20,7 +20,7 @@ class Rows:
     """Turns lines into rows of float64, and notes the number in the last index column of each."""
 
     def __init__(
-        self, name: str, dialect: Dialect, margins: Margins, request: Request, heeds_summaries: bool
+        self, name: str, dialect: Dialect, margins: Margins, request: ReadRequest, heeds_summaries: bool
     ) -> None:
         self.name, self.dialect, self.margins, self.request = name, dialect, margins, request
         self.heeds_summaries = heeds_summaries

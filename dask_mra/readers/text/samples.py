@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...base.errors import InputError, ResultWarning
-from ..shared.raw import Discretisation, spooled_table
-from ..shared.request import Request
-from ..shared.table import Table
+from ..shared.raw import ByteLayout, spooled_table
+from ..shared.request import ReadRequest
+from ..shared.table import InputTable
 from .dialect import Dialect
 from .lines import opening, trimmed
 from .summaries import summary_label
@@ -33,14 +33,14 @@ class Columns:
     count: int = 0
     summaries: list[str] = field(default_factory=list)
 
-    def table(self, lines: Iterable[tuple[int, str]], request: Request) -> Table:
+    def table(self, lines: Iterable[tuple[int, str]], request: ReadRequest) -> InputTable:
         offset = request.spool.append(self._convert(iter(lines)))
         if self.summaries:
             message = f"{self.name}: summary rows {opening([repr(each) for each in self.summaries])} left out"
             warnings.warn(message, ResultWarning, stacklevel=2)
         if not self.count:
             raise InputError(f"{self.name} has no rows of numbers; give a line per sample")
-        layout = Discretisation.dense((self.count, len(self.kept)), np.dtype(float))
+        layout = ByteLayout.dense((self.count, len(self.kept)), np.dtype(float))
         return spooled_table(self.name, request.spool, offset, layout)
 
     def _convert(self, lines: Iterator[tuple[int, str]]) -> Iterator[memoryview]:

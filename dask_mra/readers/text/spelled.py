@@ -1,4 +1,7 @@
-"""Which columns of a recording hold more than plain numbers: dates, times of day, or numbers with units."""
+"""Which columns of a recording hold more than plain numbers: dates, times of day, or numbers with units.
+
+Such cells are called spelled here.
+"""
 
 import re
 import warnings
@@ -22,7 +25,7 @@ TIME = "time (s)"  # the heading of a clock, once it is read
 
 
 @dataclass(frozen=True)
-class Spelled:
+class ConvertedColumn:
     """How such a column is read, and the heading that says what comes of it."""
 
     convert: Convert
@@ -30,7 +33,7 @@ class Spelled:
 
 
 @dataclass(frozen=True)
-class Survey:
+class SniffedRows:
     """Some `rows` of a file, all of one width, and a way to go through `everything` in it."""
 
     name: str
@@ -53,20 +56,22 @@ def is_spelled(cell: str) -> bool:
     return has_time(cell) or is_date(cell) or bool(split_quantity(cell)[1])
 
 
-def spelled_columns(survey: Survey, headings: Sequence[str], plain: Sequence[int]) -> dict[int, Spelled]:
+def spelled_columns(
+    sniffed: SniffedRows, headings: Sequence[str], plain: Sequence[int]
+) -> dict[int, ConvertedColumn]:
     """By their numbers. `plain` are the columns of bare numbers."""
-    dates = [k for k, heading in enumerate(headings) if _holds_dates(survey, k, heading)]
-    found = _clocks(survey, headings, dates)
+    dates = [k for k, heading in enumerate(headings) if _holds_dates(sniffed, k, heading)]
+    found = _clocks(sniffed, headings, dates)
     timed = bool(found) or any(names_time(headings[k]) for k in plain)
-    if dates and not timed and _all_differ(survey.cells(dates[0])):
-        found[dates[0]] = Spelled(_written(survey, dates[:1], DAY), f"date ({DAYS})")
+    if dates and not timed and _all_differ(sniffed.cells(dates[0])):
+        found[dates[0]] = ConvertedColumn(_written(sniffed, dates[:1], DAY), f"date ({DAYS})")
     others = [k for k in range(len(headings)) if k not in (*found, *plain, *dates)]
-    return found | _with_units(survey, headings, others, [k for k in plain if k not in found], timed)
+    return found | _with_units(sniffed, headings, others, [k for k in plain if k not in found], timed)
 
 
-def _holds_dates(survey: Survey, column: int, heading: str) -> bool:
-    compact = column == 0 and names_date(heading) and survey.mostly(column, is_compact_date)
-    return compact or survey.mostly(column, is_date)
+def _holds_dates(sniffed: SniffedRows, column: int, heading: str) -> bool:
+    compact = column == 0 and names_date(heading) and sniffed.mostly(column, is_compact_date)
+    return compact or sniffed.mostly(column, is_date)
 
 
 def _all_differ(cells: Sequence[str]) -> bool:
@@ -74,56 +79,58 @@ def _all_differ(cells: Sequence[str]) -> bool:
     return len(set(cells)) > 0.9 * len(cells)
 
 
-def _clocks(survey: Survey, headings: Sequence[str], dates: Sequence[int]) -> dict[int, Spelled]:
+def _clocks(
+    sniffed: SniffedRows, headings: Sequence[str], dates: Sequence[int]
+) -> dict[int, ConvertedColumn]:
     """A time of day is read together with a date in a column of its own, and with AM or PM in the next."""
     found, width = {}, len(headings)
-    unread = [k for k in range(width) if names_date(headings[k]) and not survey.mostly(k, has_time)]
+    unread = [k for k in range(width) if names_date(headings[k]) and not sniffed.mostly(k, has_time)]
     for k in range(width):
-        if not survey.mostly(k, re.compile(r"\d:\d\d").search):
+        if not sniffed.mostly(k, re.compile(r"\d:\d\d").search):
             continue
-        half = [k + 1] * (k + 1 < width and survey.mostly(k + 1, re.compile("[ap]m", re.I).fullmatch))
+        half = [k + 1] * (k + 1 < width and sniffed.mostly(k + 1, re.compile("[ap]m", re.I).fullmatch))
         date = [each for each in (*dates, *unread) if each != k][:1]
-        dated = survey.mostly(k, lambda cell: has_time(cell) and moment_in([cell], [0]).date)
+        dated = sniffed.mostly(k, lambda cell: has_time(cell) and moment_in([cell], [0]).date)
         columns = [*([] if dated else date), k, *half]
-        if survey.mostly(k, is_iso) and not half:
-            found[k] = Spelled(IsoClock(k), TIME)
-        elif 2 * sum(moment_in(row, columns).seconds is not None for row in survey.rows) > len(survey.rows):
-            found[k] = Spelled(_written(survey, columns), TIME)
+        if sniffed.mostly(k, is_iso) and not half:
+            found[k] = ConvertedColumn(IsoClock(k), TIME)
+        elif 2 * sum(moment_in(row, columns).seconds is not None for row in sniffed.rows) > len(sniffed.rows):
+            found[k] = ConvertedColumn(_written(sniffed, columns), TIME)
     return found
 
 
-def _written(survey: Survey, columns: Sequence[int], unit: int = 1) -> WrittenClock:
-    some = [moment_in(row, columns).date for row in survey.rows]
+def _written(sniffed: SniffedRows, columns: Sequence[int], unit: int = 1) -> WrittenClock:
+    some = [moment_in(row, columns).date for row in sniffed.rows]
     day_first = is_day_first(
-        survey.name, some, lambda: (moment_in(row, columns).date for row in survey.everything())
+        sniffed.name, some, lambda: (moment_in(row, columns).date for row in sniffed.everything())
     )
-    return WrittenClock(survey.name, columns, day_first, unit)
+    return WrittenClock(sniffed.name, columns, day_first, unit)
 
 
 def _with_units(
-    survey: Survey, headings: Sequence[str], columns: Sequence[int], plain: Sequence[int], timed: bool
-) -> dict[int, Spelled]:
+    sniffed: SniffedRows, headings: Sequence[str], columns: Sequence[int], plain: Sequence[int], timed: bool
+) -> dict[int, ConvertedColumn]:
     """Such a column may give the positions. It gives the samples only if no column of bare numbers does."""
     found = {}
-    has_samples = any(not (names_time(headings[k]) or _rises(survey, k, "")) for k in plain)
+    has_samples = any(not (names_time(headings[k]) or _rises(sniffed, k, "")) for k in plain)
     for k in columns:
-        if not (unit := common_unit(cells := survey.cells(k))):
+        if not (unit := common_unit(cells := sniffed.cells(k))):
             continue
         label = split_units(headings[k])[0]
-        if names_time(label) or (not timed and _rises(survey, k, unit) and (k == 0 or unit in SECONDS)):
+        if names_time(label) or (not timed and _rises(sniffed, k, unit) and (k == 0 or unit in SECONDS)):
             label, timed = "time" if unit in SECONDS else label, True
         elif has_samples:
             if len(set(cells)) > 1:
                 message = (
-                    f"column {k + 1} of {survey.name} has a unit in its cells, as in {cells[0]!r}, and was "
+                    f"column {k + 1} of {sniffed.name} has a unit in its cells, as in {cells[0]!r}, and was "
                     "passed over; move the unit to the heading to read it"
                 )
                 warnings.warn(message, ResultWarning, stacklevel=2)
             continue
-        found[k] = Spelled(Quantities(k, unit, survey.dialect), f"{label} ({unit})".strip())
+        found[k] = ConvertedColumn(Quantities(k, unit, sniffed.dialect), f"{label} ({unit})".strip())
     return found
 
 
-def _rises(survey: Survey, column: int, unit: str) -> bool:
-    values = in_unit(survey.cells(column), unit, survey.dialect)
+def _rises(sniffed: SniffedRows, column: int, unit: str) -> bool:
+    values = in_unit(sniffed.cells(column), unit, sniffed.dialect)
     return bool((np.diff(values[np.isfinite(values)]) > 0).all())
