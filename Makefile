@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test notebooks docs lint benchmark
+.PHONY: demo test pins notebooks docs lint benchmark
 
 demo: $(VENV)/.base
 	$(BIN)/dask-mra simulate --out runs/demo
@@ -10,6 +10,9 @@ demo: $(VENV)/.base
 # Dozens of subprocesses share the bytecode, and idle BLAS threads sleep at once instead of taking a core.
 test: $(VENV)/.dev
 	PYTHONDONTWRITEBYTECODE= OPENBLAS_THREAD_TIMEOUT=4 $(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder
+
+pins: $(VENV)/.dev
+	RENEW_PINS=1 $(BIN)/pytest -q tests/project/test_pins.py
 
 notebooks: $(VENV)/.dev
 	$(BIN)/pytest -q -m notebooks
