@@ -7,25 +7,27 @@ from .base.version import __version__
 
 if TYPE_CHECKING:
     from . import paper, plot
-    from .api.accumulate import accumulate
+
+    pass
     from .api.align import align
     from .api.detect import detect
-    from .api.estimator import Estimator
-    from .api.recover import recover
+    from .recovery.estimator import Estimator
+
+    pass
     from .api.refine import refine
+    from .api.relative_error import relative_error
     from .api.samples_needed import samples_needed
     from .api.save import save
-    from .api.total import total
     from .base.errors import InputError, ResultWarning
-    from .model.scores import relative_error
-    from .sources.generated import Generated
-    from .sources.images import Images
-    from .sources.observations import Observations
-    from .sources.recording import Recording
-    from .sources.simulated_images import SimulatedImages
-    from .sources.simulated_recording import SimulatedRecording
-    from .sources.simulation import Simulation
+    from .images.sources.recorded import Images
+    from .images.sources.simulated import SimulatedImages
+    from .pipeline import total
+    from .sources.recorded.observations import Observations
+    from .sources.simulated.generated import Generated
+    from .sources.simulated.simulation import Simulation
     from .sweeps import sweep
+    from .traces.sources.recording import Recording
+    from .traces.sources.simulated import SimulatedRecording
 
 __all__ = [
     "Estimator",
@@ -55,26 +57,26 @@ __all__ = [
 
 # Imported on first use, so that `dask-mra --help` does not wait for Dask and numba.
 _HOMES = {
-    "Estimator": "api.estimator",
-    "Generated": "sources.generated",
-    "Images": "sources.images",
+    "Estimator": "recovery.estimator",
+    "Generated": "sources.simulated.generated",
+    "Images": "images.sources.recorded",
     "InputError": "base.errors",
-    "Observations": "sources.observations",
-    "Recording": "sources.recording",
+    "Observations": "sources.recorded.observations",
+    "Recording": "traces.sources.recording",
     "ResultWarning": "base.errors",
-    "SimulatedImages": "sources.simulated_images",
-    "SimulatedRecording": "sources.simulated_recording",
-    "Simulation": "sources.simulation",
-    "accumulate": "api.accumulate",
+    "SimulatedImages": "images.sources.simulated",
+    "SimulatedRecording": "traces.sources.simulated",
+    "Simulation": "sources.simulated.simulation",
+    "accumulate": "pipeline",
     "align": "api.align",
     "detect": "api.detect",
-    "recover": "api.recover",
+    "recover": "pipeline",
     "refine": "api.refine",
-    "relative_error": "model.scores",
+    "relative_error": "api.relative_error",
     "samples_needed": "api.samples_needed",
     "save": "api.save",
     "sweep": "sweeps",
-    "total": "api.total",
+    "total": "pipeline",
 }
 
 

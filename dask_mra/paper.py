@@ -1,26 +1,22 @@
 """The stages of Yin, Little and Hirn's estimator, on labelled spectra. Put steps of your own between them."""
 
-import math
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from .api import paper_images
-from .api.image_moments import ImageRecovery
-from .api.moments import Recovery, known_noise, of_a_recording
 from .base.errors import InputError, check_choice, check_size
-from .datasets.attributes import grid_of
-from .datasets.spectra import Unlabelled, spectra_dataset
-from .datasets.variables import RESULT, label
-from .estimators.paper import estimator, smoothing, stages
-from .estimators.paper import eta as learning
+from .estimators.paper import estimator
+from .kinds import kind_named
 from .model.grid import Grid
-from .model.image_grid import ImageGrid
 from .model.laws import check_eta
-from .model.scores import signal_bispectrum
-from .store.reduction import grouped_sums
+from .pipeline import grouped_sums
+from .recovery.problem import Problem
+from .recovery.request import Request
+from .rows.spectra import NOT_CENTRED
+from .sums.contents import DEFAULT_STATISTICS
 
 __all__ = ["centre", "invert", "learn_eta", "smooth", "spectra_of", "unbias"]
 
@@ -41,18 +37,13 @@ def centre(sums: Any, sigma: float | None = None) -> xr.Dataset:
     the mean of ŷ(0). Select a band of `omega1` and `omega2` about 0 to impose a band limit.
     For images, each of those frequencies has two axes, such as `omega1_y` and `omega1_x`.
     """
-    totals, groups = grouped_sums(sums)
-    if of_a_recording(totals):
-        raise InputError("the paper's stages need rows; for a recording use recover")
-    noise = known_noise(totals, _number(sigma), None, None)
-    if isinstance(grid_of(totals), ImageGrid):
-        recovery = ImageRecovery(totals, groups, noise=noise)
-        recovery.check_sums_suffice()
-        return paper_images.centre(recovery.moments)
-    prepared = Recovery(totals, groups, noise=noise).prepare(paper=True)
-    moments, unit = prepared.levelled, prepared.unit
-    scalars = {"sigma": math.sqrt(prepared.noise.level) * unit, "samples": moments.samples}
-    return spectra_dataset(stages.Planes.of(moments), unit, prepared.grid, **scalars)
+    totals, groups = grouped_sums(sums, statistics=DEFAULT_STATISTICS)
+    problem = Problem(Request(sigma=_number(sigma)), totals, groups)
+    stages = problem.kind.stages
+    if reason := problem.kind.beyond_sums(problem.settings, None):
+        raise InputError(reason)
+    problem.contents.check_hold(DEFAULT_STATISTICS, "paper.centre")
+    return stages.centre(problem.kind.centre(problem, paper=True))
 
 
 def smooth(spectra: xr.Dataset, width: float | None = None) -> xr.Dataset:
@@ -69,32 +60,15 @@ def smooth(spectra: xr.Dataset, width: float | None = None) -> xr.Dataset:
         least estimated error.
     """
     width = None if width is None else check_size("width", _number(width), zero=True)
-    if _of_images(spectra):
-        return paper_images.smooth(spectra, width)
-    given = Unlabelled.of(spectra)
-    if width is None:
-        bins = smoothing.smoothing_width(given.prepared.levelled)
-        width = bins * given.step
-    else:
-        bins = width / given.step
-    if estimator.fits_whole(given.grid) or "width" in spectra:
-        planes = stages.smooth(given.planes, bins)
-    else:
-        planes = estimator.smoothed(given.prepared, bins)
-    return given.with_planes(planes, width=math.hypot(width, float(spectra.get("width", 0))))
+    return _stages(spectra).smooth(spectra, width)
 
 
 def learn_eta(spectra: xr.Dataset) -> float:
     """The η of the uniform law that best explains the spectra, which must be those that `centre` gives."""
-    given = None if _of_images(spectra) else Unlabelled.of(spectra)
-    if (
-        spectra.get("width", 0)
-        or spectra.get("eta", 0)
-        or (given and given.planes.points != given.grid.points)
-    ):
-        raise InputError("these spectra are smoothed or unbiased already; learn eta from those of centre")
+    if _scalar(spectra, "width") or _scalar(spectra, "eta"):
+        raise InputError(NOT_CENTRED)
     with threadpool_limits(1):
-        return learning.learn_eta(given.prepared) if given else paper_images.learn_eta(spectra)
+        return _stages(spectra).learn_eta(spectra)
 
 
 def unbias(smoothed: xr.Dataset, eta: float) -> xr.Dataset:
@@ -102,17 +76,12 @@ def unbias(smoothed: xr.Dataset, eta: float) -> xr.Dataset:
 
     The power spectrum may come out negative where there is no signal.
     """
-    given = None if _of_images(smoothed) else Unlabelled.of(smoothed)
     if eta is None:
         raise InputError("eta is None; give its value, or paper.learn_eta(spectra)")
     eta = check_eta(_number(eta), "uniform")
-    if smoothed.get("eta", 0):
+    if _scalar(smoothed, "eta"):
         raise InputError("these spectra are unbiased already; give those of smooth")
-    if given is None:
-        return paper_images.unbias(smoothed, eta)
-    if eta and given.grid.cyclic:
-        raise InputError("cyclic observations are not dilated; leave unbias out, or give eta=0")
-    return given.with_planes(stages.unbias(given.planes, eta), eta=eta)
+    return _stages(smoothed).unbias(smoothed, eta)
 
 
 def invert(unbiased: xr.Dataset, method: str = "aps") -> xr.DataArray:
@@ -123,17 +92,9 @@ def invert(unbiased: xr.Dataset, method: str = "aps") -> xr.DataArray:
     """
     check_choice("method", method, estimator.INVERSIONS)
     with threadpool_limits(1):
-        signal = (paper_images.invert if _of_images(unbiased) else _inverted)(unbiased, method)
+        signal = _stages(unbiased).invert(unbiased, method)
     scalars = {name: values.variable for name, values in unbiased.data_vars.items() if not values.dims}
     return signal.assign_coords(scalars)
-
-
-def _inverted(unbiased: xr.Dataset, method: str) -> xr.DataArray:
-    given, grid = Unlabelled.of(unbiased), grid_of(unbiased)
-    signal = (
-        stages.invert(given.planes, estimator.INVERSIONS[method], grid.points) * given.unit / grid.spacing
-    )
-    return xr.Dataset(label(RESULT, {"x": grid.x, "signal": signal}, grid))["signal"]
 
 
 def spectra_of(signal: Any, *, cyclic: bool = False) -> xr.Dataset:
@@ -157,13 +118,7 @@ def spectra_of(signal: Any, *, cyclic: bool = False) -> xr.Dataset:
             "the signal is not one vector or image of finite, real values; give a DataArray along x"
         )
     grid = _grid_along(signal if values.ndim == 1 else signal[0], cyclic)
-    if values.ndim == 2:
-        units = {"x_units": grid.x_units, "units": grid.units}
-        return paper_images.spectra_of(values, ImageGrid.create(values.shape, grid.spacing, **units))
-    k = np.arange(-grid.band, grid.band + 1)
-    power, plane = np.abs(np.fft.fft(values)[k]) ** 2, signal_bispectrum(values, k, cyclic=cyclic)
-    planes = stages.Planes(grid.points, grid.pairs, float(values.sum()), power, plane)
-    return spectra_dataset(planes, grid.spacing, grid, sigma=0.0, samples=1)
+    return kind_named("rows" if values.ndim == 1 else "images").stages.spectra_of(values, grid)
 
 
 def _grid_along(signal: Any, cyclic: bool) -> Grid:
@@ -182,8 +137,15 @@ def _grid_along(signal: Any, cyclic: bool) -> Grid:
     return Grid.create(len(x), spacing, start=x[0], cyclic=cyclic, **units)
 
 
-def _of_images(spectra: Any) -> bool:
-    return isinstance(spectra, xr.Dataset) and "omega_y" in spectra.dims
+def _stages(spectra: Any) -> ModuleType:
+    """What is no dataset goes to those of rows, which say what is missing."""
+    return kind_named(
+        "images" if isinstance(spectra, xr.Dataset) and "omega_y" in spectra.dims else "rows"
+    ).stages
+
+
+def _scalar(spectra: Any, name: str) -> float:
+    return float(spectra.get(name, 0)) if isinstance(spectra, xr.Dataset) else 0.0
 
 
 def _number(value: Any) -> Any:

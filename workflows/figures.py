@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import dask_mra as mra
-from dask_mra.plot.pictures import draw_tiles, greys
+from dask_mra.images.figures.pictures import draw_tiles, greys
 
 SIGNALS = ["f1", "f2", "f3", "f4"]
 SAMPLES = 2**20

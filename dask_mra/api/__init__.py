@@ -1,1 +1,1 @@
-"""The public functions, a file each."""
+"""The public functions other than those of `pipeline.py`, a file each."""

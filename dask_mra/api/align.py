@@ -9,17 +9,15 @@ import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from ..base.errors import InputError
 from ..datasets.alignments import alignments_dataset
-from ..datasets.diagnostics import diagnostic_attrs, has_signal
-from ..datasets.estimates import check_pair
+from ..datasets.diagnostics import diagnostic_attrs
+from ..datasets.estimates import check_observations
 from ..datasets.results import warn_about
-from ..estimators.shared.diagnostics import Kind
+from ..estimators.shared.diagnostics import Doubt
+from ..kinds import kind_of
 from ..model.blocks import Block, Blocks
 from ..parallel.mapreduce import MapReduce
 from ..sources.protocol import Source
-from ..sources.recording import Recording
-from .subsample import aligner_of
 
 _CHUNK_VALUES, _LEAST_CHUNK = 2**22, 2**6
 
@@ -38,16 +36,12 @@ def align(source: Source, result: xr.Dataset) -> xr.Dataset:
     undone, NaN where it was not recorded. Rows that were skipped as invalid give NaN and the component −1.
     Where single observations are too faint to show their poses, the heights are NaN, with a `ResultWarning`.
     """
-    if isinstance(source, Recording):
-        raise InputError("a recording has no rows to align; list its events with detect")
-    check_pair(source, result)
-    if not has_signal(result):
-        raise InputError("the result holds no signal to align the observations with; use more observations")
+    check_observations(source)
     with threadpool_limits(1):
-        aligner = aligner_of(source, result)
+        aligner = kind_of(source).aligner(source, result)
     table = _lazy(source, aligner.table, (), aligner.dtype)
     aligned = _lazy(source, aligner.aligned, source.grid.shape, np.dtype(float))
-    doubts = [Kind.GUESSED_POSES()] * bool(aligner.guessed)
+    doubts = [Doubt.GUESSED_POSES()] * bool(aligner.guessed)
     alignments = alignments_dataset(table, aligned, source).assign_attrs(diagnostic_attrs(doubts))
     warn_about(alignments)
     return alignments

@@ -7,6 +7,8 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
+from pathlib import PurePath
+from traceback import extract_tb
 from typing import Any
 
 import cloudpickle
@@ -60,6 +62,11 @@ class UserFunction:
             function = inspect.unwrap(function.func)
         code = getattr(function, "__code__", None) or getattr(type(function).__call__, "__code__", None)
         return code and code.co_filename
+
+    def place_of(self, error: BaseException) -> str:
+        """The last line that ran in its file, as the end of a message."""
+        frames = [each for each in extract_tb(error.__traceback__) if each.filename == self.file]
+        return f"; in {PurePath(frames[-1].filename).name}, line {frames[-1].lineno}" if frames else ""
 
     @cached_property
     def token(self) -> Token:

@@ -1,6 +1,7 @@
 """The commands: arguments in, public functions called, results printed."""
 
 import math
+from dataclasses import replace
 from typing import Annotated, Any
 
 import typer
@@ -61,6 +62,7 @@ def simulate(
     shapes: o.Shapes = None,
     oracle: o.Oracle = False,
     assume_law: o.AssumeLaw = None,
+    statistic: o.Statistics = None,
     band_limit: o.BandLimit = None,
     export: o.Export = None,
     export_aligned: o.ExportAligned = None,
@@ -75,9 +77,8 @@ def simulate(
     what, drawn = (images, rotations, signal, proportions, samples), (sigma, noise_std, eta, law, seed)
     scene = Scene(*what, *drawn, points, spacing, cyclic, symmetry)
     where = Where(scheduler, workers).prepared(scene.values)
-    from ..api.methods import find_estimator
-    from ..api.request import Request
-    from ..parallel.progress import say
+    from ..recovery.methods import find_estimator
+    from ..recovery.request import Request
     from .folder import Folder
     from .jobs import Job
     from .outputs import Outputs
@@ -85,14 +86,12 @@ def simulate(
     with reported_warnings(verbose) as diagnostics:
         source = scene.source()
         estimator = find_estimator(scene.defaults.method if method is None else method)
-        request = Request(estimator, law=assume_law or "auto", shapes=shapes)
+        request = Request(law=assume_law or "auto", shapes=shapes, chunk_size=chunk_size)
         if oracle:
-            request = Request(estimator, source.eta, None, source.noise_std, assume_law or law, shapes)
-        request.check(None, has_source=True)
+            request = replace(request, eta=source.eta, noise_std=source.noise_std, law=assume_law or law)
         outputs = Outputs(Folder(out), export or [], aligned_exports=export_aligned or [])
-        job = Job(outputs, request, where, alignments, chunk_size, band_limit)
-        say(f"Simulating {describe_size(source)}")
-        print_result(*job.from_source(source), diagnostics, as_json)
+        job = Job(outputs, estimator, request, where, alignments, band_limit, statistic)
+        print_result(*job.from_source(source, f"Simulating {describe_size(source)}"), diagnostics, as_json)
 
 
 @app.command()
@@ -124,6 +123,7 @@ def recover(
     noise_variable: o.NoiseVariable = None,
     method: o.Method = "auto",
     shapes: o.Shapes = None,
+    statistic: o.Statistics = None,
     band_limit: o.BandLimit = None,
     export: o.Export = None,
     export_aligned: o.ExportAligned = None,
@@ -136,9 +136,9 @@ def recover(
 ) -> None:
     """Recover the signal from your own observations, or again from their sums."""
     where = Where(scheduler, workers).prepared()
-    from ..api.methods import find_estimator
-    from ..api.request import Request
     from ..readers.shared.access import noting_files
+    from ..recovery.methods import find_estimator
+    from ..recovery.request import Request
     from .folder import Folder
     from .inputs import Reading, input_locations, stores_among
     from .jobs import Job
@@ -149,19 +149,20 @@ def recover(
         rows = (skip_invalid, keep_all, pulse_length, cyclic)
         text = (header, index, encoding, decimal)
         reading = Reading(*which, *rows, *text, sampling_rate, images, rotations, symmetry)
-        request = Request(find_estimator(method), eta, sigma, noise_std, law, shapes)
-        request.check(noise, has_source=True)
+        estimator = find_estimator(method)
+        request = Request(eta, sigma, noise_std, law, shapes, noise=noise, chunk_size=chunk_size)
+        estimator.check(request, source_to_come=True)
         with noting_files() as noted:
             if stores := stores_among(inputs):
                 reading.check_against(stores[0], has_noise=noise is not None)
             source: Any = stores[0] if stores else reading.observations(inputs)
-            records = reading.noise(noise, noise_variable, source.grid)
+            request = replace(request, noise=reading.noise(noise, noise_variable, source.grid))
         named = [store.location for store in stores] or inputs
         outputs = Outputs(
             Folder(out), export or [], input_locations([*named, noise], noted), export_aligned or []
         )
-        job = Job(outputs, request, where, alignments, chunk_size, band_limit)
-        outcome = job.from_stores(stores, records) if stores else job.from_source(source, records)
+        job = Job(outputs, estimator, request, where, alignments, band_limit, statistic)
+        outcome = job.from_stores(stores) if stores else job.from_source(source)
         print_result(*outcome, diagnostics, as_json)
 
 

@@ -1,5 +1,6 @@
 """The command `detect`: from an instrument's file to the pulse, its events and a report."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import dask_mra as mra
@@ -101,7 +102,7 @@ def _earlier(folder: str | None, pulse_length: Any, choice: Any) -> tuple["xr.Da
 
 
 def _summary(result: "xr.Dataset", events: "xr.Dataset", *, learned: bool) -> "xr.Dataset":
-    from .folder import EVENTS
+    from ..store.ownership import EVENTS
 
     counts = {
         "events": (events.sizes["event"], f"listed in {EVENTS}"),
@@ -116,7 +117,8 @@ def _apply(
     recording: Any, outputs: "Outputs", result: "xr.Dataset", min_probability: float, where: Where
 ) -> tuple["xr.Dataset", "xr.Dataset", list[str]]:
     """Detect an earlier run's pulse, which is kept beside the events."""
-    from .folder import EVENTS, JOURNAL, REPORT
+    from ..store.ownership import EVENTS
+    from .folder import JOURNAL, REPORT
 
     outputs.folder.check_free_for_copy_of(result.attrs)
     outputs.check([EVENTS, REPORT])
@@ -133,8 +135,9 @@ def _apply(
 
 
 def _publish(recording: Any, outputs: "Outputs", result: "xr.Dataset", events: "xr.Dataset") -> list[str]:
-    from ..store.journal import discard_journal
-    from .folder import EVENTS, JOURNAL, REPORT
+    from ..store.ownership import EVENTS
+    from ..traces.journal import discard_journal
+    from .folder import JOURNAL, REPORT
 
     written = outputs.publish(result, {EVENTS: events, REPORT: mra.plot.events(result, recording, events)})
     discard_journal(outputs.folder / JOURNAL)
@@ -145,29 +148,30 @@ def _learn(
     recording: Any, outputs: "Outputs", shapes: Any, example: str | None, min_probability: float, where: Where
 ) -> tuple["xr.Dataset", "xr.Dataset", list[str]]:
     """Check everything, sum, recover, detect and save."""
-    from ..api.likelihood import Passes
-    from ..api.methods import METHODS
-    from ..api.recover import recovered
-    from ..api.request import Request
     from ..datasets.results import warn_about
+    from ..pipeline import recovered
+    from ..recovery.methods import METHODS
+    from ..recovery.request import Request
+    from ..sources.summing import SumOptions
     from ..store import files
     from ..store.abandoned import abandoning_on_bad_input, is_first_run
-    from ..store.writing import plan_store
-    from .folder import CHECKPOINT, EVENTS, JOURNAL, REPORT, SUMS
+    from ..store.ownership import EVENTS
+    from ..store.planning import plan_store
+    from .folder import CHECKPOINT, JOURNAL, REPORT, SUMS
 
-    folder, request = outputs.folder, Request(METHODS["auto"], shapes=shapes, example=example)
+    folder, request = outputs.folder, Request(shapes=shapes, example=example, source=recording, progress=True)
     if example is not None:
         recording.point_at(example)
     outputs.check([EVENTS, REPORT])
     folder.check_checkpoint()
     files.check_writable(files.locate(folder / JOURNAL))
-    folder.check_free_for([store := plan_store(recording, folder / SUMS, None, None)])
+    folder.check_free_for([store := plan_store(recording, folder / SUMS, SumOptions())])
     with where.client(PASS_COST * sum(recording.lengths)) as client:
         first_run = is_first_run(store.location)
         mra.accumulate(recording, folder / SUMS, client=client, progress=True)
         with abandoning_on_bad_input(store.location, first_run):  # only the sums show that a trace is flat
-            passes = Passes.over(recording, None, client, True)
-            result = recovered(folder / SUMS, passes, request, None, client, True, folder / CHECKPOINT)
+            request = replace(request, client=client, checkpoint=folder / CHECKPOINT)
+            result = recovered(folder / SUMS, METHODS["auto"], request)
         warn_about(result)
         events = mra.detect(
             recording, result, folder / JOURNAL, min_probability=min_probability, client=client, progress=True

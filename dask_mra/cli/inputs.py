@@ -8,10 +8,10 @@ from typing import Any
 
 import dask_mra as mra
 
-from ..model.image_grid import AnyGrid, ImageGrid
+from ..model.grid import AnyGrid
 from ..parallel.progress import say
 from ..readers.formats import file_names
-from ..sources.observations import NoiseRecords
+from ..sources.recorded.observations import NoiseRecords
 from ..store import files
 from ..store.store import Store, open_store, stored_attrs
 from .folder import SUMS
@@ -70,7 +70,7 @@ class Reading:
             if variable is not None:
                 raise mra.InputError("--noise-variable picks an array of --noise; give that file too")
             return None
-        if isinstance(grid, ImageGrid):
+        if grid.kind == "images":
             raise mra.InputError(
                 "--noise takes records of rows, and images show their own noise; leave it out"
             )
@@ -85,7 +85,7 @@ class Reading:
         unused = {
             name: value for name, value in self._of_rows.items() if name in _NOT_FOR_NOISE or not has_noise
         }
-        unused["images"] = self.images and not isinstance(store.grid, ImageGrid)
+        unused["images"] = self.images and store.grid.kind != "images"
         unused["rotations"] = self.rotations and not store.source.get("rotations")
         unused["symmetry"] = self.symmetry not in (None, store.source.get("symmetry", 1))
         if self.spacing is not None and math.isclose(self.spacing, store.grid.spacing):

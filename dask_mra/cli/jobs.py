@@ -1,31 +1,32 @@
 """The path that `simulate` and `recover` share: check everything, sum, recover, save."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import xarray as xr
 
 import dask_mra as mra
 
-from ..api.likelihood import Passes
-from ..api.recover import recovered
-from ..api.request import Request
 from ..datasets.diagnostics import has_signal
 from ..datasets.results import warn_about
-from ..model.image_grid import AnyGrid, ImageGrid
+from ..kinds import kind_of
+from ..model.grid import AnyGrid
 from ..parallel.progress import say, track
+from ..pipeline import recovered, summed
+from ..recovery.estimator import Estimator
+from ..recovery.request import Request
 from ..sources.protocol import Source
-from ..sources.recorded import Recorded
-from ..sources.summing import settled_band_limit
+from ..sources.recorded.tables import Recorded
+from ..sources.summing import SumOptions
 from ..store import files
+from ..store.planning import plan_store
 from ..store.store import Store, find_store
-from ..store.writing import plan_store
 from .folder import ALIGNMENTS, CHECKPOINT, REPORT, SUMS, TABLE, Folder
 from .inputs import refuse_for_sums
 from .outputs import Outputs
 from .where import PASS_COST, Where
 
-Outcome = tuple[xr.Dataset, list[str]]  # the result, and the files written
+Finished = tuple[xr.Dataset, list[str]]  # the result, and the files written
 
 LONGEST_TABLE = 2**20 - 1  # rows that a spreadsheet holds below its headings
 
@@ -33,11 +34,12 @@ LONGEST_TABLE = 2**20 - 1  # rows that a spreadsheet holds below its headings
 @dataclass(frozen=True)
 class Job:
     outputs: Outputs
+    estimator: Estimator
     request: Request
     where: Where
     alignments: bool
-    chunk_size: int | None
     band_limit: float | str | None
+    statistics: list[str] | None  # besides those that the estimator reads
 
     def __post_init__(self) -> None:
         self.outputs.check([REPORT] + [ALIGNMENTS] * self.alignments)
@@ -46,60 +48,59 @@ class Job:
     def folder(self) -> Folder:
         return self.outputs.folder
 
-    def from_source(self, source: Source, noise: Any = None) -> Outcome:
-        sums = self.folder / SUMS
-        self.request.check_for_source(source)
+    def from_source(self, source: Source, description: str = "") -> Finished:
+        """The `description` is printed once all has been checked."""
+        sums, chunk_size = self.folder / SUMS, self.request.chunk_size
+        self.estimator.check(replace(self.request, source=source))
         self._check_exports_suit(source.grid)
-        if self.request.estimator.checkpoints:
+        if self.estimator.checkpoints:
             self.folder.check_checkpoint()
-        self.folder.check_free_for([planned := plan_store(source, sums, self.chunk_size, self.band_limit)])
-        if self.chunk_size is not None:
-            say(f"Chunks of {self.chunk_size:,} observations")
+        statistics = [*self.estimator.statistics_for(source), *(self.statistics or [])]
+        options = SumOptions.of(source, statistics, chunk_size, self.band_limit)
+        self.folder.check_free_for([planned := plan_store(source, sums, options)])
+        say(description, bool(description))
+        if chunk_size is not None:
+            say(f"Chunks of {chunk_size:,} observations")
         with self.where.client(self._cost(source)) as client:
-            mra.accumulate(
-                source,
-                sums,
-                chunk_size=self.chunk_size,
-                band_limit=settled_band_limit(source, self.band_limit, planned.grid),
-                client=client,
-                progress=True,
-            )
+            summed(source, sums, kind_of(source).settled(source, options, planned.grid), client, True)
             source = _as_summed(source, sums)
-            passes = Passes.over(source, self.chunk_size, client, progress=True)
-            result, written = self._finish([sums], source, passes, noise, client)
+            result, written = self._finish(
+                [sums], source, replace(self.request, source=source, client=client)
+            )
         return result, [sums, *written]
 
-    def from_stores(self, stores: list[Store], noise: Any) -> Outcome:
-        estimator = self.request.estimator
+    def from_stores(self, stores: list[Store]) -> Finished:
         self._check_exports_suit(stores[0].grid)
         # Sums alone do not determine a turned object.
         turned = any(store.source.get("rotations") for store in stores)
-        refines = estimator.needs_source or (turned and estimator.reads == "source")
+        refines = self.estimator.needs_source or (turned and self.estimator.reads == "source")
         source = _rebuilt(stores) if self._aligns or refines else None
-        refuse_for_sums({"band_limit": self.band_limit, "chunk_size": None if source else self.chunk_size})
+        chunk_size = None if source else self.request.chunk_size
+        refuse_for_sums(
+            {"band_limit": self.band_limit, "chunk_size": chunk_size, "statistic": self.statistics}
+        )
         self.folder.check_free_for(stores)
         with self.where.client(self._cost(source) if source else 0, light=source is None) as client:
-            passes = Passes.over(source, self.chunk_size, client, True) if source and refines else None
-            return self._finish([store.location for store in stores], source, passes, noise, client)
+            request = replace(self.request, source=source if refines else None, client=client)
+            return self._finish([store.location for store in stores], source, request)
 
     @property
     def _aligns(self) -> bool:
         return self.alignments or bool(self.outputs.aligned_exports)
 
     def _check_exports_suit(self, grid: AnyGrid) -> None:
-        if not isinstance(grid, ImageGrid):
+        if grid.kind != "images":
             self.outputs.check_hold_rows()
 
     def _cost(self, source: Source) -> int:
         """In values to be summed."""
         tabulated = self._aligns or (isinstance(source, Recorded) and source.samples <= LONGEST_TABLE)
-        rereads = tabulated or self.request.estimator.reads == "source"
+        rereads = tabulated or self.estimator.reads == "source"
         return source.samples * source.grid.points * (PASS_COST if rereads else 1)
 
-    def _finish(
-        self, sums: list[str], source: Source | None, passes: Passes | None, noise: Any, client: Any
-    ) -> Outcome:
-        result = recovered(sums, passes, self.request, noise, client, True, self.folder / CHECKPOINT)
+    def _finish(self, sums: list[str], source: Source | None, request: Request) -> Finished:
+        request = replace(request, progress=True, checkpoint=self.folder / CHECKPOINT)
+        result = recovered(sums, self.estimator, request)
         warn_about(result)
         report = {REPORT: mra.plot.report(result, source)}
         entries = [TABLE] * self._suits_csv(source, result) + [ALIGNMENTS] * self.alignments

@@ -189,10 +189,18 @@ Shapes = Annotated[
 ]
 Oracle = Annotated[bool, _recovery("Hand the true sigma, eta and law to the recovery.", "--oracle")]
 AssumeLaw = Annotated[str | None, _recovery(f"The law to assume: auto, learn, {_LAWS}.", metavar="NAME")]
+Statistics = Annotated[
+    list[str] | None,
+    _recovery(
+        "Also sum bispectrum, covariance, or your own function of a block, as file.py:function. Repeatable.",
+        show_default="what the method reads",
+        metavar="NAME",
+    ),
+]
 BandLimit = Annotated[
     Any,
     _recovery(
-        "The highest angular frequency in the bispectrum, or auto to take it from a sample.",
+        "The highest angular frequency in the statistics, or auto to take it from a sample.",
         parser=parse_band_limit,
         metavar="OMEGA|auto",
         show_default="Nyquist; for images, auto",

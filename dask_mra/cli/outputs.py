@@ -17,7 +17,7 @@ from ..store.publishing import publish, say_outdated
 from ..store.replacing import Write
 from .folder import CHECKPOINT, DERIVED, JOURNAL, RESULT, SUMS, Folder
 
-Contents = xr.Dataset | Figure
+Output = xr.Dataset | Figure
 
 
 @dataclass(frozen=True)
@@ -57,13 +57,13 @@ class Outputs:
         return not self._owner().objection(self.folder / entry)
 
     def publish(
-        self, result: xr.Dataset, derived: Mapping[str, Contents], aligned: xr.Dataset | None = None
+        self, result: xr.Dataset, derived: Mapping[str, Output], aligned: xr.Dataset | None = None
     ) -> list[str]:
         """Save a result with what was made from it, and return the paths.
 
         The exports follow, so that one which fails does not cost the result.
         """
-        contents: dict[str, Contents] = {RESULT: result, **derived}
+        contents: dict[str, Output] = {RESULT: result, **derived}
         exported = dict.fromkeys(self.exports, result)
         if aligned is not None:
             exported |= dict.fromkeys(self.aligned_exports, aligned)
@@ -93,7 +93,7 @@ class Outputs:
         else:
             mra.save(contents, path)
 
-    def _writer(self, contents: Contents, name: str) -> Write:
+    def _writer(self, contents: Output, name: str) -> Write:
         if isinstance(contents, Figure):
             return partial(contents.savefig, format="png")
         return writer_of(contents, f"{self.folder.location}/{name}")

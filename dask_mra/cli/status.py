@@ -7,8 +7,8 @@ from rich.filesize import decimal
 
 from ..base.errors import InputError
 from ..store import files
+from ..store.chunk_files import DAMAGED, UNFINISHED, damage
 from ..store.lease import holder_of
-from ..store.rows import DAMAGED, UNFINISHED, damage
 from ..store.store import Store
 from .inputs import stores_among
 from .printing import print_json, print_table
@@ -40,6 +40,7 @@ def _facts(store: Store, counts: np.ndarray) -> dict[str, Any]:
         "store": store.location,
         "state": "running" if holder and holder.is_alive else state,
         "settings": store.description | store.chunks.settings,
+        "statistics": list(store.contents.names),
         "chunks": len(counts),
         "chunks_done": int(np.sum(counts >= 0)),
         "damaged_chunks": np.flatnonzero(counts == DAMAGED).tolist(),
@@ -56,6 +57,7 @@ def _in_words(facts: dict[str, Any]) -> dict[str, Any]:
     rows = {
         "store": facts["store"],
         "state": facts["state"] + remedy,
+        "statistics": ", ".join(["mean", "power", *facts["statistics"]]),
         "chunks": chunks,
         "observations": f"{facts['observations']:,} of {facts['settings']['samples']:,}",
         "size": decimal(facts["bytes"]),

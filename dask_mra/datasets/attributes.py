@@ -9,9 +9,8 @@ import xarray as xr
 
 from ..base.errors import InputError
 from ..base.version import __version__
-from ..model.grid import Grid
-from ..model.groups import Plane, group_of
-from ..model.image_grid import AnyGrid, ImageGrid
+from ..kinds import stored_grid, stored_kind
+from ..model.grid import AnyGrid
 
 FORMAT_VERSION = 2
 
@@ -33,7 +32,7 @@ def parse_attrs(attrs: Mapping[str, Any], what: str = "the dataset") -> tuple[An
         if attrs["format_version"] <= FORMAT_VERSION:
             settings = json.loads(attrs["settings"])
             grid = settings.pop("grid")
-            return (ImageGrid if "shape" in grid else Grid)(**grid), settings
+            return stored_grid(grid), settings
     except (KeyError, TypeError, ValueError):
         raise InputError(
             f"{what} lacks the attributes that dask-mra writes; give a dataset or a store made by "
@@ -55,10 +54,11 @@ def settings_of(dataset: xr.Dataset) -> dict[str, Any]:
     return parse_attrs(dataset.attrs)[1]
 
 
+def kind_of_data(dataset: xr.Dataset) -> Any:
+    """The `Kind` of the observations behind a dataset."""
+    return stored_kind(*parse_attrs(dataset.attrs))
+
+
 def group_of_data(dataset: xr.Dataset) -> Any:
     """The group by which the observations behind a dataset differ."""
-    return group_for(*parse_attrs(dataset.attrs))
-
-
-def group_for(grid: AnyGrid, settings: Mapping[str, Any]) -> Any:
-    return Plane(bool(settings.get("rotations"))) if isinstance(grid, ImageGrid) else group_of(grid.pairs)
+    return kind_of_data(dataset).group(*parse_attrs(dataset.attrs))

@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from ..estimators.shared.diagnostics import NO_PULSE, Diagnostic, Kind
+from ..estimators.shared.diagnostics import NO_PULSE, Diagnostic, Doubt
 
 _MUCH_PADDING = 0.1  # of all points; the shorter rows then mirror about a quarter of their length or more
 
@@ -36,9 +36,9 @@ def source_diagnostics(settings: Mapping[str, Any]) -> list[Diagnostic]:
     """The doubts in the settings of a source, or of sums or totals made from it."""
     found = []
     if "clipped_share" in settings:
-        found.append(Kind.CLIPPED(share=settings["clipped_share"], level=settings["clipped_level"]))
+        found.append(Doubt.CLIPPED(share=settings["clipped_share"], level=settings["clipped_level"]))
     if "aliased_share" in settings:
-        found.append(Kind.ALIASED(share=settings["aliased_share"]))
+        found.append(Doubt.ALIASED(share=settings["aliased_share"]))
     if settings.get("padded_share", 0) > _MUCH_PADDING and "row_parts" not in settings:  # windows take zeros
-        found.append(Kind.PADDED(share=settings["padded_share"]))
+        found.append(Doubt.PADDED(share=settings["padded_share"]))
     return found

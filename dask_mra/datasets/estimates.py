@@ -8,20 +8,23 @@ import xarray as xr
 
 from ..base.errors import InputError
 from ..estimators.shared.estimate import Estimate
-from ..model.laws import MAX_ETA, Law, family_law, histogram_law
+from ..model.laws import MAX_ETA, START_LAW, Law, family_law, histogram_law
 from ..sources.protocol import Source
 from .attributes import grid_of, settings_of
 from .diagnostics import diagnostics_of
 from .measurements import SCALE_STEP
 
 
-def check_pair(source: Source, result: xr.Dataset) -> None:
-    """Refuse all but observations and a result on their grid."""
+def check_observations(source: Any) -> None:
     if not isinstance(source, Source):
         raise InputError(
             f"the likelihood needs the observations, not a {type(source).__name__}, and sums do not hold "
             "them; give the Simulation, Observations or Images that were summed"
         )
+
+
+def check_pair(source: Source, result: xr.Dataset) -> None:
+    """Refuse all but a result on the grid of the observations."""
     if not isinstance(result, xr.Dataset) or result.attrs.get("kind") != "result":
         raise InputError("the likelihood starts from a result; give what recover returned")
     for name in ("points", "shape", "spacing", "cyclic"):
@@ -82,6 +85,8 @@ def _estimate(shape: xr.Dataset, height: float) -> Estimate:
 
 def _law_of(shape: xr.Dataset) -> Law:
     name, eta = shape.attrs["law"], float(shape["eta"])
+    if np.isnan(eta):  # a user's estimator gave none
+        return START_LAW
     if name in MAX_ETA or eta < SCALE_STEP:  # the table of densities is too coarse for so narrow a law
         return family_law(name if name in MAX_ETA else "uniform", eta)
     scales, density = shape["scale"].values, shape["scale_density"].values

@@ -6,14 +6,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..estimators.moments.images import ImageMoments
 from ..estimators.moments.means import WIDEST_PLANE, to_plane
 from ..estimators.moments.preparation import Prepared
 from ..model.grid import Grid
-from ..model.image_grid import ImageGrid
 from ..model.laws import GREATEST_SCALE, LEAST_SCALE
 from .attributes import make_attrs
-from .variables import RESULT, label, schema_on
+from .variables import RESULT, label
 
 SCALE_STEP = 0.005
 SCALES = np.linspace(LEAST_SCALE, GREATEST_SCALE, round((GREATEST_SCALE - LEAST_SCALE) / SCALE_STEP) + 1)
@@ -37,32 +35,6 @@ def measurements(prepared: Prepared, settings: Mapping[str, Any], outliers: int)
         "outliers": outliers,
     }
     return xr.Dataset(label(RESULT, values, grid), attrs=make_attrs("result", grid, settings))
-
-
-def image_measurements(moments: ImageMoments, settings: Mapping[str, Any], outliers: int) -> xr.Dataset:
-    grid = moments.grid
-    values = (
-        grid.positions
-        | signed_frequencies(grid, grid.shape)
-        | {
-            "scale": SCALES,
-            "mean_image": moments.mean_image * moments.unit / grid.cell,
-            "measured_power": two_sided(moments.measured_power, grid.shape) * moments.unit**2,
-            "samples": moments.samples,
-            "outliers": outliers,
-        }
-    )
-    return xr.Dataset(
-        label(schema_on(RESULT, grid), values, grid), attrs=make_attrs("result", grid, settings)
-    )
-
-
-def signed_frequencies(grid: ImageGrid, sizes: tuple[int, ...], name: str = "omega") -> dict[str, np.ndarray]:
-    """So many about zero, along y and along x."""
-    return {
-        f"{name}_{axis}": (np.arange(size) - size // 2) * (2 * np.pi / (side * grid.spacing))
-        for axis, size, side in zip("yx", sizes, grid.shape, strict=True)
-    }
 
 
 def two_sided(half: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

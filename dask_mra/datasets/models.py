@@ -9,7 +9,7 @@ import xxhash
 from ..model.fitted import Model
 from ..model.records import model_from, model_record
 from ..sources.protocol import Source
-from .attributes import settings_of
+from .attributes import kind_of_data, settings_of
 
 
 def model_attrs(model: Model, result: xr.Dataset) -> dict[str, str]:
@@ -19,7 +19,9 @@ def model_attrs(model: Model, result: xr.Dataset) -> dict[str, str]:
 def stored_model(result: xr.Dataset) -> Model | None:
     """None where the result has none, or its signal has been edited or selected from since."""
     record = json.loads(result.attrs.get("model", "{}"))
-    return model_from(record) if record.pop("signal_digest", None) == _digest(result) else None
+    if record.pop("signal_digest", None) != _digest(result):
+        return None
+    return model_from(record, kind_of_data(result).groups)
 
 
 def is_result_of(source: Source, result: xr.Dataset) -> bool:

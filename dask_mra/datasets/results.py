@@ -11,9 +11,8 @@ from ..base.errors import ResultWarning
 from ..estimators.shared.diagnostics import Diagnostic
 from ..estimators.shared.estimate import Estimate
 from ..model.fitted import Model
-from ..model.grid import Grid
+from ..model.grid import AnyGrid, Grid
 from ..model.groups import Group, group_of
-from ..model.image_grid import AnyGrid, ImageGrid
 from ..model.laws import GREATEST_SCALE, LEAST_SCALE, Law
 from ..model.scores import bispectrum_error
 from .attributes import grid_of, group_of_data, make_attrs, settings_of
@@ -136,14 +135,14 @@ def _of_shape(estimate: Estimate, grid: AnyGrid, unit: float, scales: np.ndarray
 
 
 def _scored(estimate: Estimate, base: xr.Dataset, unit: float, truth: np.ndarray | None) -> dict[str, Any]:
-    """The bispectrum of a pulse; and the errors, if the truth is known."""
+    """The bispectrum, where the result has a plane for it; and the errors, if the truth is known."""
     grid, group, values = grid_of(base), group_of_data(base), dict[str, Any]()
     wanted = truth * grid.cell / unit if truth is not None and truth.any() else None
     if truth is not None:
         values["true_signal"] = truth
     if wanted is not None:
         values["signal_error"] = group.error(estimate.signal, wanted)
-    if not isinstance(grid, ImageGrid):
+    if "omega1" in base.coords:
         k = np.rint(base["omega1"].values / grid.step).astype(int)
         values["bispectrum"] = (plane := _bispectrum(estimate, grid, k)) * unit**3
         if wanted is not None:

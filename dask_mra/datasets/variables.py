@@ -1,13 +1,10 @@
-"""Every variable that a dataset holds, declared once. Workers read this without importing xarray."""
+"""The variables that datasets hold, declared once. The arrays of sums are their statistics' own."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
-from ..model.image_grid import AnyGrid, ImageGrid
+from ..model.grid import AnyGrid
 
 BAND_STDS = 1.96  # the half-width of a 95 % band, for a normal error
 POSITION, FREQUENCY, RATE, VALUE = "{x}", "rad/{x}", "1/{x}", "{y}"  # units, in terms of the data's own
@@ -26,22 +23,6 @@ class Variable:
         return {"long_name": self.long_name} | ({"units": units} if units else {})
 
 
-@dataclass(frozen=True, kw_only=True)
-class Summed(Variable):
-    """A `field` of `Sums`, stored a row per chunk."""
-
-    field: str
-    dtype: str
-
-    def row_shape(self, grid: AnyGrid) -> tuple[int, ...]:
-        if "pair" in self.dims:
-            return (len(grid.pairs),)
-        return grid.spectrum_shape if self.dims[1:] else ()
-
-    def row_bytes(self, grid: AnyGrid) -> int:
-        return math.prod(self.row_shape(grid)) * np.dtype(self.dtype).itemsize
-
-
 def label(schema: Mapping[str, Variable], values: Mapping[str, Any], grid: AnyGrid) -> dict[str, Any]:
     """The values with their dimensions and attributes, as xarray takes them."""
     return {name: (schema[name].dims, value, schema[name].attrs(grid)) for name, value in values.items()}
@@ -49,47 +30,30 @@ def label(schema: Mapping[str, Variable], values: Mapping[str, Any], grid: AnyGr
 
 def on_grid(variable: Variable, grid: AnyGrid) -> Variable:
     """A variable of rows as it lies on this grid: for images, x is (y, x), and so with omega."""
-    if not isinstance(grid, ImageGrid):
-        return variable
-    return replace(
-        variable, dims=tuple(each for dim in variable.dims for each in _IMAGE_DIMS.get(dim, (dim,)))
-    )
+    return replace(variable, dims=tuple(each for dim in variable.dims for each in grid.axes.get(dim, (dim,))))
 
 
 def schema_on(schema: Mapping[str, Variable], grid: AnyGrid) -> dict[str, Variable]:
     """The variables of rows as they lie on this grid, with the coordinates of its axes."""
-    axes = POSITIONS | {name: SUMS_COORDINATES[name] for name in _IMAGE_DIMS["omega"]}
+    axes = POSITIONS | {name: SUMS_COORDINATES[name] for name in grid.axes["omega"]}
     return {name: on_grid(each, grid) for name, each in schema.items()} | axes
-
-
-def row_bytes(grid: AnyGrid) -> int:
-    return sum(variable.row_bytes(grid) for variable in SUMS.values())
 
 
 _X = Variable(("x",), "position", POSITION)
 POSITIONS = {"y": Variable(("y",), "position across the rows", POSITION), "x": _X}
-_IMAGE_DIMS = {"x": ("y", "x"), "omega": ("omega_y", "omega_x")}
 _OMEGA = Variable(("omega",), "angular frequency", FREQUENCY)
 _TRUTH = Variable(("x",), "true signal", VALUE)
 MIXED_TRUTH = Variable(("component", "x"), "true signals, commonest first", VALUE)
 _PLANE = ("omega1", "omega2")
 
-# In the order of writing.
-SUMS = {
-    "spectrum_sum": Summed(
-        ("chunk_id", "omega"), "sum of Fourier transforms", field="spectrum", dtype="<c16"
-    ),
-    "power_sum": Summed(("chunk_id", "omega"), "sum of power spectra", field="power", dtype="<f8"),
-    "bispectrum_sum": Summed(("chunk_id", "pair"), "sum of bispectra", field="bispectrum", dtype="<c16"),
-    "outliers": Summed(("chunk_id",), "number of observations set aside", field="outliers", dtype="<i8"),
-    "observations": Summed(("chunk_id",), "number of observations summed", field="observations", dtype="<i8"),
-}
 SINCE_FORMAT_2 = ("outliers",)  # read as zeros from older sums
 SUMS_COORDINATES = {
     "chunk_id": Variable(("chunk_id",), "chunk of observations"),
     "omega": _OMEGA,
     "omega1": Variable(("pair",), "first angular frequency of the pair", FREQUENCY),
     "omega2": Variable(("pair",), "second angular frequency of the pair", FREQUENCY),
+    "omega_a": Variable(("entry",), "angular frequency of the second moment's first factor", FREQUENCY),
+    "omega_b": Variable(("entry",), "angular frequency of its conjugated factor", FREQUENCY),
     "omega_y": Variable(("omega_y",), "angular frequency along y", FREQUENCY),
     "omega_x": Variable(("omega_x",), "angular frequency along x", FREQUENCY),
     "omega1_y": Variable(("pair",), "first angular frequency of the pair, along y", FREQUENCY),
@@ -145,16 +109,6 @@ SPECTRA = {name: RESULT[name] for name in ("omega", "omega1", "omega2", "sigma",
     "width": Variable((), "standard deviation of the Gaussian that smoothed the spectra", FREQUENCY),
 }
 
-_IMAGE_PLANE = ("omega1_y", "omega1_x", "omega2_y", "omega2_x")
-IMAGE_SPECTRA = (
-    SPECTRA
-    | {name: replace(SUMS_COORDINATES[name], dims=(name,)) for name in (*_IMAGE_DIMS["omega"], *_IMAGE_PLANE)}
-    | {
-        "power_spectrum": replace(SPECTRA["power_spectrum"], dims=_IMAGE_DIMS["omega"]),
-        "bispectrum": replace(SPECTRA["bispectrum"], dims=_IMAGE_PLANE),
-    }
-)
-
 OBSERVATIONS = Variable(("observation", "x"), "observation", VALUE)
 
 ALIGNMENTS = {
@@ -169,20 +123,6 @@ ALIGNMENTS = {
     "residual": Variable(("observation",), "mean square of what the model leaves, over that of the noise"),
     "aligned": Variable(("observation", "x"), "observation with baseline, shift and stretch undone", VALUE),
     "x": _X,
-}
-
-EVENTS = {
-    "time": Variable(("event",), "time of the largest excursion, from the start of the sweep", POSITION),
-    "sweep": Variable(("event",), "sweep or file that holds the event"),
-    "height": Variable(("event",), ALIGNMENTS["height"].long_name),
-    "scale": Variable(("event",), ALIGNMENTS["scale"].long_name),
-    "probability": Variable(("event",), "probability that the event is real"),
-    "component": Variable(("event",), ALIGNMENTS["component"].long_name),
-    "residual": Variable(("event",), "mean square of what the model leaves, over that of the median event"),
-    "amplitude": Variable(("event",), "largest excursion from the baseline", VALUE),
-    "onset": Variable(("event",), "time at which a tenth of the peak is first reached", POSITION),
-    "duration": Variable(("event",), "time from the onset until a tenth of the peak is last left", POSITION),
-    "area": Variable(("event",), "integral of the event", "{y} {x}"),
 }
 
 # Those of every sweep of signals. Lists and options add more after sigma, which one of sources may lack.

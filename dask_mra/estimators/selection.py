@@ -9,7 +9,7 @@ import numpy as np
 from ..model.groups.protocol import Group
 from ..model.laws import Law
 from ..model.significance import LEAST_COUNT, NOTABLE_SHARE, Z_BOUND, Gain
-from .shared.diagnostics import Diagnostic, Kind
+from .shared.diagnostics import Diagnostic, Doubt
 
 MOST_SHAPES = 6  # that "auto" looks for
 LEAST_DISTANCE = 0.25  # shapes that differ by less are one, however clearly the data tell them apart
@@ -19,7 +19,7 @@ _log = logging.getLogger(__name__)
 Candidate = TypeVar("Candidate")
 
 
-class Shape(Protocol):
+class CountedShape(Protocol):
     @property
     def signal(self) -> np.ndarray: ...
 
@@ -52,9 +52,9 @@ def add_shapes(
 def check_shapes(counts: np.ndarray, asked: int | str | None) -> Iterator[Diagnostic]:
     """Whether shapes with these `counts` of copies are more than were `asked` for, or fewer."""
     if asked is None and (others := 1 - counts.max() / counts.sum()) > NOTABLE_SHARE:
-        yield Kind.MORE_SHAPES(share=others)
+        yield Doubt.MORE_SHAPES(share=others)
     if isinstance(asked, int) and len(counts) < asked:
-        yield Kind.FEWER_SHAPES(found=len(counts), asked=asked)
+        yield Doubt.FEWER_SHAPES(found=len(counts), asked=asked)
 
 
 def is_one_point(signal: np.ndarray, spacing: float = 1.0) -> bool:
@@ -62,12 +62,14 @@ def is_one_point(signal: np.ndarray, spacing: float = 1.0) -> bool:
     return bool(np.sum(signal**2) < 1.3 * spacing * np.max(signal**2))
 
 
-def shape_distance(group: Group, one: Shape, other: Shape) -> float:
+def shape_distance(group: Group, one: CountedShape, other: CountedShape) -> float:
     """At the best shift, height and stretch: a stretched copy is the same shape."""
     return group.distance(one.signal, other.signal, _WIDEST)
 
 
-def spare_shape(group: Group, shapes: Sequence[Shape], counts: np.ndarray, apart: float = 0.0) -> int | None:
+def spare_shape(
+    group: Group, shapes: Sequence[CountedShape], counts: np.ndarray, apart: float = 0.0
+) -> int | None:
     """The rarest shape that has too few copies, or is too like a commoner one.
 
     It may also have to lie so far `apart` from the copies which that one's own law gives.

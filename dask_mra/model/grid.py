@@ -1,8 +1,10 @@
 """The observations' grid, and the packed domain on which their bispectrum is summed."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
@@ -12,7 +14,51 @@ from .blocks import BLOCK
 MIN_POINTS = 8
 LEAST_BAND = MIN_POINTS // 2
 MAX_POINTS = 2**16
+MAX_SIDE = 512  # of an image
 MAX_PAIRS = 2**22 + 2**13  # every pair of an 8192-point window, 67 MB a row
+
+
+class AnyGrid(Protocol):
+    """What the grid of rows and that of images have in common. `Grid` explains each."""
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+    kind: ClassVar[str]
+    axes: ClassVar[Mapping[str, tuple[str, ...]]]
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+    @property
+    def points(self) -> int: ...
+    @property
+    def spacing(self) -> float: ...
+    @property
+    def band(self) -> int: ...
+    @property
+    def cyclic(self) -> bool: ...
+    @property
+    def x_units(self) -> str: ...
+    @property
+    def units(self) -> str: ...
+    @property
+    def spectrum_shape(self) -> tuple[int, ...]: ...
+    @property
+    def block(self) -> int: ...
+    @property
+    def x(self) -> np.ndarray: ...
+    @property
+    def positions(self) -> dict[str, np.ndarray]: ...
+    @property
+    def frequencies(self) -> dict[str, np.ndarray]: ...
+    @property
+    def pair_frequencies(self) -> dict[str, np.ndarray]: ...
+    @property
+    def step(self) -> float: ...
+    @property
+    def pairs(self) -> Any: ...
+    @property
+    def cell(self) -> float: ...
+    @property
+    def noise_gain(self) -> float: ...
 
 
 @dataclass(frozen=True)
@@ -97,6 +143,9 @@ class Grid:
     x_units: str = ""
     units: str = ""
 
+    kind: ClassVar[str] = "rows"
+    axes: ClassVar[Mapping[str, tuple[str, ...]]] = {"x": ("x",), "omega": ("omega",)}  # in datasets
+
     @classmethod
     def create(
         cls,
@@ -170,6 +219,17 @@ class Grid:
     def omega(self) -> np.ndarray:
         """Angular frequencies from 0 to Nyquist."""
         return np.arange(self.points // 2 + 1) * self.step
+
+    @property
+    def frequencies(self) -> dict[str, np.ndarray]:
+        """The coordinate along each axis of a spectrum."""
+        return {"omega": self.omega}
+
+    @property
+    def pair_frequencies(self) -> dict[str, np.ndarray]:
+        """The paper's B(ω1, ω2) = ŷ(ω1)·conj ŷ(ω2)·ŷ(ω2 − ω1) is T[a, b] at ω1 = ω_a and ω2 = ω_(a+b)."""
+        pairs = replace(self.pairs)  # a copy, so that the grid does not keep the indices of long rows
+        return {"omega1": pairs.a * self.step, "omega2": (pairs.a + pairs.b) * self.step}
 
     @cached_property
     def pairs(self) -> Pairs:

@@ -43,6 +43,8 @@ class Law:
 
 def make_law(law: Any, eta: float | None) -> Law:
     """A family by name with spread `eta` (by default the paper's), or a frozen scipy.stats distribution."""
+    if isinstance(law, Law):
+        return law
     if not isinstance(law, str):
         if eta is not None:
             raise InputError("a scipy.stats law has a spread of its own; leave eta out")
@@ -126,3 +128,6 @@ def smoothed_law(scales: np.ndarray, shares: np.ndarray, samples: float, eta: fl
     edges = np.exp(power * edges) / (masses @ np.exp(power * centres))
     inside = np.flatnonzero((edges[:-1] >= LEARNED_SCALES[0]) & (edges[1:] <= LEARNED_SCALES[1]))
     return histogram_law("learned", edges[inside[0] : inside[-1] + 2], masses[inside])
+
+
+START_LAW = family_law("triangular", 0.15)  # stands in for one of which nothing is known yet

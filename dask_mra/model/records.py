@@ -1,12 +1,13 @@
 """A fitted model as plain values, which JSON can hold, and back."""
 
+from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
 from .fitted import Component, Model
-from .groups import GROUPS
+from .groups.protocol import Group
 from .intervals import Intervals
 from .laws import MAX_ETA, Law, family_law
 from .noise.counts import Counts
@@ -22,8 +23,8 @@ def model_record(model: Model) -> dict[str, Any]:
     }
 
 
-def model_from(record: dict[str, Any]) -> Model:
-    group, counts, intervals = GROUPS[record["group"]], record["counts"], record["intervals"]
+def model_from(record: dict[str, Any], groups: Mapping[str, Group]) -> Model:
+    group, counts, intervals = groups[record["group"]], record["counts"], record["intervals"]
     noise = {name: _tuples(value) for name, value in record["noise"].items()}
     parts: dict[str, Any] = {
         "group": group,

@@ -1,10 +1,6 @@
 """Alignment of signals, and the errors by which estimates are judged."""
 
 import numpy as np
-from numpy.typing import ArrayLike
-
-from ..base.errors import InputError
-from .registration import image_error
 
 _OVERSAMPLING = 16  # puts Newton's method well inside the correlation's main peak
 
@@ -40,35 +36,12 @@ def centre_of_energy(signal: np.ndarray) -> float:
     return float(np.angle(_peak_one(signal) ** 2 @ turn) / (2 * np.pi) * len(signal) % len(signal))
 
 
-def relative_error(
-    estimate: ArrayLike, truth: ArrayLike, *, cyclic: bool = False, rotations: bool = False
-) -> float:
-    """‖estimate − truth‖ / ‖truth‖ at the best circular shift, fractions of a sample included.
-
-    With `cyclic`, only whole-sample shifts count. Both may be images, which with `rotations` are compared at
-    the best angle too. All of an estimate's imaginary part is error.
-    """
-    if np.iscomplexobj(truth) and np.asarray(truth).imag.any():
-        raise InputError("the truth is complex, and signals are real; give its real part, if you mean that")
-    found, wanted = np.asarray(estimate, complex), np.asarray(truth, complex).real.copy()
-    if found.ndim not in (1, 2) or found.shape != wanted.shape:
-        raise InputError(
-            f"cannot compare shapes {found.shape} and {wanted.shape}; "
-            "give two vectors of one length, or two images of one size"
-        )
-    if (cyclic and found.ndim == 2) or (rotations and found.ndim == 1):
-        raise InputError("cyclic is for vectors, and rotations for images; leave it out")
-    if not wanted.any():
-        raise InputError("the truth is zero everywhere, so no error is relative to it; give another truth")
-    if not (np.isfinite(found).all() and np.isfinite(wanted).all()):
+def vector_error(estimate: np.ndarray, truth: np.ndarray, *, whole: bool = False) -> float:
+    """‖estimate − truth‖ / ‖truth‖ at the best circular shift, which may be held to `whole` samples."""
+    if not (np.isfinite(estimate).all() and np.isfinite(truth).all()):
         return np.nan
-    if found.ndim == 2:
-        imaginary = np.linalg.norm(found.imag) / np.linalg.norm(wanted)
-        return float(np.hypot(image_error(found.real, wanted, rotations), imaginary))
-    aligned = shifted(found.real, best_shift(found.real, wanted, whole=cyclic))
-    return float(
-        np.hypot(np.linalg.norm(aligned - wanted), np.linalg.norm(found.imag)) / np.linalg.norm(wanted)
-    )
+    aligned = shifted(estimate, best_shift(estimate, truth, whole=whole))
+    return float(np.linalg.norm(aligned - truth) / np.linalg.norm(truth))
 
 
 def signal_bispectrum(signal: np.ndarray, k: np.ndarray, *, cyclic: bool = False) -> np.ndarray:

@@ -11,8 +11,7 @@ from matplotlib.image import AxesImage
 
 from ..datasets.estimates import shapes_of
 from .frames import Frame
-from .rows import draw_stack
-from .sample import EMPTY, SET_ASIDE, Sample
+from .sample import EMPTY, SET_ASIDE, ShownSample
 from .signals import view_of
 from .style import (
     DATA,
@@ -23,7 +22,6 @@ from .style import (
     finish,
     label,
     leave_blank,
-    legend_above,
     of_images,
     plain,
 )
@@ -37,7 +35,7 @@ _ROW_TICKS = 5
 _MARGIN = 0.25  # of the bulk of the heights, above and below
 
 
-def averages(ax: Axes, result: xr.Dataset, sample: Sample, frames: Sequence[Frame]) -> None:
+def averages(ax: Axes, result: xr.Dataset, sample: ShownSample, frames: Sequence[Frame]) -> None:
     """The plain mean of each shape's aligned rows, as dots over its signal."""
     name: str | None = "average of the aligned rows"
     for k, (shape, frame) in enumerate(zip(shapes_of(result), frames, strict=True)):
@@ -47,14 +45,16 @@ def averages(ax: Axes, result: xr.Dataset, sample: Sample, frames: Sequence[Fram
             name = None
 
 
-def aligned_mean(sample: Sample, shape: int) -> np.ndarray | None:
+def aligned_mean(sample: ShownSample, shape: int) -> np.ndarray | None:
     if sample.aligned is None or not len(rows := sample.aligned[sample.posed(shape)]):
         return None
     counts = np.isfinite(rows).sum(axis=0)
     return np.nansum(rows, axis=0) / np.where(counts > _LEAST_SHARE * len(rows), counts, np.nan)
 
 
-def images(before: Axes, after: Axes, result: xr.Dataset, sample: Sample, frames: Sequence[Frame]) -> None:
+def images(
+    before: Axes, after: Axes, result: xr.Dataset, sample: ShownSample, frames: Sequence[Frame]
+) -> None:
     """The same rows on one colour scale: in their own order, and aligned and grouped by shape."""
     shown = np.linspace(0, len(sample.numbers) - 1, min(len(sample.numbers), _IMAGE_ROWS)).astype(int)
     tame = sample.recorded[sample.groups != SET_ASIDE]
@@ -76,7 +76,7 @@ def images(before: Axes, after: Axes, result: xr.Dataset, sample: Sample, frames
     bar.ax.set_title(plain(result["signal"].attrs.get("units", "")), fontsize="small")
 
 
-def heights(ax: Axes, result: xr.Dataset, sample: Sample) -> None:
+def heights(ax: Axes, result: xr.Dataset, sample: ShownSample) -> None:
     """A dot for each pulse, with the trend that the result gives each shape."""
     ax.set_title("Heights")
     if not len(pulses := sample.table[(sample.groups >= 0) & ~sample.is_guess]):
@@ -104,7 +104,7 @@ def heights(ax: Axes, result: xr.Dataset, sample: Sample) -> None:
         ax.legend(loc="lower right", **LEGEND)
 
 
-def set_aside(ax: Axes, result: xr.Dataset, sample: Sample) -> None:
+def set_aside(ax: Axes, result: xr.Dataset, sample: ShownSample) -> None:
     """The worst of the rows that were set aside, each to its own scale; or of the others, if none was."""
     aside, worst, title = worst_fitting(sample)
     ax.set_title(title)
@@ -123,25 +123,13 @@ def set_aside(ax: Axes, result: xr.Dataset, sample: Sample) -> None:
     )
 
 
-def worst_fitting(sample: Sample) -> tuple[np.ndarray, np.ndarray, str]:
+def worst_fitting(sample: ShownSample) -> tuple[np.ndarray, np.ndarray, str]:
     """Those set aside; those to show, which are any that were aligned if none was set aside; and a title."""
     worst = np.argsort(-sample.table["residual"], kind="stable")
     aside = worst[sample.table["outlier"][worst]]
     among = f"{len(sample.numbers):,}" + ("" if sample.is_whole else " sampled")
     title = f"Set aside: {len(aside):,} of {among}" if len(aside) else f"None of {among} set aside"
     return aside, aside if len(aside) or sample.aligned is None else worst, title
-
-
-def sizes(ax: Axes, result: xr.Dataset, sample: Sample) -> None:
-    """A histogram of each shape's own scales, over its law."""
-    for k, (shape, colour) in enumerate(zip(shapes_of(result), colours_of(result), strict=True)):
-        scales = sample.table["scale"][sample.posed(k)]
-        if shape["eta"] > 0 and len(scales) and np.ptp(scales):
-            name = "" if k else "estimates, beside the fitted law"
-            ax.hist(scales, "sqrt", density=True, histtype="step", color=colour, ls=":", label=name)
-            ax.autoscale(axis="y")
-    if ax.get_legend_handles_labels()[0]:
-        legend_above(ax)
 
 
 def _trend(shape: xr.Dataset, scales: np.ndarray) -> np.ndarray:
@@ -185,3 +173,11 @@ def _narrowed(rows: np.ndarray) -> np.ndarray:
     starts = np.linspace(0, rows.shape[1], _IMAGE_COLUMNS, endpoint=False).astype(int)
     least, most = np.fmin.reduceat(rows, starts, axis=1), np.fmax.reduceat(rows, starts, axis=1)
     return np.where(most > -least, most, least)
+
+
+def draw_stack(ax: Axes, x: np.ndarray, rows: np.ndarray, numbers: np.ndarray, colour: str) -> None:
+    """Rows one below the other, each beside its number."""
+    offsets = -np.arange(len(rows)) * (np.nanmax(rows) - np.nanmin(rows) or 1.0)
+    ax.plot(x, rows.T + offsets, color=colour, lw=0.7)
+    ax.set_yticks(offsets, [str(number) for number in numbers])
+    finish(ax, xlim=x[[0, -1]])

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from ..base.errors import InputError
 from ..datasets.attributes import group_of_data
-from .signals import signal
+from .pages import signal
 from .style import PANEL, axes_or_new, checked, count_label, method_looks, new_figure, plain, position_dims
 
 _WITHIN_A_PANEL = ("method", "estimator", "repeat", "seed", "component")

@@ -25,7 +25,7 @@ from .style import (
     zoom,
 )
 
-_POWERS = ["measured_power", "fitted_power", "noise_power"]
+POWERS = ["measured_power", "fitted_power", "noise_power"]
 _VISIBLE_POWER = 1e-3
 _POWER_RANGE = 1e-7  # of the peak; lower down, noiseless data show only rounding
 _NOISE_MARGIN = 10.0  # above and below, so that white noise looks flat
@@ -34,30 +34,18 @@ _HERTZ = {"s": "Hz", "ms": "kHz", "us": "MHz", "µs": "MHz", "ns": "GHz"}
 
 def power(result: xr.Dataset, ax: Axes) -> None:
     """The observations' mean power spectrum, and what the result predicts for it."""
-    half = result[_POWERS].isel(omega=result["omega"].values > 0)
+    half = result[POWERS].isel(omega=result["omega"].values > 0)
     omega, (measured, fitted, noise) = half["omega"].values, half.to_dataarray().values
     end = (
         zoom(omega, fitted - noise, _VISIBLE_POWER)[1]
         if group_of(grid_of(result).pairs).localised
         else omega[-1]
     )
-    _draw_power(ax, result, omega, (measured, fitted, noise), end)
+    draw_power(ax, result, omega, (measured, fitted, noise), end)
     ax.set(title="Power of the observations", xlabel=label("angular frequency ω", result["omega"]))
 
 
-def radial_power(result: xr.Dataset, ax: Axes) -> None:
-    """The same for images, as means over rings of frequencies. A level or a slope would swamp ω = 0."""
-    grid, spectra = grid_of(result), result[_POWERS].to_dataarray().transpose(..., "omega_y", "omega_x")
-    radius = np.hypot.outer(result["omega_y"].values, result["omega_x"].values)
-    step = 2 * np.pi / (min(grid.shape) * grid.spacing)
-    rings = [np.rint(radius / step) == ring for ring in range(1, min(grid.shape) // 2 + 1)]
-    omega = np.array([radius[ring].mean() for ring in rings])
-    means = np.transpose([spectra.values[:, ring].mean(axis=1) for ring in rings])
-    _draw_power(ax, result, omega, means, omega[-1] + step / 2)
-    ax.set(title="Power of the images, by radius", xlabel=label("angular frequency |ω|", result["omega_x"]))
-
-
-def _draw_power(ax: Axes, result: xr.Dataset, omega: np.ndarray, spectra: Any, end: float) -> None:
+def draw_power(ax: Axes, result: xr.Dataset, omega: np.ndarray, spectra: Any, end: float) -> None:
     (measured, fitted, noise), seen = spectra, omega <= end
     omega, floor, colour = omega[seen], _POWER_RANGE * measured.max(), COLOURS[result.attrs["method"]]
     ax.plot(omega, np.maximum(measured[seen], floor), ".", color=DATA, ms=5, label="measured")

@@ -6,21 +6,20 @@ import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from ..api.subsample import aligner_of, read_runs, subsample_runs
 from ..datasets.diagnostics import has_signal
 from ..datasets.estimates import check_pair
 from ..estimators.likelihood.quadrature.rows.table import ROW
+from ..kinds import kind_of
 from ..model.blocks import Block
-from ..model.image_grid import ImageGrid
 from ..sources.protocol import Source
+from ..sources.subsample import read_runs, subsample_runs
 
 EMPTY, SET_ASIDE = -1, -2  # groups of rows, beside the shapes' numbers
 GUESSES = "too faint to show their poses:\naligning them would only align the noise"
-_MOST_IMAGES = 512  # that are aligned for a figure
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class ShownSample:
     """The valid rows of the likelihood's subsample, which are all those of a small source.
 
     `recorded` are less their medians, and NaN where nothing was recorded. Without a signal there is
@@ -36,17 +35,18 @@ class Sample:
     guessed: tuple[int, ...] = ()
 
     @classmethod
-    def of(cls, source: Source, result: xr.Dataset) -> "Sample":
+    def of(cls, source: Source, result: xr.Dataset, most: int | None = None) -> "ShownSample":
+        """Of at `most` so many, where aligning is slow."""
         check_pair(source, result)
         runs = subsample_runs(source)
         block, numbers = read_runs(source, runs), np.concatenate([np.arange(*run) for run in runs])
         valid, is_whole = np.flatnonzero(block.lengths), len(numbers) == source.samples
-        if isinstance(source.grid, ImageGrid) and len(valid) > _MOST_IMAGES:
-            valid, is_whole = valid[np.linspace(0, len(valid) - 1, _MOST_IMAGES).astype(int)], False
+        if most and len(valid) > most:
+            valid, is_whole = valid[np.linspace(0, len(valid) - 1, most).astype(int)], False
         block = block[valid]
         if has_signal(result):
             with threadpool_limits(1):
-                aligner = aligner_of(source, result)
+                aligner = kind_of(source).aligner(source, result)
                 table, aligned = aligner.table(block), aligner.aligned(block)
             guessed = aligner.guessed
         else:

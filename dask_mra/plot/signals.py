@@ -6,24 +6,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from ..base.errors import InputError
 from ..datasets.estimates import shapes_of
 from ..datasets.variables import BAND_STDS
 from ..model.scores import shifted
 from .frames import Frame
-from .objects import objects
 from .style import (
     BAND_OPACITY,
     TRUTH,
-    axes_or_new,
-    checked,
     colours_of,
     finish,
     label,
-    legend_above,
-    of_images,
     shape_name,
     zoom,
 )
@@ -31,24 +24,6 @@ from .style import (
 _VISIBLE = 0.04  # of the peak; a signal below this is left out of the view
 _WIDEST_BAND = 2.0  # of the peak; a wider one says no more, and would flatten the curve
 _DASHES = ("-", "--", ":", "-.")  # tell results apart where the colours stand for shapes
-
-
-def signal(result: xr.Dataset, *more: xr.Dataset, ax: Axes | None = None) -> Figure:
-    """Every recovered shape with its 95 % band: on the truth if known, else where the average pulse lies.
-
-    `more` are further results on the same grid, such as those of other methods. An object from images gets
-    a row of pictures: itself, its standard error, and where known the truth and the difference. On `ax`
-    the objects stand side by side.
-    """
-    results = [checked(each, "signal", "recover") for each in (result, *more)]
-    if any(_sides(each) != _sides(result) for each in results):
-        raise InputError("the results are on different grids; draw each with a call of its own")
-    if of_images(result):
-        return objects(results, ax)
-    figure, ax = axes_or_new(ax)
-    draw_signals(ax, results, [Frame.of(shape) for shape in shapes_of(result)])
-    legend_above(ax)
-    return figure
 
 
 def draw_signals(ax: Axes, results: Sequence[xr.Dataset], frames: Sequence[Frame]) -> None:
@@ -78,10 +53,6 @@ def view_of(frames: Sequence[Frame]) -> tuple[float, float]:
         for frame in frames
     ]
     return float(np.min(views)), float(np.max(views))
-
-
-def _sides(result: xr.Dataset) -> tuple[int | None, ...]:
-    return tuple(result.sizes.get(axis) for axis in "yx")
 
 
 def _most_alike(frames: Sequence[Frame], values: np.ndarray) -> Frame:

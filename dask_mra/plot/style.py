@@ -14,7 +14,6 @@ from matplotlib.figure import Figure, SubFigure
 
 from ..base.errors import InputError
 from ..datasets.attributes import grid_of
-from ..model.image_grid import ImageGrid
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness. Open markers of
 # several sizes, and dashes for the methods that tend to lie on others, let every curve show.
@@ -105,7 +104,7 @@ def shape_name(shape: xr.Dataset, number: int | None, with_method: bool) -> str:
 
 def of_images(dataset: xr.Dataset) -> bool:
     """By its grid, since a sweep of rows may have an option named y."""
-    return "settings" in dataset.attrs and isinstance(grid_of(dataset), ImageGrid)
+    return "settings" in dataset.attrs and grid_of(dataset).kind == "images"
 
 
 def position_dims(dataset: xr.Dataset) -> list[str]:

@@ -6,13 +6,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..base.errors import InputError, check_count
-from ..model.image_grid import AnyGrid, ImageGrid
+from ..model.grid import AnyGrid
 
 PER_SIZE = 8  # chunks of each size, and twice as many of the first: powers of two are then boundaries
 LEAST_FIRST = 32  # so that a few hundred observations still give chunks to compare
 VALUES_PER_CHUNK = 2**25  # work enough to hide the cost of a task and of its row
 CAP_RANGE = (16, 19)  # as powers of two
-LEAST_IMAGE_CAP = 256  # keeps the sums of large images far smaller than the images
 MAX_CHUNKS = 2**22  # the driver keeps a few numbers for each, and a folder holds a file for each
 
 
@@ -76,13 +75,11 @@ class Chunks(Sequence[tuple[int, int]]):
 def chunk_ranges(
     grid: AnyGrid, samples: int, chunk_size: int | None = None, default: tuple[int, int] | None = None
 ) -> Chunks:
-    """Chunks of `chunk_size`, or else of sizes that grow: between the `default` two, or to suit the grid."""
+    """Chunks of `chunk_size`, or else of sizes that grow: between the `default` two, or to suit rows."""
     if chunk_size is not None:
         first = cap = check_count("chunk_size", chunk_size)
     elif default:
         first, cap = default
-    elif isinstance(grid, ImageGrid):
-        first, cap = LEAST_FIRST, max(1 << round(math.log2(VALUES_PER_CHUNK / grid.points)), LEAST_IMAGE_CAP)
     else:
         first = 1 << (max(LEAST_FIRST, grid.points // 16).bit_length() - 1)
         cap = 1 << min(max(round(math.log2(VALUES_PER_CHUNK / grid.points)), CAP_RANGE[0]), CAP_RANGE[1])

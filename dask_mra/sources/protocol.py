@@ -1,5 +1,6 @@
 """What the rest of the package asks of a source of observations."""
 
+from collections.abc import Mapping
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
@@ -13,15 +14,19 @@ class Source(Protocol):
     """`samples` rows or images on a grid, any range of which can be had on any worker."""
 
     @property
+    def kind(self) -> str:
+        """Its name in `kinds.py`."""
+
+    @property
     def grid(self) -> Any:
-        """A `Grid`, or for images an `ImageGrid`."""
+        """An `AnyGrid`."""
 
     @property
     def samples(self) -> int: ...
 
     @property
     def settings(self) -> dict[str, Any]:
-        """Flat JSON values that, with the grid, decide what row j holds. "source" names the kind."""
+        """Flat JSON values that, with the grid, decide what row j holds. "source" names its class."""
 
     @property
     def truth(self) -> np.ndarray | None:
@@ -32,6 +37,9 @@ class Source(Protocol):
 
     def blocks(self, start: int, stop: int) -> Blocks:
         """Every row of a range, with its flags."""
+
+    def resuming(self, stored: Mapping[str, Any]) -> "Source":
+        """The same observations, under the rules by which a store with these settings was begun."""
 
 
 def check_source(source: Any) -> None:

@@ -1,68 +1,87 @@
-"""How a source is summed: on which grid, in which chunks, and from what."""
+"""How a source is to be summed: what the user chooses, and the plan that follows."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from typing import Any
+
+import numpy as np
 
 from ..base.errors import InputError
-from ..model.image_grid import AnyGrid, ImageGrid
-from ..sums.moments import Add, Summands, sum_blocks
-from .chunks import Chunks, chunk_ranges
-from .image_band import with_band_of
-from .observations import Observations
+from ..sums.contents import DEFAULT_STATISTICS, Contents, chosen_statistics
+from ..sums.own import own_statistic
+from ..sums.statistic import Statistic
+from ..sums.summer import Summands, Summer, sum_contents
+from .chunks import Chunks
 from .protocol import Source
-from .recorded import Recorded
-from .recording import Recording
-from .row_band import band_limit_of
+from .recorded.tables import Recorded
 
 BandLimit = float | str | None  # an angular frequency, "auto", or None for the default
+_TRIED_ROWS = 16  # on which a user's statistic shows what it returns
+
+
+@dataclass(frozen=True)
+class SumOptions:
+    """Our `statistics` go by name, since their arrays depend on the band."""
+
+    statistics: tuple[str | Statistic, ...] = DEFAULT_STATISTICS
+    chunk_size: int | None = None
+    band_limit: BandLimit = None
+
+    @classmethod
+    def of(
+        cls,
+        source: Source,
+        statistics: Any = DEFAULT_STATISTICS,
+        chunk_size: int | None = None,
+        band_limit: BandLimit = None,
+    ) -> "SumOptions":
+        """Checks the choices, and tries the user's functions on the source."""
+        if isinstance(band_limit, str) and band_limit != "auto":
+            raise InputError(f'band_limit is {band_limit!r:.60}; give an angular frequency, or "auto"')
+        tried = [
+            each if isinstance(each, str) else own_statistic(each, _first_rows(source), source.grid)
+            for each in chosen_statistics(statistics)
+        ]
+        distinct = [each for at, each in enumerate(tried) if each not in tried[:at]]
+        names = [each.name for each in distinct if isinstance(each, Statistic)]
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise InputError(f"two statistics are named {twice[0]}; give each function a name of its own")
+        return cls(tuple(distinct), chunk_size, band_limit)
+
+    @property
+    def finds_band(self) -> bool:
+        return self.band_limit == "auto"
+
+    def check_default(self, what: str) -> None:
+        """For observations that are summed in windows, which only the bispectrum allows for."""
+        if self.statistics != DEFAULT_STATISTICS:
+            raise InputError(
+                f"of {what} only the bispectrum can be summed; leave statistics (--statistic) out"
+            )
+
+
+def _first_rows(source: Source) -> np.ndarray:
+    for start in range(0, source.samples, source.grid.block):
+        for rows in source.part(start, min(start + source.grid.block, source.samples))():
+            return rows[:_TRIED_ROWS]
+    raise InputError(f"all {source.samples:,} observations are invalid and were skipped; check the input")
 
 
 @dataclass(frozen=True)
 class Summing:
-    """A chunk's sums on `grid` are `add(summands(start, stop)())`. Only `add` and its input go to workers."""
+    """A chunk's sums are `summer(summands(start, stop)(), contents)`. The source itself goes to no worker."""
 
-    grid: AnyGrid
+    contents: Contents
     chunks: Chunks
     summands: Callable[[int, int], Summands]
-    add: Add
+    summer: Summer = sum_contents
     unit: str = "observations"
 
-
-def finds_band(source: Source, band_limit: object) -> bool:
-    """Whether the band is left to the data, as that of images is unless it is given."""
-    return band_limit == "auto" or (band_limit is None and isinstance(source.grid, ImageGrid))
-
-
-def settled_band_limit(source: Source, band_limit: BandLimit, planned: AnyGrid) -> BandLimit:
-    """The limit that gives the band of an earlier plan or run, where that was left to the data."""
-    if not finds_band(source, band_limit) or planned.shape != source.grid.shape:
-        return band_limit
-    is_whole = not isinstance(planned, ImageGrid) and planned.band == planned.points // 2
-    return None if is_whole else planned.band * source.grid.step
+    @property
+    def grid(self) -> Any:
+        return self.contents.grid
 
 
-def _found_limit(source: Source) -> float | None:
-    """Windows hold parts of pulses, and any number of them, so their band stays whole."""
-    windowed = isinstance(source, Recording) or (isinstance(source, Observations) and source.long_rows)
-    return None if windowed or isinstance(source.grid, ImageGrid) else band_limit_of(source)
-
-
-def plan_summing(source: Source, chunk_size: int | None, band_limit: BandLimit) -> Summing:
-    if isinstance(band_limit, str):
-        if band_limit != "auto":
-            raise InputError(f'band_limit is {band_limit!r:.60}; give an angular frequency, or "auto"')
-        band_limit = _found_limit(source)
-    if isinstance(source, Observations) and (long_rows := source.long_rows):
-        add = long_rows.summing(band_limit)
-        chunks = chunk_ranges(add.grid, source.samples, chunk_size, long_rows.chunk_sizes(source.samples))
-
-        def windows(start: int, stop: int) -> Summands:
-            return partial(long_rows.cut, source.blocks(start, stop), start)
-
-        return Summing(add.grid, chunks, windows, add)
-    grid = with_band_of(source) if finds_band(source, band_limit) else source.grid.limited(band_limit)
-    summands = source.blocks if isinstance(source, Recorded) else source.part
-    chunks = chunk_ranges(grid, source.samples, chunk_size)
-    unit = "windows" if isinstance(source, Recording) else "observations"
-    return Summing(grid, chunks, summands, partial(sum_blocks, grid=grid), unit)
+def summands_of(source: Source) -> Callable[[int, int], Summands]:
+    """Recorded observations come with their flags, so that the outliers are counted."""
+    return source.blocks if isinstance(source, Recorded) else source.part

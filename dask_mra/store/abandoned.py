@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 
 from ..base.errors import InputError, StorageError
 from . import files
-from .rows import MARKER, ROOT, UNFINISHED
+from .chunk_files import MARKER, ROOT, UNFINISHED
 from .store import Store, find_store
 
 REFUSED = ".input-refused"  # an empty file in the store
@@ -41,9 +41,10 @@ def abandoning_on_bad_input(location: str, first_run: bool) -> Iterator[None]:
 
 
 def clear(store: Store) -> None:
-    """The rows' markers go first and the root last, so that an interruption leaves an empty store."""
-    for index in store.rows.marked(len(store.chunks)):
-        files.remove(store.rows.path(MARKER, index))
+    """The chunks' markers go first and the root last, so that an interruption leaves an empty store."""
+    for index in store.chunk_files.marked(len(store.chunks)):
+        files.remove(store.chunk_files.path(MARKER, index))
+    store.files_of(store.pending).remove_all()
     for name in files.names(store.location):
         if ROOT in files.names(array := f"{store.location}/{name}"):
             files.remove_folder(array)

@@ -14,11 +14,11 @@ import dask.config
 import xarray as xr
 
 from ..base.errors import InputError, write_failure
-from ..readers.shared.trace import unpadded_values
+from ..base.padding import unpadded_values
+from ..kinds import kind_named
 from . import files, remote
-from .image_files import write_mrc, write_tiff
+from .chunk_files import ROOT
 from .replacing import UNFINISHED_SAVE, Write, is_zarr, replace_local, replace_remote, strays_in
-from .rows import ROOT
 from .spreadsheets import write_csv
 
 MARK = {"saved_by": "dask-mra"}  # tells a store that may be replaced from a user's data or sums
@@ -171,13 +171,15 @@ def _write_matlab(result: xr.Dataset, path: Path) -> None:
         scipy.io.savemat(file, contents, long_field_names=True, do_compression=True, oned_as="column")
 
 
+def _write_images(package: str, dataset: xr.Dataset, path: Path) -> None:
+    images: Any = kind_named("images")
+    images.writers[package](dataset, path)
+
+
 _WRITERS: dict[str, Callable[[xr.Dataset, Path], None]] = {
     ".zarr": _write_zarr,
     ".nc": _write_netcdf,
     ".mat": _write_matlab,
     ".csv": write_csv,
-    ".mrc": write_mrc,
-    ".mrcs": write_mrc,
-    ".tif": write_tiff,
-    ".tiff": write_tiff,
+    **{suffix: partial(_write_images, package) for suffix, package in _IMAGE_PACKAGES.items()},
 }

@@ -1,4 +1,4 @@
-"""Everything in a store but its rows: Zarr's metadata and the coordinates."""
+"""Everything in a store but its chunks of sums: Zarr's metadata and the coordinates."""
 
 import warnings
 from typing import Any
@@ -8,18 +8,23 @@ import xarray as xr
 import zarr
 from zarr.codecs import BytesCodec, Crc32cCodec
 
+from ..sums.contents import Contents
 from . import files
-from .rows import ROOT
+from .chunk_files import ROOT
+from .lazy import lazy_dataset
+from .store import PENDING, Store
 
 _IDS_PER_FILE = 2048  # fixed, so that the files of `chunk_id` stay valid while the store is extended
 
 
-def write_layout(location: str, sums: xr.Dataset) -> None:
+def write_layout(store: Store, truth: np.ndarray | None) -> None:
     """Create, extend or repair the layout, touching only the files that differ.
 
     The root goes first. It holds the settings and every shape, so the rest can always be made again.
     """
-    layout = _layout(sums)
+    location, sums = store.location, lazy_dataset(store, truth).drop_vars(store.chunk_files.absent)
+    pending = {PENDING: Contents(store.grid, store.pending).to_json()} if store.pending else {}
+    layout = _layout(sums.assign_attrs(pending))
     for key in sorted(layout, key=lambda key: key != ROOT):
         if files.read(f"{location}/{key}") != layout[key]:
             files.write(f"{location}/{key}", layout[key], durable=key == ROOT)
@@ -29,8 +34,8 @@ def _layout(sums: xr.Dataset) -> dict[str, bytes]:
     buffers: dict[str, Any] = {}
     group = zarr.create_group(zarr.storage.MemoryStore(buffers), zarr_format=3, attributes=dict(sums.attrs))
     for name, values in sums.data_vars.items():
-        of_pairs = [str(key) for key, each in values.coords.items() if each.dims == ("pair",)]
-        attached = {"coordinates": " ".join(of_pairs)} if of_pairs else {}
+        labels = [str(key) for key in values.coords if key not in (*values.dims, "true_signal")]
+        attached = {"coordinates": " ".join(labels)} if labels else {}
         _create(group, values.assign_attrs(attached), str(name), (1, *values.shape[1:]))
     for name, values in sums.coords.items():
         chunks = (_IDS_PER_FILE,) if name == "chunk_id" else values.shape
@@ -44,13 +49,14 @@ def _layout(sums: xr.Dataset) -> dict[str, bytes]:
 
 
 def _create(group: zarr.Group, values: xr.DataArray, name: str, chunks: tuple[int, ...]) -> Any:
+    is_text = values.dtype.kind == "U"
     return group.create_array(
         name,
         shape=values.shape,
-        dtype=values.dtype,
+        dtype=str if is_text else values.dtype,
         chunks=chunks,
-        fill_value=0 if values.dtype.kind == "i" else np.nan,
-        serializer=BytesCodec(endian="little"),
+        fill_value=np.nan if values.dtype.kind in "fc" else values.dtype.type(),
+        serializer="auto" if is_text else BytesCodec(endian="little"),
         compressors=Crc32cCodec(),
         chunk_key_encoding={"name": "default", "separator": "."},
         dimension_names=[str(dim) for dim in values.dims],

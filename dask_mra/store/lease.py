@@ -21,7 +21,7 @@ import psutil
 from ..base.errors import InputError, write_failure
 from ..parallel.progress import say
 from . import files
-from .rows import invisible
+from .chunk_files import invisible
 
 LOCK = ".lock"
 HEARTBEAT = 3.0  # seconds

@@ -6,8 +6,8 @@ from contextlib import suppress
 import xxhash
 
 from . import files, remote
+from .chunk_files import ROOT
 from .replacing import files_in, is_zarr
-from .rows import ROOT
 
 LEDGER = ".dask-mra.json"
 

@@ -11,11 +11,11 @@ from enum import Enum, auto
 
 from ..base.errors import InputError
 from . import files
+from .chunk_files import ROOT
 from .exports import check_target, is_being_saved, is_saved_result
 from .ledger import Ledger, digests_of
 from .likeness import is_standard_output, looks_like_export, looks_like_standard_output
 from .replacing import is_zarr, strays_in
-from .rows import ROOT
 
 EVENTS = "events.csv"  # the one output that may come from other data than its folder's result
 

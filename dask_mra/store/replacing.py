@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from . import files, remote
-from .rows import ROOT
+from .chunk_files import ROOT
 
 Write = Callable[[Path], object]  # makes the file or folder at a local path
 

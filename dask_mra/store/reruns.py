@@ -4,7 +4,9 @@ from dataclasses import replace
 from typing import Any
 
 from ..base.errors import InputError
-from ..sources.pilot import is_finding
+from ..datasets.sums import check_names
+from ..sources.cleaning.pilot import is_finding
+from ..sums.contents import OURS
 from .provenance import without_notes
 from .store import Store
 
@@ -76,3 +78,37 @@ def _misreading_advice(stored: Store, wanted: Store) -> str:
 
 def _shown(value: Any) -> str:
     return "unset" if value in (None, "") else str(value)
+
+
+def with_statistics(stored: Store | None, wanted: Store) -> Store:
+    """The store as a run that is to sum `wanted.contents` begins it. Refuses a function that was edited.
+
+    A user's function is pending until its run is complete, so that one which fails can still be mended.
+    """
+    asked = {each.name: each for each in wanted.contents.statistics}
+    if stored is None:
+        held, pending = wanted.contents.only(OURS), {}
+    else:
+        held, pending = stored.contents, {each.name: each for each in stored.pending}
+    for each in held.statistics:
+        if asked.get(each.name, each) != each:
+            raise InputError(
+                f"{wanted.location} holds the sums of another version of the statistic {each.name}; "
+                "restore that function, give this one another name, or write somewhere else"
+            )
+    contents = replace(held, grid=wanted.grid).plus(
+        each for name, each in asked.items() if name in held.names
+    )
+    pending |= {name: each for name, each in asked.items() if name not in held.names}
+    check_names(contents.plus(pending.values()))
+    return replace(wanted, contents=contents, pending=tuple(pending.values()))
+
+
+def check_can_sum(store: Store) -> None:
+    """For a store that lacks chunks: each of them needs every function."""
+    for each in store.contents.statistics:
+        if each.adder is None:
+            raise InputError(
+                f"{store.location} holds the statistic {each.name}, which its new chunks need too; "
+                "give that function among the statistics (--statistic), or write somewhere else"
+            )

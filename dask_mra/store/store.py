@@ -1,6 +1,7 @@
 """A store of sums: what run it holds, and how far that has come."""
 
 import json
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -8,33 +9,44 @@ from typing import Any
 import numpy as np
 
 from ..base.errors import InputError
+from ..base.padding import unpadded, unpadded_values
 from ..datasets.attributes import FORMAT_VERSION, parse_attrs
-from ..datasets.variables import SINCE_FORMAT_2, row_bytes
-from ..model.image_grid import AnyGrid
+from ..datasets.sums import contents_of
+from ..datasets.variables import SINCE_FORMAT_2
 from ..parallel.mapreduce import MapReduce
 from ..parallel.progress import track
 from ..parallel.tree import FAN_IN
-from ..readers.shared.trace import unpadded, unpadded_values
 from ..sources.chunks import Chunks
+from ..sums.contents import Contents
+from ..sums.statistic import Statistic
 from . import files
+from .chunk_files import DAMAGED, MARKER, ROOT, UNFINISHED, ChunkFiles, damage, decode
 from .lease import LOCK
 from .provenance import source_settings
-from .rows import DAMAGED, MARKER, ROOT, UNFINISHED, RowFiles, damage, decode
 
-BATCH_BYTES = 2**25  # of rows that one task reads
-MAX_BATCH = FAN_IN**4  # rows
+PENDING = "pending_statistics"  # an attribute of the root
+BATCH_BYTES = 2**25  # of chunks that one task reads
+MAX_BATCH = FAN_IN**4  # chunks
 _EXTENDED = ("simulation", "simulated images", "generated")  # sources that can grow, and skip no rows
 
 
 @dataclass(frozen=True)
 class Store:
-    """The run that `location` holds, or is to hold. `source` is the source's settings."""
+    """The run that `location` holds, or is to hold. `source` is the source's settings.
+
+    Every finished chunk holds the `contents`. The statistics that are `pending` join those once all do.
+    """
 
     location: str
-    grid: Any  # a `Grid` or an `ImageGrid`
+    contents: Contents
     chunks: Chunks
     source: dict[str, Any]
     version: int = FORMAT_VERSION  # a store keeps the format in which it was begun
+    pending: tuple[Statistic, ...] = ()
+
+    @property
+    def grid(self) -> Any:
+        return self.contents.grid
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -49,19 +61,34 @@ class Store:
         return json.loads(json.dumps(self.source | grid))
 
     @property
-    def rows(self) -> RowFiles:
-        return RowFiles(self.location, self.grid, SINCE_FORMAT_2 if self.version < 2 else ())
+    def chunk_files(self) -> ChunkFiles:
+        return ChunkFiles(self.location, self.contents.arrays, SINCE_FORMAT_2 if self.version < 2 else ())
+
+    def holding(self, statistics: Iterable[Statistic]) -> "Store":
+        """With these among its contents, and so no longer pending."""
+        contents = self.contents.plus(statistics)
+        return replace(
+            self,
+            contents=contents,
+            pending=tuple(each for each in self.pending if each.name not in contents.names),
+        )
+
+    def files_of(self, statistics: Iterable[Statistic], marker: bool = False) -> ChunkFiles:
+        """Theirs alone, or with the `marker`."""
+        arrays = {name: array for each in statistics for name, array in each.arrays.items()}
+        return ChunkFiles(self.location, arrays | ({MARKER: self.contents.arrays[MARKER]} if marker else {}))
 
     def counts(self) -> np.ndarray:
-        """The number of observations in each row, or UNFINISHED or DAMAGED, going by the markers alone."""
-        counts, marked = np.full(len(self.chunks), UNFINISHED), self.rows.marked(len(self.chunks))
+        """The number of observations in each chunk, or UNFINISHED or DAMAGED, going by the markers alone."""
+        counts, marked = np.full(len(self.chunks), UNFINISHED), self.chunk_files.marked(len(self.chunks))
         for batch in batches(marked, 16 * MAX_BATCH):
-            counts[batch] = self.rows.counts(batch)
-        return self._without_short_rows(counts)
+            counts[batch] = self.chunk_files.counts(batch)
+        return self._without_short_chunks(counts)
 
-    def checked_counts(self, client: Any, progress: bool) -> np.ndarray:
-        """As `counts`, but the workers read and check every file of the finished rows."""
-        counts, marked = np.full(len(self.chunks), UNFINISHED), self.rows.marked(len(self.chunks))
+    def checked_counts(self, client: Any, progress: bool, only: Statistic | None = None) -> np.ndarray:
+        """As `counts`, but the workers read and check every file of the finished chunks, or `only` some."""
+        checked = self.files_of([only], marker=True) if only else self.chunk_files
+        counts, marked = np.full(len(self.chunks), UNFINISHED), self.chunk_files.marked(len(self.chunks))
 
         def keep(batch: list[int], found: np.ndarray) -> None:
             counts[batch] = found
@@ -69,12 +96,12 @@ class Store:
 
         if marked:
             with track("Checking", len(marked), progress, "chunks") as advance:
-                checking: MapReduce = MapReduce(self.rows.check, name="check", client=client)
-                checking.each(batches(marked, batch_size(self.grid)), keep)
-        return self._without_short_rows(counts)
+                checking: MapReduce = MapReduce(checked.check, name="check", client=client)
+                checking.each(batches(marked, batch_size(self.holding(self.pending).contents)), keep)
+        return self._without_short_chunks(counts)
 
-    def _without_short_rows(self, counts: np.ndarray) -> np.ndarray:
-        """A power cut or a restored backup can bring back a last row from before an extension."""
+    def _without_short_chunks(self, counts: np.ndarray) -> np.ndarray:
+        """A power cut or a restored backup can bring back a last chunk from before an extension."""
         if self.source.get("source") in _EXTENDED:
             lengths = np.fromiter(map(self.chunks.length, range(len(counts))), int)
             counts[(counts >= 0) & (counts != lengths)] = DAMAGED
@@ -110,7 +137,8 @@ def find_store(location: str) -> Store | None:
             # Release 0.2 kept the NULs that pad an instrument's units and channel names.
             grid = replace(grid, units=unpadded(grid.units))
             source = unpadded_values(source_settings(settings))
-            return Store(location, grid, chunks, source, attrs["format_version"])
+            pending = Contents.from_json(grid, attrs.get(PENDING, "[]")).statistics
+            return Store(location, contents_of(attrs, grid), chunks, source, attrs["format_version"], pending)
     raise InputError(f"{location} holds something other than a store from `accumulate`; give another path")
 
 
@@ -141,9 +169,9 @@ def stored_attrs(location: str) -> dict[str, Any] | None:
         ) from None
 
 
-def batch_size(grid: AnyGrid) -> int:
-    """The rows that one task reads: a power of FAN_IN, so that their sum is a node of the tree."""
-    size, most = 1, min(MAX_BATCH, BATCH_BYTES // row_bytes(grid))
+def batch_size(contents: Contents) -> int:
+    """The chunks that one task reads: a power of FAN_IN, so that their sum is a node of the tree."""
+    size, most = 1, min(MAX_BATCH, BATCH_BYTES // contents.nbytes)
     while size * FAN_IN <= most:
         size *= FAN_IN
     return size

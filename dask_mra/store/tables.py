@@ -1,9 +1,9 @@
-"""The inputs of a reduction, stores and datasets alike, as rows that a task can load."""
+"""The inputs of a reduction, stores and datasets alike, as chunks of sums that a task can load."""
 
 import os
 import sys
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -12,39 +12,43 @@ import xarray as xr
 
 from ..base.errors import InputError
 from ..datasets.attributes import parse_attrs
-from ..datasets.variables import SINCE_FORMAT_2, SUMS, on_grid
-from ..model.image_grid import AnyGrid
-from ..model.sums import Sums
+from ..datasets.sums import STATISTICS, contents_of
+from ..datasets.variables import SINCE_FORMAT_2
+from ..model.sums import POWER, Sums
+from ..sums.contents import Contents
+from ..sums.statistic import Summed
 from . import files
+from .chunk_files import DAMAGED, MARKER, UNFINISHED, damage
 from .provenance import Ranges, ranges_of
-from .rows import DAMAGED, MARKER, UNFINISHED, damage
 from .store import MAX_BATCH, batch_size, batches, is_resaved, open_store
 
 Loader = Callable[[], Iterator[Sums]]
 
 
 @dataclass(frozen=True)
-class Table:
-    """Rows of sums. `loader(positions)` gives what a task calls to read some of them."""
+class SumsTable:
+    """Chunks of sums. `loader(positions, contents)` gives what a task calls to read so much of some."""
 
     name: str
-    grid: AnyGrid
+    contents: Contents
     settings: dict[str, Any]
     truth: np.ndarray | None
-    counts: np.ndarray  # of observations in each row, or UNFINISHED
+    counts: np.ndarray  # of observations in each chunk, or UNFINISHED
     ranges: Ranges
-    loader: Callable[[np.ndarray], Loader]
+    loader: Callable[[np.ndarray, Contents], Loader]
     at_hand: bool  # in the driver's memory, or best reached from there
 
     def stray_outliers(self) -> int:
-        """The outliers of rows that hold no observation, which a reduction passes over."""
-        empty = np.flatnonzero(self.counts == 0)
+        """The outliers of chunks that hold no observation, which a reduction passes over."""
+        empty, least = np.flatnonzero(self.counts == 0), self.contents.only(())
         return sum(
-            row.outliers for rows in batches(empty, batch_size(self.grid)) for row in self.loader(rows)()
+            sums.outliers
+            for batch in batches(empty, batch_size(least))
+            for sums in self.loader(batch, least)()
         )
 
 
-def open_table(sums: Any) -> Table:
+def open_table(sums: Any) -> SumsTable:
     if isinstance(sums, xr.Dataset):
         return _dataset_table(sums)
     if not isinstance(sums, str | os.PathLike):
@@ -58,39 +62,49 @@ def open_table(sums: Any) -> Table:
     return _store_table(location)
 
 
-def _store_table(location: str) -> Table:
+def _store_table(location: str) -> SumsTable:
     store = open_store(location)
     counts = store.counts()
     if (counts == DAMAGED).any():
         raise damage(f"chunk {np.argmax(counts == DAMAGED)} of {location}")
     finished = np.flatnonzero(counts != UNFINISHED).tolist()
 
-    def loader(positions: np.ndarray) -> Loader:
-        return partial(store.rows.read, positions.tolist(), counts[positions].tolist())
+    def loader(positions: np.ndarray, contents: Contents) -> Loader:
+        read = replace(store, contents=contents).chunk_files.read
+        return partial(read, positions.tolist(), counts[positions].tolist())
 
     truth, ranges = store.truth() if finished else None, ranges_of(store.settings, finished)
-    return Table(location, store.grid, store.settings, truth, counts, ranges, loader, at_hand=False)
+    return SumsTable(location, store.contents, store.settings, truth, counts, ranges, loader, at_hand=False)
 
 
-def _dataset_table(dataset: xr.Dataset) -> Table:
+def _dataset_table(dataset: xr.Dataset) -> SumsTable:
     grid, settings = parse_attrs(dataset.attrs)
     labelled = "chunk_id" in dataset.coords
     if "chunk_id" not in dataset.dims:
         dataset = dataset.expand_dims("chunk_id")
     zeros = ("chunk_id", np.zeros(dataset.sizes["chunk_id"], int))
     dataset = dataset.assign({name: zeros for name in SINCE_FORMAT_2 if name not in dataset.variables})
-    columns = {name: _column(dataset, name, grid) for name in SUMS}
+    contents = contents_of(dataset.attrs, grid)
+    if STATISTICS in dataset.attrs:  # a user may drop any of several
+        contents = contents.only(
+            [each.name for each in contents.statistics if each.arrays.keys() <= set(dataset)]
+        )
+    columns = {name: _column(dataset, name, array) for name, array in contents.arrays.items()}
     holder = _holder(dataset)
     scheduler = holder or "synchronous"
     counts = _counts(columns, scheduler)
     ids = dataset["chunk_id"].to_numpy()[counts != UNFINISHED].tolist() if labelled else None
     truth = _load(dataset["true_signal"].variable, scheduler) if "true_signal" in dataset.variables else None
 
-    def loader(positions: np.ndarray) -> Loader:
-        return partial(_rows, [column[_indexer(positions)] for column in columns.values()], scheduler)
+    def loader(positions: np.ndarray, contents: Contents) -> Loader:
+        return partial(
+            _chunks, {name: columns[name][_indexer(positions)] for name in contents.arrays}, scheduler
+        )
 
-    at_hand = holder is not None or columns["bispectrum_sum"].chunks is None
-    return Table("the dataset", grid, settings, truth, counts, ranges_of(settings, ids), loader, at_hand)
+    at_hand = holder is not None or max(columns.values(), key=lambda column: column.nbytes).chunks is None
+    return SumsTable(
+        "the dataset", contents, settings, truth, counts, ranges_of(settings, ids), loader, at_hand
+    )
 
 
 def _holder(dataset: xr.Dataset) -> Any:
@@ -100,20 +114,20 @@ def _holder(dataset: xr.Dataset) -> Any:
     return futures[0].client if futures else None
 
 
-def _column(dataset: xr.Dataset, name: str, grid: AnyGrid) -> xr.Variable:
-    dims, column = on_grid(SUMS[name], grid).dims, dataset.variables.get(name)
+def _column(dataset: xr.Dataset, name: str, array: Summed) -> xr.Variable:
+    dims, column = ("chunk_id", *array.dims), dataset.variables.get(name)
     if column is None:
         raise InputError(f"the dataset has no {name}; give what `accumulate` or `total` returns")
-    if set(column.dims) != set(dims) or column.transpose(*dims).shape[1:] != SUMS[name].row_shape(grid):
+    if set(column.dims) != set(dims) or column.transpose(*dims).shape[1:] != array.shape:
         raise InputError(f"{name} does not have the shape of its grid; select along chunk_id only")
     return column.transpose(*dims).to_base_variable()
 
 
 def _counts(columns: dict[str, xr.Variable], scheduler: Any) -> np.ndarray:
-    """A count of 0 is an unwritten marker, unless the row is all zeros: its observations were skipped."""
+    """A count of 0 is an unwritten marker, unless the chunk is all zeros: its observations were skipped."""
     counts = np.nan_to_num(_load(columns[MARKER], scheduler)).astype(np.int64)
     for batch in batches(np.flatnonzero(counts == 0), MAX_BATCH):
-        power = _load(columns["power_sum"][_indexer(batch)], scheduler)
+        power = _load(columns[POWER][_indexer(batch)], scheduler)
         counts[batch[power.reshape(len(batch), -1).any(axis=1)]] = UNFINISHED
     return counts
 
@@ -124,12 +138,11 @@ def _indexer(positions: np.ndarray) -> slice | np.ndarray:
     return slice(first, last + 1) if last - first + 1 == len(positions) else positions
 
 
-def _rows(columns: list[xr.Variable], scheduler: Any) -> Iterator[Sums]:
-    for *sums, outliers, count in zip(*(_load(column, scheduler) for column in columns), strict=True):
-        if not all(np.isfinite(values).all() for values in sums):  # a deleted file reads as NaN
+def _chunks(columns: dict[str, xr.Variable], scheduler: Any) -> Iterator[Sums]:
+    for values in zip(*(_load(column, scheduler) for column in columns.values()), strict=True):
+        if not all(np.isfinite(each).all() for each in values):  # a deleted file reads as NaN
             raise damage("a row of the sums")
-        spectrum, power, bispectrum = sums
-        yield Sums(int(count), spectrum, power, bispectrum, int(outliers))
+        yield Sums.of_variables(dict(zip(columns, values, strict=True)))
 
 
 def _load(column: xr.Variable, scheduler: Any) -> np.ndarray:

@@ -1,24 +1,25 @@
-"""The tasks that chunks become. Each takes parts by chunk index, and answers by chunk index."""
+"""The tasks that chunks become. Each takes summands by chunk index, and answers by chunk index."""
 
 from ..model.sums import Sums
-from ..sums.moments import Add, Summands, sum_blocks
+from ..sums.contents import Contents
+from ..sums.summer import Summands, Summer
+from .chunk_files import ChunkFiles
 from .lease import Lease
-from .rows import RowFiles
 
 
-def sum_chunks(add: Add, parts: dict[int, Summands]) -> dict[int, Sums]:
-    return {index: add(part()) for index, part in parts.items()}
+def sum_chunks(summer: Summer, contents: Contents, parts: dict[int, Summands]) -> dict[int, Sums]:
+    return {index: summer(part(), contents) for index, part in parts.items()}
 
 
 def store_chunks(
-    rows: RowFiles, lease: Lease, parts: dict[int, Summands], add: Add | None = None
+    summer: Summer, contents: Contents, target: ChunkFiles, lease: Lease, parts: dict[int, Summands]
 ) -> dict[int, int]:
-    """Sum each chunk into its row, and return only the numbers of observations."""
+    """Sum each chunk into its files, and return only the numbers of observations."""
     lease.check()  # a worker that cannot see the store says so before it works
     counts = {}
     for index, part in parts.items():
-        sums = add(part()) if add else sum_blocks(part(), rows.grid)
+        sums = summer(part(), contents)
         lease.check()
-        rows.write(index, sums)
+        target.write(index, sums)
         counts[index] = sums.observations
     return counts

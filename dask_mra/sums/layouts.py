@@ -1,20 +1,32 @@
-"""Where each frequency lies in the kernel's planes, for rows and for images."""
+"""Where each frequency lies in the kernel's planes."""
+
+from typing import Protocol
 
 import numpy as np
 
 from ..model.blocks import BLOCK
 from ..model.grid import Grid
-from ..model.image_grid import ImageGrid
 from . import kernel
 from .fourier import make_transform
-from .image_fourier import make_image_transform
 from .lanes import LANES, zeros
-from .tiling import tiling
 
 
 def planes(frequencies: int, block: int = BLOCK) -> np.ndarray:
     """Zeroed planes for one block: aligned to cache lines, with a stride that is no power of two."""
     return zeros(2, frequencies + 2, block + LANES)
+
+
+class Layout(Protocol):
+    """The DFTs of a block: the planes `re` and `im` have a row for each of so many `frequencies`."""
+
+    frequencies: int
+    in_band: int
+    re: np.ndarray
+    im: np.ndarray
+
+    def transform(self, rows: np.ndarray, means: np.ndarray, unit: float) -> None: ...
+    def add_triples(self, count: int, gain: float, out: np.ndarray) -> None: ...
+    def on_grid(self, spectrum: np.ndarray, power: np.ndarray) -> tuple[np.ndarray, np.ndarray]: ...
 
 
 class RowLayout:
@@ -40,29 +52,3 @@ class RowLayout:
     def on_grid(self, spectrum: np.ndarray, power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Sums over the planes' rows in the order of the grid's frequencies, with phases about x = 0."""
         return spectrum * np.exp(-1j * self.grid.omega * self.grid.start), power
-
-
-class ImageLayout:
-    """As a `RowLayout`. The `in_band` frequencies from zero on come first, and then all the others."""
-
-    def __init__(self, grid: ImageGrid) -> None:
-        self.grid, (rows, half) = grid, grid.spectrum_shape
-        ky, kx = grid.pairs.frequencies[grid.pairs.zero :].T
-        first = ky % rows * half + kx
-        self.frequencies, self.in_band = rows * half, len(first)
-        # The row of the planes for each entry of a real DFT, as NumPy orders those.
-        order = np.concatenate([first, np.setdiff1d(np.arange(self.frequencies), first)])
-        self._places = np.argsort(order).reshape(rows, half)
-        self.re, self.im = planes(self.frequencies, grid.block)
-        self._transform = make_image_transform(grid.shape, self._places)
-
-    def transform(self, rows: np.ndarray, means: np.ndarray, unit: float) -> None:
-        self._transform(rows, means, unit, self.re, self.im)
-
-    def add_triples(self, count: int, gain: float, out: np.ndarray) -> None:
-        kernel.add_listed_triples(self.re, self.im, count, *tiling(self.grid.pairs), gain, out)
-
-    def on_grid(self, spectrum: np.ndarray, power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        grid, places = self.grid, np.fft.fftshift(self._places, axes=0)
-        turn = np.exp(-1j * np.add.outer(grid.omega_y * grid.y[0], grid.omega_x * grid.x[0]))
-        return spectrum[places] * turn, power[places]

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.fft
 
 from ..model.grid import Grid
-from ..model.sums import Sums
+from ..model.sums import BISPECTRUM, POWER, SPECTRUM, Sums
 
 _TAPERED = 0.25  # of the power's lags; a sharp end would spread hum and drift over every frequency
 
@@ -63,7 +63,8 @@ class Folding:
         spectrum = np.zeros(self.windows.points // 2 + 1, complex)
         spectrum[0] = sums.spectrum[0]
         rows = sums.observations * self.windows.length // self.windows.points
-        return Sums(rows, spectrum, self._power(sums.power), self._bispectrum(sums.bispectrum))
+        power, bispectrum = self._power(sums.power), self._bispectrum(sums.bispectrum)
+        return Sums(rows, {SPECTRUM: spectrum, POWER: power, BISPECTRUM: bispectrum})
 
     def _power(self, power: np.ndarray) -> np.ndarray:
         lag = np.arange(self.windows.points // 2 + 1)

@@ -11,7 +11,7 @@ from ..model.algebra import solve_normal
 from ..model.groups import group_of
 from ..model.lattice import Lattice
 from ..model.prior import settled
-from ..sources.simulation import Simulation
+from ..sources.simulated.simulation import Simulation
 
 _BINS = 128  # of scales; the copies in one differ far less than the noise lets anyone see
 

@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from ..api.estimator import Estimator
-from ..api.methods import check_takes_images
-from ..api.request import Request
-from ..api.user_estimators import KNOWN
 from ..base.errors import InputError
 from ..base.tokens import token_of
 from ..datasets.variables import SWEEP
+from ..kinds import kind_of
+from ..recovery.estimator import Estimator
+from ..recovery.request import Request
+from ..recovery.user_estimators import KNOWN
 from .config import Config, name_of
 from .recipes import SIMULATED, Recipe, make_recipe, source_keywords
+from .shelves import MEANS
 
 _OF_SEL = ("indexers", "method", "tolerance", "drop")
 _OURS = {*SWEEP, *KNOWN, "component", *(each.name for each in fields(Config))}
@@ -41,7 +42,16 @@ class Cell:
         told = self.recipe.known if self.parameters == "oracle" else {}
         law = self.assume_law or told.get("law", "auto")
         eta = told.get("eta") if isinstance(law, str) else None
-        return Request(self.estimator, eta, told.get("sigma"), None, law, self.recipe.shapes)
+        request = Request(
+            eta, told.get("sigma"), None, law, self.recipe.shapes, options=self.options, only_scored=True
+        )
+        self.estimator.check_takes(request)
+        return request
+
+    @property
+    def statistics(self) -> tuple[str, ...]:
+        """The shelves that it reads."""
+        return self.recipe.reads[self.estimator.name] or (MEANS,)
 
 
 def make_cells(config: Config) -> list[Cell]:
@@ -104,8 +114,9 @@ def _check_cells(config: Config, cells: Sequence[Cell]) -> None:
     if config.proportions is not None and not any(cell.recipe.shapes for cell in cells):
         raise InputError('proportions are those of a mixture; list one, as in signals = [["f1", "twin"]]')
     if all(cell.recipe.rotations for cell in cells):
+        source = cells[0].recipe.make()
         for estimator in config.methods:
-            check_takes_images(estimator, rotations=True)
+            estimator.check_data(kind_of(source), Request(source=source), source.settings)
     for cell in cells:
         if cell.parameters == "oracle" and not cell.recipe.known:
             raise InputError(

@@ -11,7 +11,7 @@ import xarray as xr
 from ..datasets.attributes import make_attrs
 from ..datasets.sweeps import slopes_of
 from ..datasets.variables import SWEEP, Variable, label
-from ..model.image_grid import AnyGrid, ImageGrid
+from ..model.grid import AnyGrid
 from ..store.lease import Lease
 from .cells import Cell
 from .config import Config, name_of
@@ -56,7 +56,7 @@ def fixed_settings(config: Config, cells: Sequence[Cell]) -> dict[str, Any]:
         settings[key] = first if fixed and not config.is_listed(key) else None
     if isinstance(config.noise_std, float):
         settings["noise_std"] = config.noise_std
-    if isinstance(cells[0].recipe.grid, ImageGrid):
+    if cells[0].recipe.grid.kind == "images":
         settings["rotations"] = any(cell.recipe.rotations for cell in cells)
     return settings | {"assume_law": config.assume_law}
 
@@ -68,7 +68,7 @@ def common_grid(cells: Sequence[Cell]) -> AnyGrid:
         return max(grids, key=lambda grid: grid.band)
     spacing = min(grid.spacing for grid in grids)
     shape = np.rint(np.max([np.multiply(grid.shape, grid.spacing) for grid in grids], axis=0) / spacing)
-    if isinstance(first, ImageGrid):
+    if first.kind == "images":
         return replace(first, shape=(int(shape[0]), int(shape[1])), spacing=spacing)
     points = int(shape[0])
     return replace(first, points=points, spacing=spacing, start=-(points // 2) * spacing, band=points // 2)

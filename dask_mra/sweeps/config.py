@@ -11,7 +11,7 @@ from ..base.functions import UserFunction, function_name
 from ..model.signals import Shape
 
 if TYPE_CHECKING:
-    from ..api.estimator import Estimator
+    from ..recovery.estimator import Estimator
 
 # The keys that hold one value, or a list that is then a dimension of this name.
 AXES = {

@@ -149,14 +149,14 @@ def _shape(folder: Path, value: Any) -> Any:
 
 def _object(folder: Path, value: Any) -> Any:
     """What `_shape` is for rows: a name, or a function f(y, x)."""
-    from ..model.objects import OBJECTS
+    from ..kinds import kind_named
 
     if not (isinstance(value, str) or callable(value)):
         raise InputError(
             "signals holds numbers; for an image of your own, give sources a SimulatedImages of it"
         )
     value = import_function(value, folder) if names_function(value) else value
-    return value if callable(value) else check_choice("object", value, OBJECTS)
+    return value if callable(value) else check_choice("object", value, kind_named("images").signals)
 
 
 def _is_vector(value: Any) -> bool:
@@ -181,13 +181,13 @@ def _source(folder: Path, key: str, value: Any) -> UserFunction:
 
 
 def _method(folder: Path, key: str, value: Any) -> Any:
-    from ..api.methods import find_estimator
+    from ..recovery.methods import find_estimator
 
     return find_estimator(value, folder)
 
 
 def _assumed_law(key: str, value: Any) -> str:
-    from ..api.options import LAWS
+    from ..recovery.request import LAWS
 
     return check_choice(key, value, LAWS)
 

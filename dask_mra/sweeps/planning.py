@@ -3,28 +3,28 @@
 import itertools
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
-from ..api.estimator import Estimator
-from ..model.image_grid import AnyGrid
+from ..recovery.estimator import Estimator
 from ..store.lease import Lease
+from ..sums.contents import Contents
 from .attempts import Attempts
 from .cells import Cell
-from .recipes import Recipe
 from .scores import is_final
+from .shelves import ChunkSpan
 from .streams import Stream
-from .tasks import add_spans, bound_key, score_bound, score_cells
+from .tasks import Increment, add_spans, bound_key, score_bound, score_cells
 
 _ALONE, _FAMILY, _OVER_THE_DATA = 1, 2, 3  # from the quickest task to the slowest
 
 
 @dataclass(frozen=True, eq=False)
-class Job:
-    """One task, on sums of this `grid`. The counts say how much it does."""
+class SweepTask:
+    """One task, on sums with these `contents`. The counts say how much it does."""
 
     work: Callable[[], None]
-    grid: AnyGrid
+    contents: Contents
     spans: int = 0
     observations: int = 0
     recoveries: int = 0
@@ -39,30 +39,40 @@ def by_stream(cells: Iterable[Cell], lease: Lease) -> list[tuple[Stream, list[Ce
     return [(Stream(group[0].recipe, lease), group) for group in groups.values()]
 
 
-def plan(cells: Sequence[Cell], bound: bool, lease: Lease, attempts: Attempts) -> list[Job]:
+def plan(cells: Sequence[Cell], bound: bool, lease: Lease, attempts: Attempts) -> list[SweepTask]:
     """The longest first, so that the workers finish together."""
-    jobs, unscored = [], defaultdict(list)
+    jobs: list[SweepTask] = []
+    unscored: dict[str, list[Cell]] = defaultdict(list)
     for stream, group in by_stream(cells, lease):
         recipe = stream.recipe
-        if scoring := list(_scoring_jobs(stream, group, attempts)):
-            jobs += scoring
-            unscored[recipe.name].append(recipe)
+        if scoring := _unscored(stream, group):
+            jobs += [_scoring_job(stream, each, attempts) for each in scoring]
+            unscored[recipe.name] += [cell for task in scoring for cell in task]
         if bound and not stream.scores([bound_key(stream)]):
-            jobs.append(Job(partial(score_bound, stream), recipe.grid, size=(_OVER_THE_DATA, recipe.samples)))
-    jobs += [job for recipes in unscored.values() for job in _summing_jobs(recipes, lease)]
+            jobs.append(
+                SweepTask(
+                    partial(score_bound, stream), recipe.contents, size=(_OVER_THE_DATA, recipe.samples)
+                )
+            )
+    jobs += [job for group in unscored.values() for job in _summing_jobs(group, lease)]
     return sorted(jobs, key=lambda job: job.size, reverse=True)
 
 
-def _scoring_jobs(stream: Stream, cells: list[Cell], attempts: Attempts) -> Iterator[Job]:
-    """A task for each family of methods and kind of parameters. Cells that are the same count once."""
+def _unscored(stream: Stream, cells: list[Cell]) -> list[list[Cell]]:
+    """A list for each family of methods and kind of parameters. Cells that are the same count once."""
     done = {key for key, score in stream.scores(cell.key for cell in cells).items() if is_final(score)}
     tasks = defaultdict(list)
     for cell in {cell.key: cell for cell in cells if cell.key not in done}.values():
         tasks[cell.parameters, cell.estimator.family or cell.key].append(cell)
-    for task in tasks.values():
-        size = (_rank(task[0].estimator), stream.recipe.samples)
-        work = partial(score_cells, stream, task, attempts)
-        yield Job(work, stream.recipe.grid, recoveries=len(task), size=size)
+    return list(tasks.values())
+
+
+def _scoring_job(stream: Stream, cells: list[Cell], attempts: Attempts) -> SweepTask:
+    size, work = (
+        (_rank(cells[0].estimator), stream.recipe.samples),
+        partial(score_cells, stream, cells, attempts),
+    )
+    return SweepTask(work, stream.recipe.contents, recoveries=len(cells), size=size)
 
 
 def _rank(estimator: Estimator) -> int:
@@ -71,19 +81,31 @@ def _rank(estimator: Estimator) -> int:
     return _FAMILY if estimator.family else _ALONE
 
 
-def _summing_jobs(recipes: list[Recipe], lease: Lease) -> Iterator[Job]:
-    """The jobs that sum the spans which some recipes of one name need and lack."""
-    longest = max(recipes, key=lambda recipe: recipe.samples)
-    stored, chunks = Stream(longest, lease).stored_spans(), longest.chunks
-    wanted = {span for recipe in recipes for span in recipe.chunks} - stored
-    steps = defaultdict(list)
-    for start, spans in itertools.groupby(sorted(stored | wanted), key=lambda span: span[0]):
-        for since, stop in itertools.pairwise([start, *(stop for _, stop in spans)]):
-            if (start, stop) in wanted:
-                steps[start].append((start, since, stop))
+def _summing_jobs(cells: list[Cell], lease: Lease) -> Iterator[SweepTask]:
+    """The jobs that sum the spans which some cells need and lack. Their recipes have one name."""
+    longest = max((cell.recipe for cell in cells), key=lambda recipe: recipe.samples)
+    every = longest.contents.plus(each for cell in cells for each in cell.recipe.contents.statistics)
+    options = replace(
+        longest.options, statistics=tuple(each if each.token else each.name for each in every.statistics)
+    )
+    stream, chunks = Stream(replace(longest, contents=every, options=options), lease), longest.chunks
+    steps: dict[int, dict[Increment, list[str]]] = defaultdict(lambda: defaultdict(list))
+    for statistic in dict.fromkeys(name for cell in cells for name in cell.statistics):
+        recipes = {cell.recipe for cell in cells if statistic in cell.statistics}
+        for step in _steps(
+            {span for recipe in recipes for span in recipe.chunks}, stream.stored_spans(statistic)
+        ):
+            steps[step[0]][step].append(statistic)
     todo = [index for index, (start, _) in enumerate(chunks) if start in steps]
     for bundle in chunks.bundles(todo, most=len(todo)):
-        share = [step for index in bundle for step in steps[chunks.start(index)]]
-        observations = sum(stop - since for _, since, stop in share)
-        work = partial(add_spans, Stream(longest, lease), share)
-        yield Job(work, longest.grid, spans=len(share), observations=observations)
+        share = [each for index in bundle for each in sorted(steps[chunks.start(index)].items())]
+        observations = sum(stop - since for (_, since, stop), _ in share)
+        yield SweepTask(partial(add_spans, stream, share), every, spans=len(share), observations=observations)
+
+
+def _steps(needed: set[ChunkSpan], stored: set[ChunkSpan]) -> Iterator[Increment]:
+    """Each span that is lacking carries on from the next shorter one."""
+    for start, spans in itertools.groupby(sorted(stored | needed), key=lambda span: span[0]):
+        for since, stop in itertools.pairwise([start, *(stop for _, stop in spans)]):
+            if (start, stop) not in stored:
+                yield start, since, stop

@@ -9,18 +9,21 @@ from typing import Any
 
 import numpy as np
 
+import dask_mra as mra
+
 from ..base.errors import InputError
 from ..base.functions import UserFunction
 from ..base.tokens import token_of
-from ..model.image_grid import ImageGrid
+from ..datasets.sums import check_names
+from ..kinds import kind_of
 from ..model.laws import MAX_ETA
 from ..sources.chunks import Chunks
 from ..sources.protocol import Source
-from ..sources.simulated import Simulated
-from ..sources.simulated_images import SimulatedImages
-from ..sources.simulation import Simulation
-from ..sources.summing import BandLimit, Summing, plan_summing, settled_band_limit
+from ..sources.simulated.copies import Simulated
+from ..sources.simulated.simulation import Simulation
+from ..sources.summing import Summing, SumOptions
 from ..store.provenance import fingerprint, without_notes
+from ..sums.contents import Contents, names_of
 from .config import Config, Vector, name_of
 
 # The keys that go to whatever makes the source.
@@ -29,24 +32,31 @@ SIMULATED = ("sigma", "noise_std", "eta", "law", "points", "spacing")
 
 @dataclass(frozen=True, eq=False)
 class Recipe:
-    """`make()` gives the source of `samples` observations, whose sums lie on `grid`, in `chunks`.
+    """`make()` gives the source of `samples` observations, whose sums hold the `contents`, in `chunks`.
 
     Recipes of one `name` differ in length alone: the shorter source is the start of the longer.
     `known` holds those of sigma, eta and law that an oracle can tell.
+    Each estimator `reads` some of the statistics.
     """
 
     make: Callable[[], Source]
     samples: int
-    band_limit: BandLimit
+    options: SumOptions
     name: str
-    grid: Any  # a `Grid` or an `ImageGrid`
+    contents: Contents
+    reads: Mapping[str, tuple[str, ...]]
     chunks: Chunks
     truth: np.ndarray
     known: Mapping[str, Any]
     rotations: bool
 
+    @property
+    def grid(self) -> Any:
+        return self.contents.grid
+
     def summing(self) -> Summing:
-        return plan_summing(self.make(), None, self.band_limit)
+        source = self.make()
+        return kind_of(source).summing(source, self.options)
 
     @property
     def shapes(self) -> int | None:
@@ -71,12 +81,15 @@ def make_recipe(config: Config, place: Mapping[str, Any], seed: int) -> Recipe:
         mixing: dict[str, Any] = {"proportions": config.proportions} if isinstance(signal, tuple) else {}
         kind: Any = partial(Simulation, cyclic=config.cyclic)
         if config.images:
-            kind = partial(SimulatedImages, rotations=config.rotations)
+            kind = partial(mra.SimulatedImages, rotations=config.rotations)
         make = partial(kind, _plain(signal), samples, seed=seed, **keywords, **mixing)
     source = _checked(make(), signal, config.bound)
-    band_limit = _band_limit(source, place.get("band_limit"))
-    summing, truth = plan_summing(source, None, band_limit), np.asarray(source.truth, float)
-    grid = summing.grid
+    wanted = {estimator.name: estimator.statistics_for(source) for estimator in config.methods}
+    statistics = [each for some in wanted.values() for each in some]
+    options = SumOptions.of(source, statistics, None, _band_limit(source, place.get("band_limit")))
+    summing, truth = kind_of(source).summing(source, options), np.asarray(source.truth, float)
+    check_names(contents := summing.contents)
+    grid, reads = summing.grid, {name: contents.only(names_of(some)).names for name, some in wanted.items()}
     if config.sources:
         identity = [code, keywords, without_notes(source.settings), asdict(grid), truth.astype(np.float32)]
         name = f"source-{token_of(identity).digest}"
@@ -84,14 +97,14 @@ def make_recipe(config: Config, place: Mapping[str, Any], seed: int) -> Recipe:
         sizes = {"points": grid.points, "spacing": grid.spacing, "pairs": len(grid.pairs)}
         name = f"{source.name}-{fingerprint(source.settings | sizes)}"
     known, rotations = _known(source, keywords), bool(source.settings.get("rotations"))
-    settled = settled_band_limit(source, band_limit, grid)  # so that no worker can find another
-    return Recipe(make, samples, settled, name, grid, summing.chunks, truth, known, rotations)
+    settled = kind_of(source).settled(source, options, grid)  # so that no worker can find another band
+    return Recipe(make, samples, settled, name, contents, reads, summing.chunks, truth, known, rotations)
 
 
 def _band_limit(source: Source, given: float | None) -> float | None:
     """Without a limit, rows have their whole band. Images have that which their data call for."""
     if given == math.inf:
-        return math.pi / source.grid.spacing if isinstance(source.grid, ImageGrid) else None
+        return math.pi / source.grid.spacing if source.kind == "images" else None
     return given
 
 

@@ -9,7 +9,6 @@ from typing import Any
 import xarray as xr
 
 from ..base.errors import ResultWarning
-from ..datasets.variables import row_bytes
 from ..parallel.mapreduce import MapReduce, find_client
 from ..parallel.progress import say, track
 from ..store import files
@@ -21,7 +20,7 @@ from .collecting import collect
 from .config import Config
 from .folder import SETTINGS, check_folder, claim_folder, folder_settings
 from .outputs import check_outputs, write_outputs
-from .planning import Job, plan
+from .planning import SweepTask, plan
 from .watching import naming_the_slowest
 
 
@@ -52,17 +51,17 @@ def run_sweep(
     return errors
 
 
-def _check_resources(jobs: list[Job], location: str, client: Any) -> None:
+def _check_resources(jobs: list[SweepTask], location: str, client: Any) -> None:
     """All spans are counted as so many of the largest."""
     if jobs:
-        largest = max((job.grid for job in jobs), key=row_bytes)
-        stored = sum(job.spans * row_bytes(job.grid) for job in jobs)
-        resources = Resources(largest, -(-stored // row_bytes(largest)), location)
+        largest = max((job.contents for job in jobs), key=operator.attrgetter("nbytes"))
+        stored = sum(job.spans * job.contents.nbytes for job in jobs)
+        resources = Resources(largest, -(-stored // largest.nbytes), location)
         resources.check_storage()
         resources.check_workers(client)
 
 
-def _run_jobs(jobs: list[Job], client: Any, advance: Callable[[], None]) -> None:
+def _run_jobs(jobs: list[SweepTask], client: Any, advance: Callable[[], None]) -> None:
     """The sums go first. Their tasks are short and alike, so little time is lost waiting for the last."""
     for name, stage in (
         ("sum", [job for job in jobs if job.spans]),
@@ -76,7 +75,7 @@ def _run_jobs(jobs: list[Job], client: Any, advance: Callable[[], None]) -> None
             running.each(stage, lambda job, nothing: advance())
 
 
-def _describe(jobs: list[Job]) -> str:
+def _describe(jobs: list[SweepTask]) -> str:
     if not jobs:
         return "Nothing to compute: every result is stored"
     observations, recoveries = sum(job.observations for job in jobs), sum(job.recoveries for job in jobs)

@@ -1,36 +1,30 @@
 """One stream of observations, and the files that keep what has been computed from it.
 
 Sums are kept by chunk. A number of observations M that ends inside a chunk adds a file for the chunk's
-beginning, from which the rest of the chunk carries on. So the first M observations have the same rows as
+beginning, from which the rest of the chunk carries on. So the first M observations have the same chunks as
 a run of M alone, and no observation is summed twice. Each file is written whole, and a damaged one
-counts as missing.
+counts as missing. Each statistic has a shelf of such files, so a further one leaves the others alone.
 """
 
-import io
 import json
-import math
-import time
-import zipfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
-
-import numpy as np
 
 from ..base.version import __version__
 from ..model.sums import Sums
 from ..parallel.tasks import guarded
 from ..sources.summing import Summing
 from ..store import files
+from ..store.chunk_files import invisible
 from ..store.lease import Lease
 from ..store.reduction import GROUPS
+from ..sums.contents import OURS
 from .recipes import Recipe
+from .shelves import ChunkSpan, Shelf, TimedSums, joined_sums, timed_sums
 
 CACHE = "cache"
-_ARRAYS = ("spectrum", "power", "bispectrum")
-Span = tuple[int, int]  # from the start of a chunk to its end, or to an M inside it
-Timed = tuple[Sums, float]  # and the seconds that they took
 Score = dict[str, Any]
 
 
@@ -41,33 +35,30 @@ class Stream:
     recipe: Recipe
     lease: Lease
 
-    def stored_spans(self) -> set[Span]:
-        names = (name.removesuffix(".npz") for name in files.names(self._sums) if name.endswith(".npz"))
-        return {(int(start), int(stop)) for start, _, stop in (name.partition("-") for name in names)}
+    def stored_spans(self, statistic: str) -> set[ChunkSpan]:
+        return self._shelf(statistic).spans()
 
-    def add_span(self, start: int, since: int, stop: int) -> Timed:
+    def add_span(self, start: int, since: int, stop: int, statistics: Sequence[str]) -> None:
         """Sum and store a span, carrying on from the shorter one that ends at `since`."""
         self.lease.check()
-        summing, begun = self._summing, time.thread_time()
-        sums = summing.add(guarded(summing.summands(since, stop))())
-        seconds = time.thread_time() - begun
-        if since > start:
-            earlier, earlier_seconds = self._span(start, since)
-            sums, seconds = earlier + sums, earlier_seconds + seconds
-        packed = io.BytesIO()
-        np.savez(packed, seconds=seconds, **vars(sums))
-        files.write(self._span_path(start, stop), packed.getvalue(), durable=False)
-        return sums, seconds
+        summing = self._summing
+        contents, summands = summing.contents.only(statistics), guarded(summing.summands(since, stop))
+        whole = timed_sums(summing.summer, summands, contents)
+        for statistic in statistics:
+            part = whole.of(contents.only([statistic]))
+            part = self._span(start, since, statistic) + part if since > start else part
+            self._shelf(statistic).write((start, stop), part)
 
-    def groups(self) -> tuple[list[Sums], float]:
+    def groups(self, statistics: Sequence[str]) -> tuple[list[Sums], float]:
         """All its observations in the groups of `grouped_sums`, read a chunk at a time, and their seconds."""
         groups: dict[int, Sums] = {}
-        chunks, total = self.recipe.chunks, 0.0
+        chunks, seconds = self.recipe.chunks, 0.0
         for start, stop in chunks:
-            number, (sums, seconds) = (start + stop) * GROUPS // (2 * chunks.samples), self._span(start, stop)
-            groups[number] = groups[number] + sums if number in groups else sums
-            total += seconds
-        return [group for group in groups.values() if group.observations], total
+            found = joined_sums([self._span(start, stop, each) for each in statistics])
+            number = (start + stop) * GROUPS // (2 * chunks.samples)
+            groups[number] = groups[number] + found.sums if number in groups else found.sums
+            seconds += found.seconds
+        return [group for group in groups.values() if group.observations], seconds
 
     def scores(self, keys: Iterable[str]) -> dict[str, Score]:
         """Those of the keys that have a score, each with it."""
@@ -79,33 +70,29 @@ class Stream:
         self.lease.check()
         files.write(self._score_path(key), json.dumps(score).encode(), durable=False)
 
-    def _span(self, start: int, stop: int) -> Timed:
-        """Earlier releases kept no seconds, and the first no outliers."""
-        try:
-            with np.load(io.BytesIO(files.read(self._span_path(start, stop)) or b"")) as stored:
-                spectrum, power, bispectrum = (stored[name] for name in _ARRAYS)
-                count, outliers = int(stored["observations"]), int(stored.get("outliers", 0))
-                return Sums(count, spectrum, power, bispectrum, outliers), float(
-                    stored.get("seconds", math.nan)
-                )
-        except (EOFError, KeyError, ValueError, zipfile.BadZipFile):
-            return self.add_span(start, start, stop)
+    def _span(self, start: int, stop: int, statistic: str) -> TimedSums:
+        shelf = self._shelf(statistic)
+        if (found := shelf.read((start, stop))) is None:
+            self.add_span(start, start, stop, [statistic])
+        if (found := found or shelf.read((start, stop))) is None:
+            raise invisible(shelf.location)
+        return found
 
-    def _span_path(self, start: int, stop: int) -> str:
-        return f"{self._sums}/{start}-{stop}.npz"
+    def _shelf(self, statistic: str) -> Shelf:
+        return Shelf.within(
+            f"{self.lease.location}/{CACHE}/sums/{self.recipe.name}", self.recipe.contents.only([statistic])
+        )
 
     def _score_path(self, key: str) -> str:
         """Another version of the package may recover another signal from the same sums."""
         return f"{self.lease.location}/{CACHE}/scores/{__version__}/{self.recipe.name}/{key}.json"
 
-    @property
-    def _sums(self) -> str:
-        return f"{self.lease.location}/{CACHE}/sums/{self.recipe.name}"
-
     @cached_property
     def _summing(self) -> Summing:
         summing = self.recipe.summing()
-        summing.add(summing.summands(0, 1)())  # loads the compiled kernels, which is not to be timed
+        summing.summer(
+            summing.summands(0, 1)(), summing.contents.only(OURS)
+        )  # loads the compiled kernels, which is not to be timed
         return summing
 
 

@@ -3,19 +3,15 @@
 import operator
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
+from dataclasses import replace
 from functools import reduce
-from pathlib import PurePath
-from traceback import extract_tb
 from typing import Any
 
-from ..api.estimator import Estimator
-from ..api.likelihood import Passes
-from ..api.problem import Problem
-from ..api.recover import recovery_of
 from ..base.errors import InputError
 from ..base.stopwatch import Stopwatch
 from ..datasets.sums import totals_dataset
 from ..parallel.inline import inline
+from ..recovery.problem import Problem
 from .attempts import MOST_DEATHS, Attempts
 from .bound import known_alignment_error
 from .cells import Cell
@@ -25,14 +21,17 @@ from .streams import Score, Stream
 _FATAL = "ended its worker twice, by a crash, an exit or lack of memory; mend it, or give it more memory"
 
 
-def add_spans(stream: Stream, steps: Sequence[tuple[int, int, int]]) -> None:
-    for step in steps:
-        stream.add_span(*step)
+Increment = tuple[int, int, int]  # a chunk's start, where its stored sums end, and where they are to end
+
+
+def add_spans(stream: Stream, steps: Sequence[tuple[Increment, list[str]]]) -> None:
+    for step, statistics in steps:
+        stream.add_span(*step, statistics)
 
 
 def score_cells(stream: Stream, cells: Sequence[Cell], attempts: Attempts) -> None:
     """Recover for each of some cells with the same parameters, on this thread: other tasks fill the rest."""
-    recover = _recoverer(stream)
+    recover = _recoverer(stream, cells[0].statistics)
     for cell in cells:
         if (deaths := attempts.deaths(cell)) < MOST_DEATHS:
             with attempts.making(cell, deaths):
@@ -42,25 +41,26 @@ def score_cells(stream: Stream, cells: Sequence[Cell], attempts: Attempts) -> No
             attempts.give_up(cell)
 
 
-def _recoverer(stream: Stream) -> Callable[[Cell], Score]:
+def _recoverer(stream: Stream, statistics: Sequence[str]) -> Callable[[Cell], Score]:
     """What scores cells from the stream's sums, which are read once."""
     recipe, stopwatch = stream.recipe, Stopwatch()
-    source, (groups, summing_seconds) = recipe.make(), stream.groups()
+    source, (groups, summing_seconds) = recipe.make(), stream.groups(statistics)
     settings = source.settings | {"ranges": {recipe.name: [[0, source.samples]]}}
-    totals = totals_dataset(reduce(operator.add, groups), recipe.grid, settings, recipe.truth)
-    passes = Passes.over(source, None, None, False)
+    totals = totals_dataset(
+        reduce(operator.add, groups), recipe.contents.only(statistics), settings, recipe.truth
+    )
 
     def recover(cell: Cell) -> Score:
         try:
-            recovery, begun = recovery_of(totals, groups, cell.request()), stopwatch.read()
-            problem = Problem(recovery, passes, options=cell.options, only_scored=True, stopwatch=stopwatch)
+            problem = Problem(replace(cell.request(), source=source), totals, groups, stopwatch)
+            begun = stopwatch.read()
             with inline():
                 result = cell.estimator.solve(problem)
             return {"seconds": summing_seconds + stopwatch.read() - begun} | score_of(result, cell)
         except CancelledError:
             raise
         except (Exception, SystemExit) as error:
-            return {"failure": _reason(error) + _place(error, cell.estimator)}
+            return {"failure": _reason(error) + cell.estimator.function.place_of(error)}
 
     return recover
 
@@ -77,9 +77,3 @@ def bound_key(stream: Stream) -> str:
 def _reason(error: BaseException) -> str:
     kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
     return " ".join(f"{kind}{error}".split())
-
-
-def _place(error: BaseException, estimator: Estimator) -> str:
-    """The last line that ran in the file of a user's function."""
-    frames = [each for each in extract_tb(error.__traceback__) if each.filename == estimator.function.file]
-    return f"; in {PurePath(frames[-1].filename).name}, line {frames[-1].lineno}" if frames else ""

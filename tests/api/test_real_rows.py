@@ -177,9 +177,9 @@ def test_cyclic_vectors_are_separated():
 
 def test_of_many_rows_the_likelihood_takes_some_and_the_better_stage_is_kept(monkeypatch):
     source = mra.Simulation("twin", 2**16, sigma=0.3, points=64, spacing=1 / 8, eta=0.1)
-    monkeypatch.setattr("dask_mra.api.likelihood.AFFORDABLE_VALUES", 64 * 2**15)
+    monkeypatch.setattr("dask_mra.recovery.passes.AFFORDABLE_VALUES", 64 * 2**15)
     assert mra.recover(source).samples == 2**15
-    monkeypatch.setattr("dask_mra.api.likelihood.AFFORDABLE_VALUES", 64 * 2**8)
+    monkeypatch.setattr("dask_mra.recovery.passes.AFFORDABLE_VALUES", 64 * 2**8)
     result = mra.recover(source)
     assert (result.method, result.samples) == ("fit", 2**16)
 

@@ -1,3 +1,4 @@
+import re
 from functools import cache
 
 import numpy as np
@@ -188,7 +189,10 @@ def test_pure_noise_is_called_noise(method, count):
     [({"eta": 0.1}, "uniform"), ({"eta": 0}, "uniform"), ({"law": "lognormal"}, "learned")],
 )
 def test_a_wrong_eta_or_law_is_called_wrong(told, better):
-    assert f"prefer a {better} law with eta = 0.28" in doubts_of(sums_of("chirp", eta=0.289), **told)
+    said = re.search(
+        r"prefer a (\w+) law with eta = ([\d.]+)", doubts_of(sums_of("chirp", eta=0.289), **told)
+    )
+    assert said[1] == better and float(said[2]) == pytest.approx(0.289, abs=0.005)
 
 
 def test_mixed_shapes_are_called_mixed():

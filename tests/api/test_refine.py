@@ -6,11 +6,12 @@ import xarray as xr
 from scipy import stats
 
 import dask_mra as mra
-from dask_mra.api.likelihood import Passes
 from dask_mra.datasets.models import stored_model
 from dask_mra.estimators.likelihood.em import Tolerance
 from dask_mra.estimators.likelihood.quadrature.passes import FullPasses
+from dask_mra.model.groups import GROUPS
 from dask_mra.model.records import model_from, model_record
+from dask_mra.recovery.passes import Passes
 from dask_mra.sweeps.bound import known_alignment_error
 
 pytestmark = pytest.mark.filterwarnings("error::dask_mra.ResultWarning", "error::RuntimeWarning")
@@ -133,9 +134,11 @@ def test_the_likelihood_says_what_it_needs(source, fitted):
 
 def test_a_result_keeps_its_whole_model_until_its_signal_is_edited(source, improved, monkeypatch):
     model = stored_model(improved)
-    assert model_record(model_from(json.loads(json.dumps(model_record(model))))) == model_record(model)
+    assert model_record(model_from(json.loads(json.dumps(model_record(model))), GROUPS)) == model_record(
+        model
+    )
     assert stored_model(improved.assign(signal=2 * improved.signal)) is None
-    monkeypatch.setattr("dask_mra.api.subsample.adapted", None)  # so that learning anything would fail
+    monkeypatch.setattr("dask_mra.recovery.quadrature.adapted", None)  # so that learning anything would fail
     assert mra.align(source, improved).height.mean() == pytest.approx(1, abs=0.02)
 
 

@@ -1,5 +1,6 @@
 import itertools
 import re
+from contextlib import nullcontext
 
 import dask.array as da
 import dask.config
@@ -14,7 +15,8 @@ import xarray as xr
 from moto.server import ThreadedMotoServer
 
 import dask_mra as mra
-from dask_mra.store import exports, image_files, remote
+from dask_mra.images import exports as image_files
+from dask_mra.store import exports, remote
 
 # mrcfile 1.5 itself sets a dtype and a shape in a way that NumPy 2.5 deprecates.
 pytestmark = pytest.mark.filterwarnings("error", "ignore:Setting the (dtype|shape) on a NumPy array")
@@ -234,7 +236,8 @@ def pictures(name, dim, count, units="nm"):
 )
 def test_shapes_come_back_as_a_stack_with_their_pixel_size(tmp_path, name, units, pixel):
     shapes = pictures("signal", "component", 3, units)
-    mra.save(shapes.transpose("x", "component", "y"), tmp_path / name)
+    with pytest.warns(mra.ResultWarning, match="for a volume") if name == "a.mrc" else nullcontext():
+        mra.save(shapes.transpose("x", "component", "y"), tmp_path / name)
     stack = mra.Images(tmp_path / name, keep_all=True)
     np.testing.assert_array_equal(np.concatenate(list(stack.part(0, 3)())), shapes["signal"])
     assert (stack.grid.spacing, stack.grid.x_units) == pixel

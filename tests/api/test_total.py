@@ -6,8 +6,9 @@ import xarray as xr
 
 import dask_mra as mra
 from dask_mra.datasets.attributes import settings_of
-from dask_mra.datasets.sums import sums_dataset
-from dask_mra.store.reduction import grouped_sums
+from dask_mra.datasets.sums import totals_dataset
+from dask_mra.pipeline import grouped_sums
+from dask_mra.sums.contents import Contents
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -121,6 +122,8 @@ def test_groups_are_as_even_as_the_chunks_allow(small, store, client, samples, s
     np.testing.assert_allclose(
         groups[0].power, mra.total(mra.accumulate(small(sizes[0]))).power_sum, rtol=1e-12
     )
-    again = sums_dataset(groups, small().grid, small().settings, small().truth)
+    again = [
+        totals_dataset(each, Contents.of(small().grid), small().settings, small().truth) for each in groups
+    ]
     xr.testing.assert_allclose(mra.total(again), totals, rtol=1e-12)
     assert len(grouped_sums(totals)[1]) == 1

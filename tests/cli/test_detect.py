@@ -7,8 +7,8 @@ import pytest
 from matplotlib.figure import Figure
 
 from dask_mra.cli.folder import JOURNAL
-from dask_mra.estimators.likelihood.sampling.table import tabulate
 from dask_mra.parallel.inline import inline
+from dask_mra.traces.likelihood.table import tabulate
 
 
 def test_detect_lists_the_events_of_a_table_and_resumes(cli, tmp_path, snapshot):
@@ -58,7 +58,7 @@ def test_a_learned_pulse_is_used_on_another_file(cli, tmp_path):
 
 
 def test_an_interrupted_last_pass_goes_on_where_it_was(cli, tmp_path, monkeypatch):
-    rng, module, listed = np.random.default_rng(0), import_module("dask_mra.api.detect"), []
+    rng, module, listed = np.random.default_rng(0), import_module("dask_mra.traces.detection"), []
     pulses = np.convolve(rng.random(6000) < 0.012, np.hanning(9), "same")
     for name in ("first", "second"):
         np.save(tmp_path / f"{name}.npy", (pulses + rng.normal(0, 0.05, 6000)).reshape(4, -1))

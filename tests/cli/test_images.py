@@ -48,7 +48,7 @@ def test_a_file_of_turned_images_gives_a_table_of_their_poses(cli):
 
 
 def test_the_library_too_refuses_before_any_sum(monkeypatch):
-    monkeypatch.setattr("dask_mra.api.recover.accumulate", None)
+    monkeypatch.setattr("dask_mra.pipeline.accumulate", None)
     with pytest.raises(mra.InputError, match="unknown angles"):
         mra.recover(mra.SimulatedImages(**SOURCE, rotations=True), "fit")
 

@@ -36,6 +36,7 @@ def test_a_run_on_one_worker_prints_only_its_own_lines(tmp_path):
         run = command(*SIMULATE, "--out", tmp_path, "--workers=1", "--json")
     assert json.loads(run.stdout)["samples"] == 5000
     ours = r"Cluster: 1 worker(, dashboard at http://127.0.0.1:\d+/status)?|\d+ chunks to sum: .*|\w+ing: .*"
+    ours += "|Simulating 5,000 observations of 64 points"
     assert [
         line for line in run.stderr.splitlines() if not re.fullmatch(ours, line) or "arning" in line
     ] == []

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from dask_mra.estimators.checks.traces import check_plain_mean, check_unexplained, has_bursts, loses_carrier
 from dask_mra.model.noise.surrogate import surrogates
+from dask_mra.traces.checks import check_plain_mean, check_unexplained, has_bursts, loses_carrier
 
 NOISE = np.random.default_rng(0).standard_normal(2**15)
 

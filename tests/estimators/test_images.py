@@ -7,7 +7,7 @@ from scipy.ndimage import map_coordinates
 
 import dask_mra as mra
 from dask_mra import paper
-from dask_mra.model.registration import symmetrised
+from dask_mra.images.model.registration import symmetrised
 
 pytestmark = pytest.mark.filterwarnings("error")
 

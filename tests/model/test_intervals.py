@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from dask_mra.model.drift import remove_steps
 from dask_mra.model.intervals import Intervals, count_intervals
 from dask_mra.model.significance import Gain
+from dask_mra.traces.drift import remove_steps
 
 
 def fitted(gaps):

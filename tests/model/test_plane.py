@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from dask_mra.model.disc import Disc
-from dask_mra.model.frequencies import frequencies_of
-from dask_mra.model.groups.plane import Plane, centre_of_object, object_band, object_reach
-from dask_mra.model.groups.slices import Slices
+from dask_mra.images.model.disc import Disc
+from dask_mra.images.model.frequencies import frequencies_of
+from dask_mra.images.model.group import Plane, centre_of_object, object_band, object_reach
+from dask_mra.images.model.registration import image_distance, image_error, registered, symmetrised
+from dask_mra.images.model.slices import Slices
 from dask_mra.model.laws import make_law
-from dask_mra.model.registration import image_distance, image_error, registered, symmetrised
 
 SHAPE = (31, 36)
 Y, X = np.indices(SHAPE) - np.array(SHAPE)[:, None, None] // 2

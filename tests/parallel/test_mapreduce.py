@@ -10,7 +10,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import dask_mra as mra
-from dask_mra.parallel import cluster, memory
+from dask_mra.parallel import cluster
 from dask_mra.parallel.mapreduce import MapReduce, find_client
 from dask_mra.parallel.tasks import guarded
 
@@ -132,24 +132,7 @@ def test_a_lost_scheduler_is_not_taken_for_bad_input(client, monkeypatch, status
         mapped(operator.neg, [0], client)
 
 
-@pytest.mark.parametrize(
-    ("membership", "file"),
-    [
-        ("0::/slurm/job/step", "slurm/job/memory.max"),
-        ("4:memory:/job", "memory/job/memory.limit_in_bytes"),
-        ("", ""),
-    ],
-)
-def test_sums_beyond_the_memory_of_a_job_or_container_are_refused(
-    small, tmp_path, monkeypatch, membership, file
-):
-    monkeypatch.setattr(memory, "CGROUPS", tmp_path)
-    monkeypatch.setattr(memory, "MEMBERSHIP", tmp_path / "cgroup")
-    if file:
-        memory.MEMBERSHIP.write_text(membership)
-        (tmp_path / file).parent.mkdir(parents=True)
-        (tmp_path / file).write_text("1000\n")
-    else:
-        monkeypatch.setattr("distributed.system.MEMORY_LIMIT", 1000)
+def test_sums_beyond_the_memory_that_dask_finds_are_refused(small, monkeypatch):
+    monkeypatch.setattr("distributed.system.MEMORY_LIMIT", 1000)
     with pytest.raises(mra.InputError, match="of memory, but only 0 bytes is free"):
         mra.accumulate(small())

@@ -11,7 +11,7 @@ import dask_mra as mra
 from dask_mra.parallel.mapreduce import MapReduce
 from dask_mra.parallel.tree import FAN_IN, add_loaded
 from dask_mra.sources.chunks import chunk_ranges
-from dask_mra.sums.moments import sum_blocks
+from dask_mra.sums.summer import sum_blocks
 
 TERMS = weakref.WeakSet()
 

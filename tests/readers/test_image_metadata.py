@@ -13,7 +13,7 @@ import xarray as xr
 import zarr
 
 import dask_mra as mra
-from dask_mra.sources import recorded
+from dask_mra.sources.recorded import tables as recorded
 
 # mrcfile and older tifffile set a dtype and a shape in a way that NumPy 2.5 deprecates.
 pytestmark = pytest.mark.filterwarnings("error", "ignore:Setting the (dtype|shape) on a NumPy array")

@@ -248,7 +248,7 @@ def test_a_long_recording_resumes_a_store_that_dated_it_by_its_header(session, s
     def recording():
         return mra.Recording(session.parents[2], pulse_length=16)
 
-    monkeypatch.setattr("dask_mra.sources.recording.WHOLE_DIGEST_POINTS", 0)
+    monkeypatch.setattr("dask_mra.traces.sources.recording.WHOLE_DIGEST_POINTS", 0)
     with monkeypatch.context() as released:
         released.setattr("dask_mra.readers.instruments.neo_files.NESTED", {})
         before = mra.accumulate(recording(), store).attrs

@@ -8,6 +8,7 @@ import dask_mra as mra
 from dask_mra.model.grid import Grid
 from dask_mra.sources.chunks import chunk_ranges
 from dask_mra.store.resources import Resources
+from dask_mra.sums.contents import Contents
 
 PAPER = Grid.create(512)
 
@@ -37,13 +38,13 @@ def test_only_small_chunks_share_a_task():
 
 
 def test_a_billion_observations_take_under_five_gigabytes():
-    assert Resources(PAPER, len(chunk_ranges(PAPER, 2**30)), "anywhere").storage < 5e9
+    assert Resources(Contents.of(PAPER), len(chunk_ranges(PAPER, 2**30)), "anywhere").storage < 5e9
 
 
 def test_the_stated_storage_covers_what_the_rows_take(store):
     chunks = mra.accumulate(mra.Simulation(samples=64), store).sizes["chunk_id"]
     taken = sum(path.stat().st_size for path in [*store.glob("*_sum/c.*"), *store.glob("observations/c.*")])
-    assert taken <= Resources(PAPER, chunks, str(store)).storage < 1.1 * taken
+    assert taken <= Resources(Contents.of(PAPER), chunks, str(store)).storage < 1.1 * taken
 
 
 @pytest.mark.parametrize("size", [0, -1, 2.5, "many"])

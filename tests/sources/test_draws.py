@@ -1,7 +1,7 @@
 import numpy as np
 from scipy import stats
 
-from dask_mra.sources import draws
+from dask_mra.sources.simulated import draws
 
 
 def test_normal_values_are_normal_and_independent():

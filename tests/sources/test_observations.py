@@ -11,8 +11,9 @@ import xarray as xr
 
 import dask_mra as mra
 from dask_mra.readers.shared import table
-from dask_mra.sources import observations, recorded
 from dask_mra.sources.protocol import Source
+from dask_mra.sources.recorded import observations
+from dask_mra.sources.recorded import tables as recorded
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 import dask_mra as mra
-from dask_mra.sources.recording_lengths import pulse_points
+from dask_mra.base.lengths import pulse_points
 
 
 def noise(points, seed=0):

@@ -4,7 +4,7 @@ import xarray as xr
 from scipy.signal import lfilter
 
 import dask_mra as mra
-from dask_mra.sources.row_band import band_limit_of
+from dask_mra.rows.band import band_limit_of
 
 X = np.arange(-64, 64)
 WIDE = np.exp(-((X / 8) ** 2))
@@ -57,7 +57,7 @@ def test_a_store_keeps_its_band_when_it_is_extended(store, monkeypatch, sigma, c
     wanted = mra.accumulate(long, band_limit="auto")
     assert (wanted.omega2.max() < wanted.omega.max()) == cut
     mra.accumulate(short, store, band_limit="auto")
-    monkeypatch.setattr("dask_mra.sources.summing.band_limit_of", lambda source: 12.0)
+    monkeypatch.setattr("dask_mra.rows.kind.band_limit_of", lambda source: 12.0)
     xr.testing.assert_identical(mra.accumulate(long, store, band_limit="auto").compute(), wanted)
 
 

@@ -5,7 +5,7 @@ import xarray as xr
 import dask_mra as mra
 from dask_mra.datasets.attributes import settings_of
 from dask_mra.datasets.diagnostics import source_diagnostics
-from dask_mra.sources.blocks import joined
+from dask_mra.sources.recorded.blocks import joined
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
 
-from dask_mra.store.journal import Journal, discard_journal
+from dask_mra.traces.journal import Journal, discard_journal
 
 RECORDS = [{"start": 3, "lines": np.array([(0.1, 2)], [("time", float), ("sweep", int)])}, {"start": 9}]
 
 
 @pytest.fixture(autouse=True)
 def a_page_a_task(monkeypatch):
-    monkeypatch.setattr("dask_mra.store.journal.WRITE_EVERY", 0)
+    monkeypatch.setattr("dask_mra.traces.journal.WRITE_EVERY", 0)
 
 
 @pytest.mark.parametrize("remote", [False, True])

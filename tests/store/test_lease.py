@@ -11,8 +11,10 @@ import pytest
 
 import dask_mra as mra
 from dask_mra.store import files, lease
-from dask_mra.store.rows import RowFiles
+from dask_mra.store.chunk_files import ChunkFiles
 from dask_mra.store.tasks import store_chunks
+from dask_mra.sums.contents import Contents
+from dask_mra.sums.summer import sum_contents
 
 RELEASE_LOCK = {"token": "t", "host": "gone", "pid": 1, "started": 0, "heartbeat": 0}
 
@@ -129,6 +131,7 @@ def test_the_tasks_of_a_replaced_driver_write_nothing(small, store):
             leave_lock(store)
             yield small().rows()
 
+        contents = Contents.of(small().grid)
         with pytest.raises(mra.InputError, match="has taken over"):
-            store_chunks(RowFiles(str(store), small().grid), old, {0: part})
+            store_chunks(sum_contents, contents, ChunkFiles(str(store), contents.arrays), old, {0: part})
     assert [path.name for path in store.iterdir()] == [lease.LOCK]

@@ -6,8 +6,9 @@ import pytest
 
 import dask_mra as mra
 from dask_mra.datasets.attributes import grid_of
-from dask_mra.model.image_grid import ImageGrid
-from dask_mra.sums.moments import sum_blocks
+from dask_mra.images.model.grid import ImageGrid
+from dask_mra.images.sums.layout import ImageLayout
+from dask_mra.sums.summer import sum_blocks
 
 
 @pytest.mark.parametrize(
@@ -72,6 +73,6 @@ def test_large_images_go_in_small_blocks():
     source = mra.SimulatedImages(samples=20, points=(512, 256))
     assert [len(block) for block in source.part(0, 20)()] == [16, 4]
     images = source.rows()
-    sums = sum_blocks([images], source.grid.limited(4 * source.grid.step))
+    sums = sum_blocks([images], source.grid.limited(4 * source.grid.step), ImageLayout)
     power = np.fft.fftshift(np.sum(abs(np.fft.rfft2(images)) ** 2, axis=0), axes=0)
     np.testing.assert_allclose(sums.power, power, rtol=1e-3)

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import dask_mra as mra
 from dask_mra.model.grid import Grid
-from dask_mra.sums.moments import sum_blocks
+from dask_mra.sums.summer import sum_blocks
 
 
 @pytest.mark.filterwarnings("ignore:.*wrong way round")

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from dask_mra.model.grid import Grid
-from dask_mra.sums.moments import sum_blocks
+from dask_mra.sums.summer import sum_blocks
 from dask_mra.sums.windows import Folding, Windows
 
 

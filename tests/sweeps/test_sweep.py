@@ -9,9 +9,10 @@ import pytest
 import xarray as xr
 
 import dask_mra as mra
-from dask_mra.api.methods import Method
-from dask_mra.api.moments import Recovery
 from dask_mra.datasets.attributes import FORMAT_VERSION
+from dask_mra.recovery.kind import Kind
+from dask_mra.recovery.methods import Method
+from dask_mra.rows.kind import RowKind
 from dask_mra.store.ledger import LEDGER
 from dask_mra.sweeps import outputs, streams
 from dask_mra.sweeps.bound import known_alignment_error
@@ -33,9 +34,9 @@ def work(monkeypatch, no_figures):
     """Counts the observations summed and the recoveries made, and is emptied by calling it."""
     log, add_span, solve = [], streams.Stream.add_span, Method.solve
 
-    def counted_sums(self, start, since, stop):
+    def counted_sums(self, start, since, stop, statistics):
         log.append(Counter(observations=stop - since))
-        return add_span(self, start, since, stop)
+        return add_span(self, start, since, stop, statistics)
 
     def counted_result(self, problem):
         log.append(Counter([self.name]))
@@ -206,7 +207,7 @@ def test_a_failure_is_recorded_and_tried_again(tiny, tmp_path, work, monkeypatch
     config, solve = tiny | {"methods": ["fm", "aps"]}, Method.solve
 
     def singular(self, problem):
-        if self.name == "fm" and problem.recovery.totals["observations"] == 100:
+        if self.name == "fm" and problem.totals["observations"] == 100:
             raise np.linalg.LinAlgError("singular\nmatrix")
         return solve(self, problem)
 
@@ -341,8 +342,10 @@ def test_a_mixture_is_scored_by_its_worst_shape_beside_a_single_signal(tmp_path)
 
 
 def test_a_shape_that_is_not_found_is_a_miss(tiny, tmp_path, no_figures, monkeypatch):
-    fit = Recovery.fit
-    monkeypatch.setattr(Recovery, "fit", lambda self, *more, **options: fit(replace(self, shapes=1)))
+    def fit_one(kind, problem):
+        return Kind.fit(kind, replace(problem, request=replace(problem.request, shapes=1)))
+
+    monkeypatch.setattr(RowKind, "fit", fit_one)
     errors = mra.sweep(tiny | {"signals": [["twin", "f1"]], "samples": [100], "methods": ["fit"]}, tmp_path)
     assert errors["signal_error"].item() >= 1 and errors["recovered_signal"].isnull().all("x").sum() == 1
 

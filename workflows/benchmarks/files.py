@@ -12,7 +12,7 @@ from distributed import Client
 
 import dask_mra as mra
 from dask_mra.parallel.connect import connect
-from dask_mra.sums.moments import sum_blocks
+from dask_mra.sums.summer import sum_blocks
 
 from .harness import Figure, best_seconds
 

@@ -11,8 +11,10 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import dask_mra as mra
-from dask_mra.model.image_grid import AnyGrid, ImageGrid
-from dask_mra.sums.layouts import ImageLayout, RowLayout
+from dask_mra.images.model.grid import ImageGrid
+from dask_mra.images.sums.layout import ImageLayout
+from dask_mra.model.grid import AnyGrid
+from dask_mra.sums.layouts import RowLayout
 
 from .harness import Figure, best_seconds, seconds
 from .recovery import in_new_process

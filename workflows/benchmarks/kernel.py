@@ -13,11 +13,11 @@ from threadpoolctl import threadpool_limits
 
 import dask_mra as mra
 from dask_mra.datasets.attributes import grid_of
-from dask_mra.datasets.variables import row_bytes
 from dask_mra.model.blocks import BLOCK
 from dask_mra.sums import kernel
+from dask_mra.sums.contents import Contents
 from dask_mra.sums.layouts import planes
-from dask_mra.sums.moments import sum_blocks
+from dask_mra.sums.summer import sum_blocks
 
 from .harness import Figure, best_seconds
 
@@ -67,11 +67,11 @@ def long_row_figures(rows: np.ndarray, rounds: int) -> Iterator[Figure]:
     """The same values, joined into fewer and longer rows."""
     jobs = [partial(accumulate, rows.reshape(-1, points), pulse_length=PULSE_POINTS) for points in LONG_ROWS]
     short, *times = best_seconds(partial(accumulate, rows), *jobs, rounds=rounds)
-    plain = row_bytes(mra.Observations(rows).grid)
+    plain = Contents.of(mra.Observations(rows).grid).nbytes
     for points, job, seconds in zip(LONG_ROWS, jobs, times, strict=True):
         name = f"{points:,} points a row, pulse_length {PULSE_POINTS}"
         yield Figure(f"{name}: cost per point over 512's", seconds / short, most=3)
-        yield Figure(f"{name}: stored row over 512's", row_bytes(grid_of(job())) / plain, most=1)
+        yield Figure(f"{name}: stored row over 512's", Contents.of(grid_of(job())).nbytes / plain, most=1)
 
 
 def pybispectra(rows: np.ndarray) -> None:

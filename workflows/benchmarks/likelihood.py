@@ -8,9 +8,9 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 import dask_mra as mra
-from dask_mra.api.likelihood import Passes
-from dask_mra.api.refine import refined
-from dask_mra.sums.moments import sum_blocks
+from dask_mra.recovery.likelihood import refined
+from dask_mra.recovery.passes import Passes
+from dask_mra.sums.summer import sum_blocks
 
 from .harness import Figure, best_seconds
 from .recovery import SIGNALS

@@ -10,8 +10,9 @@ from pathlib import Path
 import dask_mra as mra
 from dask_mra.parallel.connect import connect, prepare_workers
 from dask_mra.sources.chunks import chunk_ranges
-from dask_mra.store.rows import RowFiles
-from dask_mra.sums.moments import sum_blocks
+from dask_mra.store.chunk_files import ChunkFiles
+from dask_mra.sums.contents import Contents
+from dask_mra.sums.summer import sum_blocks
 
 from .harness import Figure, best_seconds, seconds
 from .workers import peak_megabytes, sum_range
@@ -58,7 +59,10 @@ def tiny_chunks(scratch: Path, few: int, many: int) -> tuple[list[Figure], float
 def full_chunk(scratch: Path, driver_seconds: float) -> Iterator[Figure]:
     """A chunk of the largest default size at n = 512, against what it costs to schedule and to store."""
     source = mra.Simulation()
-    size, rows = chunk_ranges(source.grid, source.samples).cap, RowFiles(str(scratch / "rows"), source.grid)
+    size, rows = (
+        chunk_ranges(source.grid, source.samples).cap,
+        ChunkFiles(str(scratch / "rows"), Contents.of(source.grid).arrays),
+    )
     row, indices = sum_blocks(source.part(0, 16)(), source.grid), iter(range(100))
     summing, writing = best_seconds(
         lambda: sum_range(source, 0, size), lambda: rows.write(next(indices), row)

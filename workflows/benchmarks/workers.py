@@ -9,7 +9,7 @@ from pathlib import Path
 
 import dask_mra as mra
 from dask_mra.parallel.connect import connect, prepare_workers
-from dask_mra.sums.moments import sum_blocks
+from dask_mra.sums.summer import sum_blocks
 
 from .harness import Figure, best_seconds
 

@@ -14,7 +14,7 @@ from pathlib import Path
 import psutil
 
 import dask_mra as mra
-from dask_mra.datasets.variables import SUMS
+from dask_mra.model.sums import BISPECTRUM, COUNT, OUTLIERS, POWER, SPECTRUM
 
 from .estimator import BEGUN
 from .processes import FaultError, Process, process, require
@@ -174,7 +174,7 @@ def rivals_at_a_dead_lock(scene: Scene) -> int:
 
 def damage_file(change: Callable[[Path, random.Random], None], scene: Scene) -> None:
     scene.sum(scene.chance.choice([8 * scene.subject.chunk + 123, None]))
-    variable = scene.chance.choice(list(SUMS))
+    variable = scene.chance.choice([SPECTRUM, POWER, BISPECTRUM, OUTLIERS, COUNT])
     change(scene.chance.choice(sorted((scene.store / variable).glob("c.*"))), scene.chance)
 
 

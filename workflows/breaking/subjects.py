@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 import dask_mra as mra
-from dask_mra.sources.recording import Recording
+from dask_mra.traces.sources.recording import Recording
 
 from . import estimator
 

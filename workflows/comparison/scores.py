@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import minimize
 
-from dask_mra.model.registration import image_distance
+from dask_mra.images.model.registration import image_distance
 
 TOLERANCE = 6  # points between a found and a true peak: about half the pulse's width at half height
 _MARGIN = 256  # zeros either side, so that a short estimate answers for the tail that it lacks

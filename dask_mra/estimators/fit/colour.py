@@ -6,19 +6,19 @@ from functools import cache
 
 import numpy as np
 
-from ..moments.model import Model, Term
+from ..moments.model import MomentModel, Term
 from .forecast import lacks_its_bispectrum, likely_coloured
 from .mixture import with_shapes
 from .room import with_room
-from .search import SCOUTING_STEPS, Outcome, Search
+from .search import SCOUTING_STEPS, ChosenFit, Search
 from .selection import gain_of
-from .solver import Fit, best
+from .solver import MomentFit, best
 from .uncertainty import GOOD_MISFIT, misfit_of
 
 _log = logging.getLogger(__name__)
 
 
-def best_fit(search: Search, most: int | None) -> Outcome:
+def best_fit(search: Search, most: int | None) -> ChosenFit:
     """The best fit of up to `most` shapes.
 
     The search runs on the core of the moments, and the winner is polished on all of them, where its
@@ -31,10 +31,10 @@ def best_fit(search: Search, most: int | None) -> Outcome:
     if prepared.target is outcome.fit.model.target:
         return outcome
     polished = search.solve(outcome.fit.model.on(prepared.target), 2 * SCOUTING_STEPS, open_steps=2)
-    return replace(outcome, prepared=prepared, fit=Fit(polished.model, outcome.fit.converged))
+    return replace(outcome, prepared=prepared, fit=MomentFit(polished.model, outcome.fit.converged))
 
 
-def _white_or_free(search: Search, most: int | None) -> Outcome:
+def _white_or_free(search: Search, most: int | None) -> ChosenFit:
     """The noise is free if leaving out the power gains significantly."""
     prepared = search.prepared
     if not prepared.noise.assumed_white:
@@ -57,19 +57,19 @@ def _white_or_free(search: Search, most: int | None) -> Outcome:
     return free() if gain.significant else white
 
 
-def _explained(search: Search, most: int | None) -> Outcome:
+def _explained(search: Search, most: int | None) -> ChosenFit:
     if not search.prepared.occupied:
-        return Outcome(search.prepared, search.first)
+        return ChosenFit(search.prepared, search.first)
     return with_shapes(with_room(search), most)
 
 
-def _without_power(search: Search, model: Model) -> Fit:
+def _without_power(search: Search, model: MomentModel) -> MomentFit:
     """The fit on the same entries that gives the power up."""
     target = replace(model.target, noise=replace(model.target.noise, shape_error=np.inf))
     return search.solve(replace(model, target=target).with_terms(*model.loose), SCOUTING_STEPS)
 
 
-def _whitened(search: Search, model: Model) -> Fit:
+def _whitened(search: Search, model: MomentModel) -> MomentFit:
     """A fit under white noise, from one that did without the power."""
     model = model.on(search.target).with_terms(*model.loose, Term.SLOPE, Term.CURVATURE, Term.HEIGHTS)
     return search.with_terms(search.solve(model, 2 * SCOUTING_STEPS))

@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ..moments.model import Model, Term
+from ..moments.model import MomentModel, Term
 from ..moments.noise import drifts
 from ..moments.preparation import Prepared
 from ..shared.estimate import Estimate, centred_with_errors
 from .heights import Heights, full_rows, with_mean
-from .search import Outcome
+from .search import ChosenFit
 from .uncertainty import Uncertainty
 
 _MAIN_BAND = 0.3  # of the peak: where the pulses' power is known well enough to hold it against the total
@@ -24,7 +24,7 @@ class Findings:
     """
 
     given: Prepared
-    outcome: Outcome
+    outcome: ChosenFit
     uncertainty: Uncertainty
     several: bool
 
@@ -33,7 +33,7 @@ class Findings:
         return self.outcome.prepared
 
     @property
-    def model(self) -> Model:
+    def model(self) -> MomentModel:
         return self.outcome.fit.model
 
     def estimates(self) -> list[Estimate]:

@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 
 from ..moments.forward import Shape
-from ..moments.model import Model, Term
+from ..moments.model import MomentModel, Term
 from ..selection import add_shapes, spare_shape
-from .search import SCOUTING_STEPS, Outcome, Search
+from .search import SCOUTING_STEPS, ChosenFit, Search
 from .selection import gain_of
-from .solver import Fit, best
+from .solver import MomentFit, best
 from .starts import matched, random_pulse, slice_of
 from .uncertainty import GOOD_MISFIT, REJECTED_MISFIT, misfit_of
 
@@ -20,7 +20,7 @@ _VANISHED = 1e-6  # the prior shrinks a shape to nothing where the data do not h
 _NEW_SHARE = 0.3  # of the rows, with which a further shape starts
 
 
-def with_shapes(search: Search, most: int | None) -> Outcome:
+def with_shapes(search: Search, most: int | None) -> ChosenFit:
     """With as many shapes, up to `most`, as are kept.
 
     Unasked, a second one is tried only where one shape is rejected, and it must explain the rest.
@@ -33,16 +33,16 @@ def with_shapes(search: Search, most: int | None) -> Outcome:
     return search.with_law(richer) if richer is not plain and misfit_of(richer) < REJECTED_MISFIT else outcome
 
 
-def _grown(search: Search, fit: Fit, most: int, rounds: int) -> Fit:
+def _grown(search: Search, fit: MomentFit, most: int, rounds: int) -> MomentFit:
     enlarged = partial(_enlarged, search, np.random.default_rng(0), rounds)
     return add_shapes(fit, most - 1, enlarged, gain_of, _spare)
 
 
-def _enlarged(search: Search, rng: np.random.Generator, rounds: int, fit: Fit) -> Fit:
+def _enlarged(search: Search, rng: np.random.Generator, rounds: int, fit: MomentFit) -> MomentFit:
     """Add a shape. Then, while much is unexplained, each shape in turn makes room for a new one."""
     kept = set(fit.model.loose) & {Term.SKEW, Term.SLOPE, Term.CURVATURE}
     base = fit.model.with_terms(*kept, *search.first.model.loose)
-    ends: list[Fit] = []
+    ends: list[MomentFit] = []
     for turn in range(rounds):
         ends.append(search.likeliest(list(_starts(search, base, rng)), 2 * SCOUTING_STEPS))
         if misfit_of(best(*ends)) < GOOD_MISFIT:
@@ -51,7 +51,7 @@ def _enlarged(search: Search, rng: np.random.Generator, rounds: int, fit: Fit) -
     return search.with_terms(best(*ends))
 
 
-def _spare(fit: Fit) -> int | None:
+def _spare(fit: MomentFit) -> int | None:
     model = fit.model
     held = [np.linalg.norm(each.signal - each.signal.mean()) > _VANISHED for each in model.shapes]
     return spare_shape(
@@ -59,7 +59,7 @@ def _spare(fit: Fit) -> int | None:
     )
 
 
-def _starts(search: Search, model: Model, rng: np.random.Generator) -> Iterator[Model]:
+def _starts(search: Search, model: MomentModel, rng: np.random.Generator) -> Iterator[MomentModel]:
     """Models with one shape more: made from the residual, or drawn at random."""
     target, shares = model.target, model.proportions
     residual = target.values - model.prediction
@@ -72,11 +72,11 @@ def _starts(search: Search, model: Model, rng: np.random.Generator) -> Iterator[
         yield _mixed(model, [*model.shapes, new], np.append(shares * (1 - _NEW_SHARE), _NEW_SHARE))
 
 
-def _without_one(model: Model, turn: int) -> Model:
+def _without_one(model: MomentModel, turn: int) -> MomentModel:
     k = turn % len(model.shapes)
     return _mixed(model, [*model.shapes[:k], *model.shapes[k + 1 :]], np.delete(model.proportions, k))
 
 
-def _mixed(model: Model, shapes: list[Shape], shares: np.ndarray) -> Model:
+def _mixed(model: MomentModel, shapes: list[Shape], shares: np.ndarray) -> MomentModel:
     logits = np.log(shares)
     return replace(model, shapes=tuple(shapes), logits=logits - logits.mean())

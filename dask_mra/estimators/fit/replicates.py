@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import gammaincinv
 
-from ..moments.model import Model, Term
+from ..moments.model import MomentModel, Term
 from .heights import full_rows
 
 _DRAWS = 160
@@ -21,7 +21,7 @@ def measured_replicates(groups: Sequence[np.ndarray], counts: Sequence[int]) -> 
     return (entries - shares @ entries).T * np.sqrt(shares / (len(shares) - 1))
 
 
-def modelled_replicates(model: Model, *, own_scale: bool = False) -> np.ndarray:
+def modelled_replicates(model: MomentModel, *, own_scale: bool = False) -> np.ndarray:
     """From observations drawn from the model. Unlike groups, they do not depend on the chunking.
 
     With `own_scale`, they leave out the chance by which the observations' mean scale differs from 1.
@@ -51,7 +51,7 @@ def modelled_replicates(model: Model, *, own_scale: bool = False) -> np.ndarray:
     return draws
 
 
-def _noise(model: Model) -> np.ndarray:
+def _noise(model: MomentModel) -> np.ndarray:
     """The noise power that the model implies on the target's frequencies."""
     target, moments = model.target, model.target.moments
     rows = target.order == 2
@@ -62,7 +62,7 @@ def _noise(model: Model) -> np.ndarray:
     return np.maximum(moments.noise + np.concatenate([added[:1], added]), moments.noise.min() / 2)
 
 
-def _pulses(model: Model, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+def _pulses(model: MomentModel, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """Spectra of pulses, evenly spread over shapes, scales and heights; and for each shape, their s − 1."""
     levels = (np.arange(_DRAWS) + 0.5) / _DRAWS
     scales, weights = zip(*(shape.nodes for shape in model.shapes), strict=True)

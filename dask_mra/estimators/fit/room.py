@@ -14,7 +14,7 @@ from ...model.groups.protocol import centred
 from ...model.significance import NOTABLE_ERROR, Gain
 from ..moments.preparation import Prepared
 from .search import Search
-from .solver import Fit
+from .solver import MomentFit
 
 _log = logging.getLogger(__name__)
 
@@ -40,7 +40,7 @@ def _without_false_hum(search: Search) -> Prepared | None:
     return prepared.with_hum_at(true)
 
 
-def _gain_by_adding(fit: Fit, entries: np.ndarray) -> Gain:
+def _gain_by_adding(fit: MomentFit, entries: np.ndarray) -> Gain:
     """How much better the linearised fit would do, were these `entries` added to its target."""
 
     def least(residual: np.ndarray, descent: np.ndarray) -> float:

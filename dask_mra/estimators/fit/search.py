@@ -8,17 +8,17 @@ from functools import cached_property
 import numpy as np
 
 from ...model.laws import MAX_ETA, Law, family_law
-from ...model.scores import relative_error
+from ...model.scores import vector_error
 from ...model.significance import NOTABLE_ERROR
 from ..moments.forward import Shape
-from ..moments.model import Model, Term
+from ..moments.model import MomentModel, Term
 from ..moments.preparation import Prepared
 from ..moments.scale_laws import LEAST_FREE_SPREAD, Family, Fixed, Free
 from ..moments.target import Target
 from ..paper.inversion import MAX_ROUNDS
 from ..paper.rough import RoughEstimator
 from .selection import gain_of, with_needed_terms
-from .solver import Fit, best, solve, step_cost
+from .solver import MomentFit, best, solve, step_cost
 from .starts import matched
 
 _START_ETAS = (0.25, 0.17, 0.07)  # a fit finds its way from within a tenth or so of the true η
@@ -31,11 +31,11 @@ _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class ChosenFit:
     """The chosen fit to the `prepared` moments, and a law that clearly beats the given one."""
 
     prepared: Prepared
-    fit: Fit
+    fit: MomentFit
     preferred: Law | None = None
 
 
@@ -51,7 +51,7 @@ class Search:
     eta: float | None
     advance: Callable[[int], None]
     quick: bool = False
-    incumbent: Model | None = None
+    incumbent: MomentModel | None = None
 
     @property
     def target(self) -> Target:
@@ -60,7 +60,7 @@ class Search:
     def on(self, prepared: Prepared) -> "Search":
         return replace(self, prepared=prepared)
 
-    def solve(self, model: Model, steps: int = _STEPS, open_steps: int = 0) -> Fit:
+    def solve(self, model: MomentModel, steps: int = _STEPS, open_steps: int = 0) -> MomentFit:
         """At most so many `steps`, and fewer where they are dear."""
         work, least = (_QUICK_WORK, _QUICK_STEPS) if self.quick else (_WORK, SCOUTING_STEPS)
         affordable = int(work * len(model.shapes) ** 2 / step_cost(model))
@@ -77,34 +77,36 @@ class Search:
         return Shape(signal, Family(self._family, count), np.array([eta**2]))
 
     @cached_property
-    def first(self) -> Fit:
+    def first(self) -> MomentFit:
         """The best fit of one shape from the paper's estimates. An offset is allowed for until ruled out."""
         target, dilates = self.target, self.target.group.dilates
         rough = RoughEstimator(self.prepared.core, _START_ROUNDS if dilates else MAX_ROUNDS)
         shapes = [self.shape(rough.signal(eta), eta) for eta in (_START_ETAS if dilates else [0.0])]
         if target.noise.free:  # the estimates then rest on a mere guess at the power
             shapes = [matched(target, shape, target.values) for shape in shapes]
-        starts = [Model(target, (shape,)).with_terms(*{Term.OFFSET} & {*self._terms}) for shape in shapes]
+        starts = [
+            MomentModel(target, (shape,)).with_terms(*{Term.OFFSET} & {*self._terms}) for shape in shapes
+        ]
         if target.noise.free and not self.prepared.occupied:
-            return Fit(starts[-1], converged=True)  # a fit would only shrink it to nothing
+            return MomentFit(starts[-1], converged=True)  # a fit would only shrink it to nothing
         if self.incumbent is not None:
             starts.append(self.solve(self.incumbent.on(target), SCOUTING_STEPS, open_steps=2).model)
         return self.likeliest(starts, SCOUTING_STEPS)
 
-    def likeliest(self, starts: Sequence[Model], steps: int) -> Fit:
+    def likeliest(self, starts: Sequence[MomentModel], steps: int) -> MomentFit:
         """The two starts that do best in a few `steps` are taken to the end; in a quick search, one is."""
         scouts = sorted((self.solve(start, steps) for start in starts), key=lambda fit: fit.score)
         return best(
             *(fit if fit.converged else self.solve(fit.model) for fit in scouts[: 1 if self.quick else 2])
         )
 
-    def with_terms(self, fit: Fit) -> Fit:
+    def with_terms(self, fit: MomentFit) -> MomentFit:
         return with_needed_terms(fit, self._terms, self.solve)
 
-    def with_law(self, fit: Fit) -> Outcome:
+    def with_law(self, fit: MomentFit) -> ChosenFit:
         """Try a free law, and then hold to what the user has fixed."""
         if not self.target.group.dilates:
-            return Outcome(self.prepared, fit)
+            return ChosenFit(self.prepared, fit)
         free = fit if self.quick and self.law != "learn" else self._with_free_law(fit)
         if self.law in ("auto", "learn"):
             fit = free
@@ -114,7 +116,7 @@ class Search:
             pinned = tuple(self._pinned(shape, self.eta) for shape in fit.model.shapes)
             fit = self.solve(replace(fit.model, shapes=pinned))
         rejected = fit is not free and _differ(free.model, fit.model) and gain_of(free, fit).significant
-        return Outcome(self.prepared, fit, free.model.shapes[0].law if rejected else None)
+        return ChosenFit(self.prepared, fit, free.model.shapes[0].law if rejected else None)
 
     @property
     def _family(self) -> str:
@@ -128,7 +130,7 @@ class Search:
         terms = [Term.SLOPE, Term.CURVATURE, Term.SKEW, Term.PHOTON, Term.OFFSET, Term.EXPONENT]
         return terms if self.target.noise.free or self.target.continuous else [*terms, Term.HEIGHTS]
 
-    def _with_free_law(self, fit: Fit) -> Fit:
+    def _with_free_law(self, fit: MomentFit) -> MomentFit:
         """The fit under a free law if that is asked for or clearly better, and else the fit itself."""
         model = fit.model
         shapes = []
@@ -155,8 +157,8 @@ def _at_mean_scale(shape: Shape, target: Target) -> np.ndarray:
     return target.lattice.evaluate(shape.signal, target.lattice.x / (scales @ weights))
 
 
-def _differ(one: Model, other: Model) -> bool:
+def _differ(one: MomentModel, other: MomentModel) -> bool:
     return any(
-        relative_error(_at_mean_scale(mine, one.target), _at_mean_scale(theirs, one.target)) > NOTABLE_ERROR
+        vector_error(_at_mean_scale(mine, one.target), _at_mean_scale(theirs, one.target)) > NOTABLE_ERROR
         for mine, theirs in zip(other.shapes, one.shapes, strict=True)
     )

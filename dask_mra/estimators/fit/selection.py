@@ -11,15 +11,15 @@ import numpy as np
 
 from ...model.algebra import solve_normal
 from ...model.significance import Gain
-from ..moments.model import Model, Term
+from ..moments.model import MomentModel, Term
 from .replicates import modelled_replicates
-from .solver import Fit
+from .solver import MomentFit
 
 _ROUNDS = 3
 _log = logging.getLogger(__name__)
 
 
-def gain_of(richer: Fit, plainer: Fit) -> Gain:
+def gain_of(richer: MomentFit, plainer: MomentFit) -> Gain:
     """For two fits to the same entries, though one may leave some out."""
     total = min(plainer.score - richer.score, plainer.chi_square - richer.chi_square)
     if not (rough := Gain(total / 2)).significant:
@@ -29,7 +29,9 @@ def gain_of(richer: Fit, plainer: Fit) -> Gain:
     return _gain(total, _leftovers(plainer, replicates) - left, richer.chi_square / left.mean())
 
 
-def with_needed_terms(fit: Fit, candidates: Sequence[Term], solve: Callable[[Model], Fit]) -> Fit:
+def with_needed_terms(
+    fit: MomentFit, candidates: Sequence[Term], solve: Callable[[MomentModel], MomentFit]
+) -> MomentFit:
     """The fit with just those of the `candidates` that the data call for."""
     for _ in range(_ROUNDS):
         model = fit.model.with_terms(*_needed_terms(fit, candidates))
@@ -47,7 +49,7 @@ def _gain(chi_square: float, by_chance: np.ndarray, misfit: float) -> Gain:
     )
 
 
-def _leftovers(fit: Fit, replicates: np.ndarray) -> np.ndarray:
+def _leftovers(fit: MomentFit, replicates: np.ndarray) -> np.ndarray:
     """The χ² that the linearised fit would leave of each replicate."""
     draws = replicates * np.sqrt(replicates.shape[1]) / fit.errors[:, None]
     scores = fit.jacobian.T @ draws
@@ -55,7 +57,7 @@ def _leftovers(fit: Fit, replicates: np.ndarray) -> np.ndarray:
     return np.sum(draws**2, axis=0) - np.sum(moves * (scores + fit.prior @ moves), axis=0)
 
 
-def _needed_terms(fit: Fit, candidates: Sequence[Term]) -> list[Term]:
+def _needed_terms(fit: MomentFit, candidates: Sequence[Term]) -> list[Term]:
     """Forward selection by score tests on the linearised fit, which needs no solving."""
     full = replace(fit, model=fit.model.with_terms(*fit.model.loose, *candidates))
     terms, replicates = full.model.loose, modelled_replicates(fit.model)

@@ -10,7 +10,7 @@ from scipy.linalg import block_diag
 from ...model.algebra import solve_normal
 from ...model.prior import FLOOR, OPEN_FLOOR
 from ..moments.forward import slopes
-from ..moments.model import Model, Term
+from ..moments.model import MomentModel, Term
 
 # Two small steps in a row end the fit. A step is small when it gains little χ², or little of what a wrong
 # model leaves unexplained, or hardly changes the signal.
@@ -21,10 +21,10 @@ _TRIES = 12
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class MomentFit:
     """A model, and the least-squares problem linearised there."""
 
-    model: Model
+    model: MomentModel
     converged: bool = False
     floor: float = FLOOR
 
@@ -89,7 +89,7 @@ class Fit:
         occam = np.linalg.slogdet(self.hessian[:size, :size])[1] - np.linalg.slogdet(self.signal_prior)[1]
         return float(self.objective(self.model) + occam)
 
-    def objective(self, model: Model) -> float:
+    def objective(self, model: MomentModel) -> float:
         """χ² and penalties of any model, under this fit's prior."""
         residual = (model.target.values - model.prediction) / self.errors
         signals, laws = model.signals, np.concatenate(_penalties(model))
@@ -97,30 +97,30 @@ class Fit:
         return float(residual @ residual + prior)
 
 
-def _penalties(model: Model) -> list[np.ndarray]:
+def _penalties(model: MomentModel) -> list[np.ndarray]:
     return [shape.stretch.penalty(shape.theta) for shape in model.shapes]
 
 
-def _others(model: Model) -> np.ndarray:
+def _others(model: MomentModel) -> np.ndarray:
     return np.concatenate([model.logits, model.terms[list(model.loose)]])
 
 
-def best(*fits: Fit) -> Fit:
+def best(*fits: MomentFit) -> MomentFit:
     return min(fits, key=lambda fit: fit.score)
 
 
-def step_cost(model: Model) -> float:
+def step_cost(model: MomentModel) -> float:
     """The Jacobian takes a product for each entry, unknown and node, and the Hessian faster ones."""
     unknowns, nodes = len(model.signals), len(model.shapes[0].nodes[0])
     return len(model.target.values) * unknowns * (nodes + unknowns / 4)
 
 
-def solve(model: Model, steps: int, advance: Callable[[int], None], open_steps: int = 0) -> Fit:
+def solve(model: MomentModel, steps: int, advance: Callable[[int], None], open_steps: int = 0) -> MomentFit:
     """At most so many `steps` from `model`. During the first `open_steps` the signal may grow anywhere."""
     damping, small_steps = 1e-3, 0
     for step in range(steps):
         advance(1)
-        fit = Fit(model, floor=OPEN_FLOOR if step < open_steps else FLOOR)
+        fit = MomentFit(model, floor=OPEN_FLOOR if step < open_steps else FLOOR)
         before = fit.objective(model)
         for _ in range(_TRIES):
             trial = _stepped(fit, damping)
@@ -128,18 +128,18 @@ def solve(model: Model, steps: int, advance: Callable[[int], None], open_steps: 
                 break
             damping *= 5
         else:
-            return Fit(model, converged=True)
+            return MomentFit(model, converged=True)
         unexplained = before - 1.5 * len(fit.residual)
         change = np.linalg.norm(trial.signals - model.signals) / (np.linalg.norm(trial.signals) or 1.0)
         small = gain < max(_SETTLED, _SETTLED_SHARE * unexplained) or change < _STILL
         small_steps = small_steps + 1 if small else 0
         if small_steps == 2:
-            return Fit(trial, converged=True)
+            return MomentFit(trial, converged=True)
         model, damping = trial, max(damping / 6, 1e-10)
-    return Fit(model)
+    return MomentFit(model)
 
 
-def _stepped(fit: Fit, damping: float) -> Model:
+def _stepped(fit: MomentFit, damping: float) -> MomentModel:
     """The damped Gauss–Newton step; an unknown that would cross its bound stops there, and the rest adapt."""
     here, bounds = fit.model.unknowns, fit.model.bounds
     matrix = fit.hessian + damping * np.diag(np.diag(fit.hessian) - np.diag(fit.prior))

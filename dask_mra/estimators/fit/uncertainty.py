@@ -7,7 +7,7 @@ import numpy as np
 from ...model.algebra import solve_normal, square_root, without_shift
 from ...model.significance import Z_BOUND
 from .replicates import modelled_replicates
-from .solver import Fit
+from .solver import MomentFit
 
 _NUMERICAL_ERROR = 3e-4  # of an entry: quadrature and narrowing, which matter only without noise
 GOOD_MISFIT, REJECTED_MISFIT = 1.7, 3.0  # chance seldom gives more than the first, and never the second
@@ -27,7 +27,7 @@ class Uncertainty:
     mismatch: float
 
 
-def assess(fit: Fit, measured: np.ndarray | None = None) -> Uncertainty:
+def assess(fit: MomentFit, measured: np.ndarray | None = None) -> Uncertainty:
     """Carry replicates through the linearised fit. The prior's bias adds to the signal's error.
 
     The model's replicates are many and steady, but the `measured` ones hold what the model lacks.
@@ -52,11 +52,11 @@ def assess(fit: Fit, measured: np.ndarray | None = None) -> Uncertainty:
     return Uncertainty(modes, misfit, mismatch)
 
 
-def misfit_of(fit: Fit) -> float:
+def misfit_of(fit: MomentFit) -> float:
     return _misfit(fit, _carried(fit, modelled_replicates(fit.model))[1])[0]
 
 
-def _carried(fit: Fit, replicates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _carried(fit: MomentFit, replicates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """How each replicate moves the unknowns, and what it leaves in the occupied entries."""
     replicates, rows = replicates / fit.errors[:, None], fit.model.target.occupied
     moves = solve_normal(fit.hessian, fit.jacobian.T @ replicates)
@@ -69,7 +69,7 @@ def _exceeds(measured: np.ndarray, modelled: np.ndarray) -> bool:
     return bool(np.sum(measured**2) > np.sum(modelled**2) + Z_BOUND * deviation)
 
 
-def _misfit(fit: Fit, left: np.ndarray) -> tuple[float, float]:
+def _misfit(fit: MomentFit, left: np.ndarray) -> tuple[float, float]:
     target = fit.model.target
     energy = max(np.sum((target.values / fit.errors)[target.occupied] ** 2), 1e-300)
     chance = np.sum(left**2) + _NUMERICAL_ERROR**2 * energy

@@ -9,10 +9,9 @@ import numpy as np
 
 from ...model.fitted import Component, Model
 from ...model.heights import MAX_SPREAD
-from ...model.laws import MAX_ETA, Law, family_law, smoothed_law
+from ...model.laws import MAX_ETA, START_LAW, Law, family_law, smoothed_law
 from .expectation import Expectation, ShapeStatistics
 
-START_LAW = family_law("triangular", 0.15)
 _START_SPREAD = 0.2
 _LEAST_SPREAD, _LEAST_ETA, _FEWEST = 0.01, 0.002, 0.01  # above 0, where EM would stay for good
 SHIFT_FLOOR = 0.01  # the share of the shifts that may lie anywhere

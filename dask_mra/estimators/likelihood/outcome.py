@@ -8,7 +8,7 @@ import numpy as np
 from ...model.fitted import Component, Model
 from ...model.significance import LARGE_ERROR
 from ..selection import check_shapes
-from ..shared.diagnostics import Diagnostic, Kind
+from ..shared.diagnostics import Diagnostic, Doubt
 from ..shared.estimate import Estimate
 from .em import Fit
 from .framing import Framing, framed_pulse
@@ -79,7 +79,7 @@ def _as_recorded(
 
 def _check(fit: Fit, outcome: Outcome, shapes: int | str | None) -> Iterator[Diagnostic]:
     if not fit.converged:
-        yield Kind.LIKELIHOOD_NOT_CONVERGED()
+        yield Doubt.LIKELIHOOD_NOT_CONVERGED()
     yield from check_shapes(fit.found.counts[:-1], shapes)
     if (error := max(each.error for each in outcome.estimates)) > LARGE_ERROR:
-        yield Kind.UNCERTAIN(error=error)
+        yield Doubt.UNCERTAIN(error=error)

@@ -17,23 +17,23 @@ def search(
     samples: Sequence[Sample],
     moments: Model | None,
     shapes: int | str | None,
-    vouched: bool,
+    significant: bool,
     scouted: Fit | None = None,
 ) -> Fit | None:
     """The model that some subsamples of rising size support, or None if they hold no signal.
 
-    The `moments` are `vouched` for if they show a signal, and stand for more data than the subsamples.
+    The `moments` are `significant` if they show a signal, in more data than the subsamples hold.
     The first sample's own starts may have been `scouted` already.
     """
-    number, fit = best_start(samples, moments, scouted, vouched)
+    number, fit = best_start(samples, moments, scouted, significant)
     larger, whole = (samples[min(number + more, len(samples) - 1)] for more in (1, 2))
-    if fit and not vouched and not holds_signal(samples[number], fit):
+    if fit and not significant and not holds_signal(samples[number], fit):
         if samples[number] is whole or not holds_signal(whole, fit := fit_em(whole, fit.model, STEPS // 2)):
             return None
         larger = whole
     if fit:
         fit = with_shapes(larger, fit_em(larger, fit.model, STEPS // 2), shapes)
-    if vouched and moments and not _are_outgrown(moments, whole, fit):
+    if significant and moments and not _are_outgrown(moments, whole, fit):
         fit, standing = _contest(whole, moments, fit, settled=larger is whole)
         if standing:
             return standing
@@ -43,12 +43,12 @@ def search(
 
 
 def best_start(
-    samples: Sequence[Sample], moments: Model | None, best: Fit | None = None, vouched: bool = False
+    samples: Sequence[Sample], moments: Model | None, best: Fit | None = None, significant: bool = False
 ) -> tuple[int, Fit | None]:
     """The likeliest start on the smallest of the `samples` that shows it clearly, and that sample's number.
 
     The `moments` see pulses that are too faint for a subsample, so their model stands unless it is beaten.
-    On the last sample that holds only if they are `vouched` for.
+    On the last sample that holds only if they are `significant`.
     """
     beaten = False
     for number, sample in enumerate(samples):
@@ -57,7 +57,7 @@ def best_start(
         starts |= {"the best so far": best.model} if best else {}
         starts |= dict(sample.starts()) if not (best and (moments or beaten or not number)) else {}
         scouts = sample.scouted(starts, SCOUTING_STEPS)
-        best, incumbent = None, "the moments" if vouched or sample is not samples[-1] else ""
+        best, incumbent = None, "the moments" if significant or sample is not samples[-1] else ""
         while not best and (name := likeliest(sample, scouts, incumbent)):
             _log.info("on sample %d, the best of %d starts is %s", number, len(scouts), name)
             best = None if (fit := continued(sample, scouts.pop(name), STEPS // 2)).found.faded else fit

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from ...model.significance import NOTABLE_ERROR
-from ..shared.diagnostics import Diagnostic, Kind
+from ..shared.diagnostics import Diagnostic, Doubt
 from .noise import looks_coloured
 from .preparation import Prepared
 
@@ -11,20 +11,20 @@ from .preparation import Prepared
 def check_moments(prepared: Prepared) -> Iterator[Diagnostic]:
     """For a method that takes the noise's spectrum as it was prepared."""
     if not prepared.occupied:
-        yield Kind.NO_SIGNAL()
+        yield Doubt.NO_SIGNAL()
     if (
         prepared.moments.group.localised
         and prepared.noise.shape_error == 0
         and looks_coloured(prepared.moments)
     ):
-        yield Kind.COLOURED_NOISE()
+        yield Doubt.COLOURED_NOISE()
     yield from check_band(prepared)
 
 
 def check_band(prepared: Prepared) -> Iterator[Diagnostic]:
     band, step = prepared.moments.pairs.band, prepared.grid.step
     if lost_above(prepared, band):
-        yield Kind.ABOVE_BAND_LIMIT(reach=prepared.occupied * step, limit=band * step)
+        yield Doubt.ABOVE_BAND_LIMIT(reach=prepared.occupied * step, limit=band * step)
 
 
 def lost_above(prepared: Prepared, band: int) -> bool:

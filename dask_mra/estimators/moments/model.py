@@ -32,7 +32,7 @@ _HEIGHT_SLOPE = 0.38  # E h ≈ ρ^(−0.38) for heights with E h² = 1 and a mo
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class MomentModel:
     """A candidate explanation of the target.
 
     Its unknowns run: each signal, each law's θ, the logarithms of the proportions, and the `loose` terms.
@@ -68,16 +68,16 @@ class Model:
         limits += [free] * len(self.logits)
         return np.array(limits + [(0, np.inf) if term in self.positive else free for term in self.loose]).T
 
-    def at(self, unknowns: np.ndarray) -> "Model":
+    def at(self, unknowns: np.ndarray) -> "MomentModel":
         *parts, logits, loose = np.split(unknowns, np.cumsum([len(part) for part in self._parts[:-1]]))
         shapes = tuple(
             Shape(parts[k], shape.stretch, parts[len(self.shapes) + k]) for k, shape in enumerate(self.shapes)
         )
         terms = self.terms.copy()
         terms[list(self.loose)] = loose
-        return Model(self.target, shapes, logits, terms, self.loose)
+        return MomentModel(self.target, shapes, logits, terms, self.loose)
 
-    def with_terms(self, *loose: Term) -> "Model":
+    def with_terms(self, *loose: Term) -> "MomentModel":
         """This model with just these terms, and with the noise level where that is to be learned."""
         noise = self.target.noise
         chosen = {*loose} - {Term.LEVEL} | ({Term.LEVEL} if noise.level_error and not noise.free else set())
@@ -85,7 +85,7 @@ class Model:
         kept = np.isin(np.arange(len(Term)), list(chosen))
         return replace(self, terms=self.terms * kept, loose=tuple(sorted(chosen)))
 
-    def on(self, target: Target) -> "Model":
+    def on(self, target: Target) -> "MomentModel":
         """The same explanation of another target."""
         lattice = self.target.lattice
         shapes = [replace(s, signal=lattice.evaluate(s.signal, target.lattice.x)) for s in self.shapes]

@@ -16,7 +16,7 @@ _RECORD_MISMATCH = 1.25  # factor within which noise records count as the observ
 
 
 @dataclass(frozen=True, eq=False)
-class Noise:
+class NoisePower:
     """The noise power is `level` times `shape`, whose mean is 1.
 
     `level_error` is 0 for a level that is given, and infinite where only the fit can tell.
@@ -38,24 +38,24 @@ class Noise:
         return self.level_error == np.inf and self.shape_error == 0
 
 
-def find_noise(moments: Moments, known: float | Moments | None, *, paper: bool) -> Noise:
+def find_noise(moments: Moments, known: float | Moments | None, *, paper: bool) -> NoisePower:
     """The noise from a known σ², from the moments of noise-only records, or else from the observations."""
     white = np.ones(len(moments.power))
     if isinstance(known, Moments):
         return _from_records(moments, known)
     if known is not None:
-        return Noise(known, white, 0.0)
+        return NoisePower(known, white, 0.0)
     if not moments.group.localised:
         level, least = estimate_noise(moments), float(moments.power[1:].min())
         if not paper and level > least * (1 + 2 * Z_SINGLE / np.sqrt(moments.samples)):
-            return Noise(least, white, least)  # the rows' sums vary by more than noise, as in a mixture
-        return Noise(level, white, level * np.sqrt(2 / moments.samples))
-    return Noise(
+            return NoisePower(least, white, least)  # the rows' sums vary by more than noise, as in a mixture
+        return NoisePower(level, white, level * np.sqrt(2 / moments.samples))
+    return NoisePower(
         estimate_noise(moments) if paper else noise_floor(moments.power, moments.samples), white, np.inf
     )
 
 
-def _from_records(moments: Moments, records: Moments) -> Noise:
+def _from_records(moments: Moments, records: Moments) -> NoisePower:
     """The records give the shape; the observations' top frequencies, if empty, refine the level."""
     spectrum, error = noise_spectrum(records.power, records.samples)
     gain = noise_floor(moments.power / spectrum, moments.samples) if moments.group.localised else 1.0
@@ -65,7 +65,7 @@ def _from_records(moments: Moments, records: Moments) -> Noise:
             "give records from the same instrument, in the same units"
         )
     level = spectrum.mean() * (gain if gain < _RECORD_MISMATCH else 1.0)
-    return Noise(level, spectrum / spectrum.mean(), level * (_RECORD_MISMATCH - 1), error)
+    return NoisePower(level, spectrum / spectrum.mean(), level * (_RECORD_MISMATCH - 1), error)
 
 
 def estimate_noise(moments: Moments) -> float:

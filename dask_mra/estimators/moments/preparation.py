@@ -23,7 +23,7 @@ from .narrowing import (
     spread_noise,
     widened,
 )
-from .noise import Noise, centre_for_noise, drifts, find_noise, with_steady_power
+from .noise import NoisePower, centre_for_noise, drifts, find_noise, with_steady_power
 from .support import bispectral_support
 from .target import FREE_FLOOR, POWER_FLOOR, Target
 
@@ -35,7 +35,7 @@ class Prepared:
     grid: Grid
     unit: float
     moments: Moments
-    noise: Noise
+    noise: NoisePower
     baseline: bool
     core_only: bool = False
     hum: Hum | None = None
@@ -132,7 +132,7 @@ class Prepared:
         power, lag, clarity = bispectral_support(self._without_hum(moments))
         noise = np.maximum(total - power, total[1:].min())
         noise[0] = noise[1]
-        free = Noise(noise.mean(), noise / noise.mean(), np.inf, np.inf)
+        free = NoisePower(noise.mean(), noise / noise.mean(), np.inf, np.inf)
         freed = replace(self, moments=replace(moments, power=power, noise=noise), noise=free, clarity=clarity)
         return replace(freed, reach=find_extent(freed.moments, freed.occupied, lag))
 

@@ -9,7 +9,7 @@ from ...model.grid import Pairs
 from ...model.groups import LineGroup
 from ...model.lattice import Lattice
 from .means import Moments
-from .noise import Noise
+from .noise import NoisePower
 
 # Of the peak power. Without it, nearly noiseless data would be trusted most where they are emptiest.
 POWER_FLOOR = 1e-3
@@ -29,7 +29,7 @@ class Target:
 
     moments: Moments
     lattice: Lattice
-    noise: Noise
+    noise: NoisePower
     baseline: bool
     doubt: np.ndarray | float = 0.0
     drifts: tuple[Moments, ...] = ()

@@ -7,7 +7,7 @@ from enum import Enum
 from typing import Any
 
 
-class Kind(Enum):
+class Doubt(Enum):
     NO_SIGNAL = (
         "no signal stands out from the noise, so the result means nothing; use more observations, "
         "and check that each row is one observation"
@@ -171,7 +171,7 @@ class Kind(Enum):
 class Diagnostic:
     """A kind of doubt with its figures. One that was read from a result keeps its `text` instead."""
 
-    kind: Kind
+    kind: Doubt
     figures: Mapping[str, Any] = field(default_factory=dict)
     text: str = ""
 
@@ -180,29 +180,29 @@ class Diagnostic:
 
     @classmethod
     def stored(cls, code: str, text: str) -> "Diagnostic":
-        kind = Kind.__members__.get(code.upper(), Kind.OTHER)
+        kind = Doubt.__members__.get(code.upper(), Doubt.OTHER)
         return cls(kind, text=text or code.replace("_", " "))
 
     @classmethod
     def read(cls, text: str) -> "Diagnostic":
         """From a line of "warnings" in a result of format 1 or 2 that has no codes."""
-        return cls(next(kind for kind in Kind if re.match(_pattern(kind), text)), text=text)
+        return cls(next(kind for kind in Doubt if re.match(_pattern(kind), text)), text=text)
 
 
 def no_pulses(pulse_length: str) -> Diagnostic:
     """`NO_SIGNAL`, with the remedy for a recording."""
     remedy = f"check the channel, and that pulse_length (--pulse-length), now {pulse_length}, suits one pulse"
-    return Diagnostic(Kind.NO_SIGNAL, text=f"{_cause(Kind.NO_SIGNAL)}; {remedy}")
+    return Diagnostic(Doubt.NO_SIGNAL, text=f"{_cause(Doubt.NO_SIGNAL)}; {remedy}")
 
 
-def _cause(kind: Kind) -> str:
+def _cause(kind: Doubt) -> str:
     return kind.value.partition("; ")[0]
 
 
-def _pattern(kind: Kind) -> str:
+def _pattern(kind: Doubt) -> str:
     """Only the cause names a kind, so that a remedy can be reworded."""
     return ".*".join(map(re.escape, re.split(r"\{.*?\}", _cause(kind))))
 
 
-ABOUT_THE_DATA = (Kind.CLIPPED, Kind.ALIASED)  # these hold whatever a later stage finds
-NO_PULSE = (Kind.NO_SIGNAL, Kind.NO_COMMON_SHAPE)
+ABOUT_THE_DATA = (Doubt.CLIPPED, Doubt.ALIASED)  # these hold whatever a later stage finds
+NO_PULSE = (Doubt.NO_SIGNAL, Doubt.NO_COMMON_SHAPE)

@@ -1,14 +1,13 @@
-"""The ways in which copies of a signal differ: whole cyclic shifts, or shifts, scales and perhaps angles."""
+"""The ways in which copies of a signal differ: whole cyclic shifts, or shifts and scales."""
 
 from ..grid import Pairs
 from .affine import Affine
 from .cyclic import Cyclic
-from .plane import Plane
 from .protocol import Group, LineGroup
 
-__all__ = ["GROUPS", "Group", "LineGroup", "Plane", "group_of"]
+__all__ = ["GROUPS", "Group", "LineGroup", "group_of"]
 
-GROUPS: dict[str, Group] = {group.name: group for group in (Affine(), Cyclic(), Plane(False), Plane(True))}
+GROUPS: dict[str, Group] = {group.name: group for group in (Affine(), Cyclic())}
 
 
 def group_of(pairs: Pairs) -> LineGroup:

@@ -12,7 +12,7 @@ from ..lattice import Lattice
 from ..laws import Law
 from ..noise.autoregressive import AutoregressiveNoise
 from ..prior import FLOOR, envelope_precision
-from ..scores import cosine_distance, leading_extent, relative_error, signal_bispectrum, unit_length
+from ..scores import cosine_distance, leading_extent, signal_bispectrum, unit_length, vector_error
 from .warp import Warp, sinc_matrix
 
 _OVERSAMPLING = 4  # for shifts and stretches between the samples
@@ -53,7 +53,7 @@ class Affine:
         return np.where(inside, ndimage.map_coordinates(splines.ravel(), [flat], prefilter=False), np.nan)
 
     def error(self, estimate: np.ndarray, truth: np.ndarray) -> float:
-        return relative_error(estimate, truth)
+        return vector_error(estimate, truth)
 
     change = error
 

@@ -9,7 +9,7 @@ from ..lattice import Lattice
 from ..laws import Law
 from ..noise.circular import CircularNoise
 from ..prior import white_precision
-from ..scores import cosine_distance, relative_error, signal_bispectrum, unit_length
+from ..scores import cosine_distance, signal_bispectrum, unit_length, vector_error
 from .warp import Warp
 
 
@@ -37,7 +37,7 @@ class Cyclic:
         return np.take_along_axis(rows, np.rint(np.nan_to_num(where)).astype(int) % rows.shape[1], axis=1)
 
     def error(self, estimate: np.ndarray, truth: np.ndarray) -> float:
-        return relative_error(estimate, truth, cyclic=True)
+        return vector_error(estimate, truth, whole=True)
 
     change = error
 

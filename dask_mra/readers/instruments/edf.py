@@ -10,11 +10,12 @@ import edfio
 import numpy as np
 
 from ...base.errors import InputError, ResultWarning
+from ...base.padding import unpadded
 from ..shared.access import Stamp
 from ..shared.channels import choose_channel
 from ..shared.raw import ByteLayout, spooled_table
 from ..shared.request import ReadRequest
-from ..shared.trace import Trace, instrument_trace, line_of, unpadded
+from ..shared.trace import Trace, instrument_trace, line_of
 from ..text.encoding import header_text
 
 ENCODING = "latin-1"  # the standard asks for ASCII, but recorders write µV

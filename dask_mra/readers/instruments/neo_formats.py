@@ -14,10 +14,11 @@ import numpy as np
 from neo.rawio.neuralynxrawio.nlxheader import NlxHeader
 
 from ...base.errors import InputError, ResultWarning
+from ...base.padding import unpadded
 from ..shared.access import Stamp
 from ..shared.channels import choose_channel
 from ..shared.request import ReadRequest
-from ..shared.trace import Trace, instrument_trace, unpadded
+from ..shared.trace import Trace, instrument_trace
 from .neo_files import files_read, former_version, nested_readers, place_to_open
 from .sweeps import split_at
 

@@ -5,8 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 
-from ...model.spans import read_pieces
-from ..shared.trace import Samples, Trace, TraceCut
+from ..shared.trace import Samples, Trace, TraceCut, read_pieces
 
 
 def split_at(trace: Trace, starts: Iterable[int]) -> list[Trace]:

@@ -6,8 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...base.errors import InputError, ResultWarning
-from ...model.grid import MIN_POINTS
-from ...model.image_grid import MAX_SIDE
+from ...model.grid import MAX_SIDE, MIN_POINTS
 from .coordinates import Coordinate
 
 COLOURS = (2, 3, 4)  # values of a pixel: grey or RGB, with or without alpha

@@ -1,6 +1,6 @@
 """One sweep or file of a recording, and sweeps side by side as a table."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...base.errors import InputError
+from ...base.padding import unpadded, unpadded_values
 from .access import Stamp, unchanged
 from .coordinates import Coordinate
 from .table import ALL, Cut, InputTable, Slabs, one_dimensional
@@ -60,16 +61,6 @@ def version_of(stamps: Sequence[Stamp]) -> str:
     return " ".join(stamp.version() for stamp in stamps)
 
 
-def unpadded(field: str) -> str:
-    """A header's text, up to any NUL that ends it. netCDF and CSV cannot hold one."""
-    text, padding, _ = field.partition("\0")
-    return text.rstrip() if padding else text
-
-
-def unpadded_values(fields: Mapping[Any, Any]) -> dict[Any, Any]:
-    return {key: unpadded(value) if isinstance(value, str) else value for key, value in fields.items()}
-
-
 def _read_unchanged(
     name: str, stamps: Sequence[Stamp], read: Callable[[int, int], np.ndarray], start: int, stop: int
 ) -> np.ndarray:
@@ -120,3 +111,12 @@ def _padded_rows(sweeps: Sequence[Samples], points: int) -> Iterator[np.ndarray]
     for sweep in sweeps:
         values = sweep()
         yield np.pad(values, (0, points - len(values)), constant_values=np.nan)[None]
+
+
+def read_pieces(pieces: Sequence[tuple[int, Callable[[], np.ndarray]]], points: int) -> np.ndarray:
+    """So many points, with each piece from its own first one on, and NaN between them."""
+    values = np.full(points, np.nan)
+    for first, read in pieces:
+        piece = read()
+        values[first : first + len(piece)] = piece
+    return values

@@ -6,7 +6,7 @@ import pytest
 from dask_mra.estimators.fit.estimator import fitted_estimates
 from dask_mra.estimators.moments.preparation import prepare
 from dask_mra.model.grid import Grid
-from dask_mra.sums.moments import sum_blocks
+from dask_mra.sums.summer import sum_blocks
 
 X = np.arange(128.0) - 64
 SHAPES = {

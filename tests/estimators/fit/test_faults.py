@@ -3,9 +3,9 @@ import pytest
 from scipy.signal import lfilter
 
 import dask_mra as mra
+from dask_mra.api.relative_error import relative_error
 from dask_mra.estimators.fit.heights import full_rows, with_mean
-from dask_mra.estimators.shared.diagnostics import Kind
-from dask_mra.model.scores import relative_error
+from dask_mra.estimators.shared.diagnostics import Doubt
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -56,7 +56,7 @@ def test_the_signal_its_error_and_the_noise_spectrum_are_found(noise, copies, fi
 
 @pytest.mark.parametrize("noise", [low_pass, hum, drift, skewed])
 def test_noise_alone_is_no_signal(noise, fit, rng):
-    assert kinds(fit(noise(rng))[0]) == [Kind.NO_SIGNAL]
+    assert kinds(fit(noise(rng))[0]) == [Doubt.NO_SIGNAL]
 
 
 def test_photon_counts(copies, fit, truth, rng):
@@ -78,7 +78,7 @@ def test_the_mean_tells_empty_rows_from_heights_unless_there_is_a_baseline(copie
     (found,) = fit(rows)
     assert found.occupancy == pytest.approx(0.4, abs=0.05)
     assert relative_error(found.signal, truth("pair")) < 0.08
-    assert Kind.UNKNOWN_HEIGHT in kinds(fit(rows + 10)[0])
+    assert Doubt.UNKNOWN_HEIGHT in kinds(fit(rows + 10)[0])
 
 
 def test_heights_follow_from_their_moments():
@@ -93,7 +93,7 @@ def test_a_pulse_without_a_bispectrum_keeps_its_spectrum_and_is_not_called_noise
     (found,) = fit(copies("tone") + white(rng))
     sizes, wanted = abs(np.fft.rfft([found.signal, truth("tone")]))
     assert np.linalg.norm(sizes - wanted) < 0.15 * np.linalg.norm(wanted)
-    assert set(kinds(found)) in ({Kind.NO_PHASES}, {Kind.UNCERTAIN})
+    assert set(kinds(found)) in ({Doubt.NO_PHASES}, {Doubt.UNCERTAIN})
 
 
 def test_a_quick_fit_is_a_start_under_coloured_noise_too(copies, fit, truth, rng):

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from dask_mra.estimators.shared.diagnostics import Kind
-from dask_mra.model.scores import relative_error
+from dask_mra.api.relative_error import relative_error
+from dask_mra.estimators.shared.diagnostics import Doubt
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -24,13 +24,13 @@ def test_the_number_of_shapes_and_their_proportions_are_found(mixed, fit, truth)
 def test_without_shapes_the_commonest_comes_with_a_warning(mixed, fit, truth):
     (found,) = fit(mixed)
     assert relative_error(found.signal, truth("biphasic")) < 0.05
-    assert [diagnostic.kind for diagnostic in found.diagnostics] == [Kind.MORE_SHAPES]
+    assert [diagnostic.kind for diagnostic in found.diagnostics] == [Doubt.MORE_SHAPES]
 
 
 def test_a_taller_copy_is_no_second_shape(copies, fit, rng):
     rows = copies() * rng.choice([0.7, 1.3], (2**13, 1))
     (found,) = fit(rows + 0.4 * rng.standard_normal(rows.shape), shapes=2)
-    assert [diagnostic.kind for diagnostic in found.diagnostics] == [Kind.FEWER_SHAPES]
+    assert [diagnostic.kind for diagnostic in found.diagnostics] == [Doubt.FEWER_SHAPES]
 
 
 def test_cyclic_vectors_with_different_sums_on_a_large_offset_under_unknown_noise(fit, rng):

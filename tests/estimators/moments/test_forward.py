@@ -3,8 +3,8 @@ import pytest
 
 from dask_mra.estimators.moments.forward import Copies, Shape
 from dask_mra.estimators.moments.means import Moments
-from dask_mra.estimators.moments.model import Model, Term
-from dask_mra.estimators.moments.noise import Noise, drifts
+from dask_mra.estimators.moments.model import MomentModel, Term
+from dask_mra.estimators.moments.noise import NoisePower, drifts
 from dask_mra.estimators.moments.scale_laws import Family, Fixed, Free
 from dask_mra.estimators.moments.target import Target
 from dask_mra.model.grid import Pairs
@@ -13,7 +13,7 @@ from dask_mra.model.laws import family_law
 
 
 def target_of(moments, size):
-    noise = Noise(0.0, np.linspace(1, 2, len(moments.power)), np.inf)
+    noise = NoisePower(0.0, np.linspace(1, 2, len(moments.power)), np.inf)
     return Target(
         moments,
         Lattice(size, moments.points),
@@ -52,7 +52,7 @@ def test_the_jacobian_matches_finite_differences(exact, stretch, theta):
     rng = np.random.default_rng(0)
     shapes = tuple(Shape(rng.standard_normal(20), stretch, np.array(theta)) for _ in range(2))
     terms = rng.uniform(-0.5, 0.5, len(Term))
-    model = Model(target_of(exact(0.1, 28), 20), shapes, np.array([0.3, -0.2]), terms, tuple(Term))
+    model = MomentModel(target_of(exact(0.1, 28), 20), shapes, np.array([0.3, -0.2]), terms, tuple(Term))
     assert_jacobian_is_the_derivative(model)
 
 
@@ -61,4 +61,6 @@ def test_so_does_that_of_a_cyclic_vector(points):
     pairs, power = Pairs(points // 2, points), np.ones(points // 2 + 1)
     target = target_of(Moments(points, pairs, 1, 0.0, power, np.zeros(len(pairs)), power), points)
     signal = np.random.default_rng(0).standard_normal(points)
-    assert_jacobian_is_the_derivative(Model(target, (Shape(signal, Fixed(family_law("uniform", 0), 1)),)))
+    assert_jacobian_is_the_derivative(
+        MomentModel(target, (Shape(signal, Fixed(family_law("uniform", 0), 1)),))
+    )

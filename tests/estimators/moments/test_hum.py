@@ -6,7 +6,7 @@ import pytest
 from dask_mra.estimators.moments.hum import find_hum
 from dask_mra.estimators.moments.means import mean_moments
 from dask_mra.model.grid import Grid
-from dask_mra.sums.moments import sum_blocks
+from dask_mra.sums.summer import sum_blocks
 
 
 @pytest.mark.parametrize("cycles", [9.0, 11.37])

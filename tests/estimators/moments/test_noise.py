@@ -5,7 +5,7 @@ from scipy.signal import freqz, lfilter
 import dask_mra as mra
 from dask_mra.estimators.moments.means import mean_moments
 from dask_mra.estimators.moments.noise import centre_for_noise, estimate_noise, noise_spectrum
-from dask_mra.sums.moments import sum_blocks
+from dask_mra.sums.summer import sum_blocks
 
 
 def moments_at(sigma):

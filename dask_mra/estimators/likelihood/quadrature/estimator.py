@@ -8,7 +8,7 @@ from typing import cast
 
 from ....model.fitted import Model
 from ....model.significance import LEAST_COUNT, NOTABLE_SHARE
-from ...shared.diagnostics import Diagnostic, Kind
+from ...shared.diagnostics import Diagnostic, Doubt
 from ..em import fit_em
 from ..outcome import Outcome
 from ..search import search
@@ -31,12 +31,12 @@ class Likelihood:
 
     def outcome(self, moments_show_signal: bool) -> Outcome | None:
         """None if the rows hold no signal. A subsample may miss one that the moments of all the rows show."""
-        sample, vouched = self.sample, moments_show_signal and self.samples > 2 * len(self.sample)
+        sample, significant = self.sample, moments_show_signal and self.samples > 2 * len(self.sample)
         moments = sample.base if sample.base.components[0].signal.any() else None
-        fit = search(sample.rungs(), moments, self.shapes, vouched)
+        fit = search(sample.rungs(), moments, self.shapes, significant)
         if fit is None and sample.block.outlier.sum() >= LEAST_COUNT:
             _log.info("the rows that the screen set aside may be the pulses, rare and tall")
-            fit = search(sample.unscreened().rungs(), moments, self.shapes, vouched)
+            fit = search(sample.unscreened().rungs(), moments, self.shapes, significant)
             fit = fit if fit and fit.found.counts[:-1].max() >= LEAST_COUNT else None
         if fit is None:
             return None
@@ -70,4 +70,4 @@ class Likelihood:
 
 def _check(found: PassExpectation) -> Iterator[Diagnostic]:
     if found.outliers > NOTABLE_SHARE * found.rows:
-        yield Kind.MANY_OUTLIERS(share=found.outliers / found.rows)
+        yield Doubt.MANY_OUTLIERS(share=found.outliers / found.rows)

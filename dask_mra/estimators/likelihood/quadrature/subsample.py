@@ -10,7 +10,7 @@ import numpy as np
 
 from ....model.blocks import Block
 from ....model.fitted import Model
-from ....model.laws import Law
+from ....model.laws import START_LAW, Law
 from ....model.noise.counts import Counts
 from ....model.significance import Z_PLANE
 from ...shared.diagnostics import Diagnostic
@@ -18,7 +18,7 @@ from ..comparison import Sample
 from ..em import Fit, Tolerance, fit_em
 from ..expectation import SAFE, Expectation
 from ..grids import Resolution
-from ..maximisation import START_LAW, Step, loosened, maximise
+from ..maximisation import Step, loosened, maximise
 from ..outcome import Outcome
 from ..terms import Simplification, with_uniform_law, without_empty_rows, without_exponent, without_heights
 from .passes import Pass, PassExpectation

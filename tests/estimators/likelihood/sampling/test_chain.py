@@ -6,18 +6,18 @@ import pytest
 import dask_mra as mra
 from dask_mra.estimators.likelihood.grids import FINE
 from dask_mra.estimators.likelihood.maximisation import Given, loosened
-from dask_mra.estimators.likelihood.sampling import levels
-from dask_mra.estimators.likelihood.sampling.chain import Chain
-from dask_mra.estimators.likelihood.sampling.sample import TraceSample
-from dask_mra.estimators.likelihood.sampling.stretches import Stretch
-from dask_mra.estimators.likelihood.sampling.table import LINE, Listing, joined
-from dask_mra.estimators.likelihood.sampling.templates import Templates
 from dask_mra.model.fitted import Component, Model
 from dask_mra.model.groups import GROUPS
 from dask_mra.model.intervals import Intervals
 from dask_mra.model.laws import family_law
 from dask_mra.model.noise.autoregressive import AutoregressiveNoise
-from dask_mra.model.spans import Span
+from dask_mra.traces.likelihood import levels
+from dask_mra.traces.likelihood.chain import Chain
+from dask_mra.traces.likelihood.sample import TraceSample
+from dask_mra.traces.likelihood.stretches import Stretch
+from dask_mra.traces.likelihood.table import LINE, Listing, joined
+from dask_mra.traces.likelihood.templates import Templates
+from dask_mra.traces.spans import Span
 
 X = np.arange(-16, 16)
 SIGNAL = np.exp(-(X**2) / 8) - 0.4 * np.exp(-((X - 4) ** 2) / 10)

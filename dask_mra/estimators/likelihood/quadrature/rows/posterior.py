@@ -25,7 +25,7 @@ _WEIGHTS = 2**19  # that rows have together before the next ones are taken, whic
 
 
 @dataclass(frozen=True, eq=False)
-class Templates:
+class ShapeCopies:
     """One shape. `copies[:, q·U + u]` is the signal at the scale `scales[q]`, moved by the u-th offset.
 
     `energy[place, copy]` is whitened, and `terms` give the log posterior from a correlation; they and
@@ -51,7 +51,7 @@ class Window:
     length: int
     precision: Precision
     chance: float
-    templates: tuple[Templates, ...]
+    templates: tuple[ShapeCopies, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,7 +137,7 @@ class ShapePosterior:
     The i-th patch lies at `places[i]`. Row j has those from `starts[j]` on, whose weights sum to `total[j]`.
     """
 
-    def __init__(self, templates: Templates, padded: np.ndarray, first: int, kept: np.ndarray) -> None:
+    def __init__(self, templates: ShapeCopies, padded: np.ndarray, first: int, kept: np.ndarray) -> None:
         row, self.places = np.divmod(np.flatnonzero(kept), kept.shape[1])
         self.starts = np.searchsorted(row, np.arange(len(kept) + 1))
         begins = row * padded.shape[1] + first + self.places

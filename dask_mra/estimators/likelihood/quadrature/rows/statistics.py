@@ -11,7 +11,7 @@ import numpy as np
 from .....model.blocks import Block
 from ..sums import PassSums, ShapeSums
 from . import kernel
-from .posterior import Posterior, ShapePosterior, TemplateBank, Templates
+from .posterior import Posterior, ShapeCopies, ShapePosterior, TemplateBank
 
 
 def no_sums(bank: TemplateBank) -> PassSums:
@@ -39,7 +39,7 @@ def expect(bank: TemplateBank, blocks: Iterable[Block]) -> PassSums:
 
 def _include(
     total: ShapeSums,
-    templates: Templates,
+    templates: ShapeCopies,
     found: ShapePosterior,
     share: np.ndarray,
     window: int,

@@ -9,7 +9,7 @@ from .....model.fitted import Model
 from ...grids import FINEST
 from ..aligner import Aligner
 from .discretisation import Discretisation
-from .posterior import Posterior, ShapePosterior, TemplateBank, Templates, resample
+from .posterior import Posterior, ShapeCopies, ShapePosterior, TemplateBank, resample
 from .sample import RowSample, rows_as_residuals
 from .templates import template_bank
 
@@ -94,7 +94,7 @@ class RowAligner(Aligner):
     def _pose(
         self,
         shape: ShapePosterior,
-        templates: Templates,
+        templates: ShapeCopies,
         places: np.ndarray,
         row: np.ndarray,
         patch: np.ndarray,
@@ -115,7 +115,7 @@ class RowAligner(Aligner):
         return model.group.nearest(shift / mass), scale / mass
 
 
-def _posterior_height(shape: ShapePosterior, templates: Templates) -> np.ndarray:
+def _posterior_height(shape: ShapePosterior, templates: ShapeCopies) -> np.ndarray:
     """The least-squares height of each row, over all its poses as the posterior weighs them."""
     count, starts = len(templates.scales) * len(templates.warp.offsets), shape.starts[:-1]
     correlation, energy = (

@@ -10,7 +10,7 @@ from ...grids import ROUGH
 from ..passes import Pass
 from ..sums import batch_size
 from .discretisation import Discretisation, RowGrid
-from .posterior import TemplateBank, Templates, Window
+from .posterior import ShapeCopies, TemplateBank, Window
 from .scan import GROUP, IMPOSSIBLE, TILE
 from .statistics import expect
 
@@ -40,7 +40,7 @@ def template_bank(grids: Discretisation) -> TemplateBank:
     )
 
 
-def _templates(grid: RowGrid) -> list[Templates]:
+def _templates(grid: RowGrid) -> list[ShapeCopies]:
     """For each length of row."""
     spread, copies = grid.component.height_spread, grid.copies
     coarseness = math.sqrt(max(grid.mean_energy / _BLUNT, 1))
@@ -49,7 +49,7 @@ def _templates(grid: RowGrid) -> list[Templates]:
     coarse = np.array([_without_tails(copy, 0.1 / (grid.energy + 1)) for copy in coarse])
     grouped = np.minimum(np.arange(len(coarse) + -len(coarse) % GROUP), len(coarse) - 1)  # repeats the last
     return [
-        Templates(
+        ShapeCopies(
             _filled(copies.T, LANES),
             (energy := precision.energy(copies)).astype(np.float32),
             _filled_terms(_terms(energy, places, grid.nodes[1], height_normals(spread)), LANES),

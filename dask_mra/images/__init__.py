@@ -1,0 +1,1 @@
+"""All that only images need. `kind.py` is the way in."""

@@ -1,0 +1,1 @@
+"""Figures of objects and of their images."""

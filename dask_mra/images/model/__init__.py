@@ -1,0 +1,1 @@
+"""The grid, the group and the noise of images."""

@@ -1,0 +1,1 @@
+"""Images, recorded or simulated."""

@@ -1,0 +1,115 @@
+"""The one driver of the likelihood: the fit to the moments of all the data, then passes over some or all."""
+
+import logging
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..datasets.attributes import grid_of, group_of_data, settings_of
+from ..datasets.estimates import estimates_of
+from ..datasets.results import with_estimates, without_pulse
+from ..estimators.likelihood.outcome import Outcome
+from ..estimators.shared.diagnostics import Diagnostic
+from ..kinds import kind_of
+from ..model.significance import Z_BOUND
+from .problem import Problem
+from .request import Request
+
+_log = logging.getLogger(__name__)
+_OF_OLD_RESULTS = ("strays", "train")  # options that a model now stands for
+
+
+class Maximiser(ABC):
+    """The likelihood of one source, under what the `request` says."""
+
+    request: Request
+
+    @property
+    @abstractmethod
+    def is_final(self) -> bool:
+        """Whether its answer stands in any case, as where it reads all the data."""
+
+    @abstractmethod
+    def start(self, problem: Problem) -> xr.Dataset:
+        """What the sums give to go on from: a fit, or only the measurements."""
+
+    @abstractmethod
+    def outcome(self, start: xr.Dataset) -> Outcome | None:
+        """The maximum, with all doubts about it; or None if the data hold no signal."""
+
+    @abstractmethod
+    def why_none(self, start: xr.Dataset) -> Sequence[Diagnostic]: ...
+
+    @abstractmethod
+    def counts(self, found: Outcome) -> dict[str, int]:
+        """The observations that were used and set aside, as a result holds them."""
+
+    @property
+    def truth(self) -> np.ndarray | None:
+        """On the result's grid, if the start may lack it."""
+        return None
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """What the result records of the request."""
+        return {"method": "likelihood", "shapes": self.request.shapes}
+
+
+def fit_then_likelihood(problem: Problem, everything: bool) -> xr.Dataset:
+    with problem.kind.maximiser(problem.request, everything) as maximiser:
+        fit = maximiser.start(problem)
+        improved = _maximised(maximiser, fit)
+    if maximiser.is_final or not _fit_stands(fit, improved):
+        return improved
+    return problem.kind.as_answer(fit)
+
+
+def refined(result: xr.Dataset, request: Request) -> xr.Dataset:
+    """The likelihood of all of the request's source, under the options with which the result was made."""
+    options = settings_of(result)["recovery"]
+    request = replace(
+        request,
+        shapes=request.shapes or options.get("shapes"),
+        example=options.get("example"),
+        eta=options["eta"],
+        law=estimates_of(result, 1.0)[0].law if options["law"] == "custom" else options["law"],
+    )
+    with kind_of(request.source).maximiser(request, everything=True) as maximiser:
+        return _maximised(maximiser, result)
+
+
+def _maximised(maximiser: Maximiser, start: xr.Dataset) -> xr.Dataset:
+    if (found := maximiser.outcome(start)) is None:
+        return without_pulse(start, maximiser.why_none(start))
+    options = {
+        key: value for key, value in settings_of(start)["recovery"].items() if key not in _OF_OLD_RESULTS
+    }
+    unit, counts = found.model.unit * grid_of(start).cell, maximiser.counts(found)
+    return with_estimates(
+        start.compute(),
+        found.estimates,
+        unit,
+        options | maximiser.options,
+        maximiser.truth,
+        counts,
+        found.model,
+    )
+
+
+def _fit_stands(fit: xr.Dataset, improved: xr.Dataset) -> bool:
+    """Whether the fit, which saw more data, is in no doubt, is the more precise, and is borne out."""
+    fits, others, group = estimates_of(fit, 1.0), estimates_of(improved, 1.0), group_of_data(fit)
+    stands = (
+        not fits[0].diagnostics
+        and len(fits) == len(others)
+        and all(
+            one.error < other.error and group.error(one.signal, other.signal) < Z_BOUND * other.error
+            for one, other in zip(fits, others, strict=True)
+        )
+    )
+    _log.info("the result is that of the %s", "fit to all the data" if stands else "likelihood")
+    return stands

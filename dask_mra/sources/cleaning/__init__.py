@@ -1,0 +1,1 @@
+"""What is mended, or set aside, in recorded observations."""

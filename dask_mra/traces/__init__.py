@@ -1,0 +1,1 @@
+"""All that only continuous recordings need. `kind.py` is the way in."""

@@ -1,0 +1,1 @@
+"""Figures of a recording and of its events."""

@@ -1,0 +1,79 @@
+"""What a model leaves of some spans: the noise that it shows, and how likely it is."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...model.noise.autoregressive import AutoregressiveNoise
+from ...model.noise.line import LineNoise
+from ...model.noise.spectrum import MAX_ORDER, burg, fitted_spectrum
+from .levels import LOUD, local_variance, raised, stretch_for
+from .stretches import whitened
+
+_ROW_STRETCHES = 4  # in a row, which has a noise level of its own when models are compared
+_NOISE_POINTS = 2**17  # more would not improve a spectrum of this order
+
+
+@dataclass(frozen=True, eq=False)
+class TraceResiduals:
+    """For each span: the `values` that its `pulses` leave, where they are `recorded`, and where `usable`."""
+
+    pulse: int
+    least_variance: float
+    values: Sequence[np.ndarray]
+    pulses: Sequence[np.ndarray]
+    recorded: Sequence[np.ndarray]
+    usable: Sequence[np.ndarray]
+
+    @cached_property
+    def noise(self) -> LineNoise:
+        """That of the quietest quarter of the trace. Louder stretches are scaled down to it."""
+        stretch = stretch_for(self.pulse)
+        by_span = [
+            local_variance(v**2 * kept, kept, stretch)
+            for v, kept in zip(self.values, self.usable, strict=True)
+        ]
+        usable, levels = self._rows(self.usable), self._rows(by_span)
+        usable = usable if usable.any() else self._rows(self.recorded)
+        scale = np.sqrt(raised(levels / (np.quantile(levels[usable][::16], 0.25) + 1e-30), stretch))
+        some = np.flatnonzero(usable.any(axis=1))[:: 1 + usable.size // _NOISE_POINTS]
+        values, pulses = ((self._rows(each) / scale)[some] for each in (self.values, self.pulses))
+        spectrum = fitted_spectrum(values, pulses, usable[some], wander=True)
+        noise = AutoregressiveNoise(**spectrum).with_offset(False)
+        if noise.density.mean() < self.least_variance:
+            return replace(noise, variance=self.least_variance, taps=(1.0,))
+        return noise
+
+    def log_likelihood(self, floor: float) -> float:
+        """Under their own spectrum above a `floor`, with each row at the usual level or a higher one.
+
+        A loud row then counts by the logarithm of its variance, and cannot outvote quiet ones. An infinite
+        floor stands for white noise.
+        """
+        noise = replace(self._spectrum, floor=max(floor, self.least_variance))
+        if np.isinf(floor):
+            noise = AutoregressiveNoise(float(self._spectrum.density.mean()))
+        counts = (recorded := self._rows(self.recorded)).sum(axis=1)
+        whitener = noise.whitener(max_order=min(MAX_ORDER, self.pulse))[-1, ::-1]
+        white = self._rows([whitened(each, whitener) for each in self.values])
+        variance = np.sum(white**2 * recorded, axis=1) / np.maximum(counts, 1)
+        misfit = np.minimum(variance, 1) + np.log(np.maximum(variance, 1))
+        return float(counts @ (np.log(whitener[0]) - misfit / 2))
+
+    @cached_property
+    def _spectrum(self) -> LineNoise:
+        """That of the rows that are not loud, at their median level."""
+        values, recorded = self._rows(self.values), self._rows(self.recorded)
+        some = np.flatnonzero(recorded.any(axis=1))[:: 1 + recorded.size // _NOISE_POINTS]
+        values, recorded = values[some], recorded[some]
+        variance = np.sum(values**2 * recorded, axis=1) / recorded.sum(axis=1) + 1e-30
+        usual = variance <= LOUD * np.median(variance)
+        scale = np.sqrt(np.maximum(variance[usual] / np.median(variance[usual]), 1))
+        taps, rest = burg(values[usual] / scale[:, None], recorded[usual], wander=True)
+        return AutoregressiveNoise(rest, taps)
+
+    def _rows(self, spans: Sequence[np.ndarray]) -> np.ndarray:
+        size = _ROW_STRETCHES * stretch_for(self.pulse)
+        return np.concatenate([np.pad(each, (0, -len(each) % size)) for each in spans]).reshape(-1, size)

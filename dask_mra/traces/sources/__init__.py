@@ -1,0 +1,1 @@
+"""Recordings, real or simulated."""
