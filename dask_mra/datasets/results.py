@@ -60,7 +60,7 @@ def with_estimates(
         del variables["proportion"]
     base = (
         base.drop_dims("component", errors="ignore")
-        .drop_vars(["true_signal", "proportion", "scale_density"], errors="ignore")
+        .drop_vars(["true_signal", "proportion", "scale_density", "background"], errors="ignore")
         .assign_coords(label(schema, {"scale": scales}, grid))
     )
     result = base.assign(
@@ -99,7 +99,8 @@ def _in_common(estimates: Sequence[Estimate], grid: AnyGrid, unit: float) -> dic
     first = estimates[0]
     sigma = np.sqrt(first.noise.ravel()[1:].mean()) * unit
     power = sum(each.proportion * each.dilated_power for each in estimates)
-    return {
+    pattern = {} if first.background is None else {"background": first.background * unit / grid.cell}
+    return pattern | {
         "fitted_power": two_sided(power + first.noise, grid.shape) * unit**2,
         "noise_power": two_sided(first.noise, grid.shape) * unit**2,
         "noise_std": sigma / grid.noise_gain,

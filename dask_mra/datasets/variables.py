@@ -73,6 +73,7 @@ RESULT = {
     "signal": Variable(("x",), "recovered signal", VALUE),
     "signal_std": Variable(("x",), "standard error of the signal", VALUE),
     "true_signal": _TRUTH,
+    "background": Variable(("x",), "fixed pattern that was found in the observations and left out", VALUE),
     "mean_image": Variable(("x",), "plain mean of the images", VALUE),
     "power_spectrum": Variable(("omega",), "power spectrum of the signal"),
     "measured_power": Variable(("omega",), "mean power spectrum of the observations"),

@@ -1,5 +1,7 @@
 """Linear algebra that the fit and the likelihood share."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
@@ -22,3 +24,23 @@ def without_shift(modes: np.ndarray, signal: np.ndarray) -> np.ndarray:
     slope = np.fft.irfft(1j * np.arange(len(signal) // 2 + 1) * np.fft.rfft(signal), len(signal))
     slope /= np.linalg.norm(slope) or 1.0
     return modes - np.outer(slope, slope @ modes)
+
+
+def measured_replicates(groups: Sequence[np.ndarray], counts: Sequence[int]) -> np.ndarray:
+    """From the entries that separate groups of `counts` observations give.
+
+    These are columns R such that R·Rᵀ estimates the covariance of the entries of all.
+    """
+    shares, entries = np.array(counts) / sum(counts), np.array(groups)
+    return (entries - shares @ entries).T * np.sqrt(shares / (len(shares) - 1))
+
+
+def grouped_products(factors: np.ndarray, frequency: np.ndarray, design: np.ndarray) -> np.ndarray:
+    """factors[i] @ design[frequency[i]] for every i."""
+    order = np.argsort(frequency, kind="stable")
+    edges = np.searchsorted(frequency[order], np.arange(len(design) + 1))
+    factors, products = factors[order], np.empty((len(order), design.shape[2]), complex)
+    for k in np.flatnonzero(np.diff(edges)):
+        rows = slice(edges[k], edges[k + 1])
+        products[order[rows]] = factors[rows] @ design[k]
+    return products

@@ -60,6 +60,10 @@ class Kind(ABC):
     def settled(self, source: Source, options: SumOptions, planned: AnyGrid) -> SumOptions:
         """The options that give the band of an earlier plan or run, where that was left to the data."""
 
+    def calls_for_covariance(self, source: Source) -> bool:
+        """Whether it can be summed, and the likelihood would leave much of the source unread."""
+        return False
+
     def report_skipped(self, source: Any, summed: int, outliers: int) -> None:
         """Say what became of the observations that were neither summed nor set aside."""
         if summed + outliers == 0:
@@ -95,14 +99,16 @@ class Kind(ABC):
         """Those of `dask_mra.paper`, on labelled spectra."""
 
     def fit(self, problem: Problem, quick: bool = False) -> xr.Dataset:
-        """The moment fit. A `quick` one is only a start for the likelihood."""
+        """The fit to all of the problem's moments. A `quick` one is only a start for the likelihood."""
         # Matrices this small run fastest on one thread, which also keeps the bits the same everywhere.
         with (
             track("Recovering", None, problem.request.progress, unit="steps") as advance,
             threadpool_limits(1),
         ):
             centred = self.centre(problem, paper=False)
-            result = labelled(problem, "fit", centred, centred.fit(advance, quick))
+            result = labelled(
+                problem, "moments" if problem.has_covariance else "fit", centred, centred.fit(advance, quick)
+            )
         return result if quick or has_signal(result) else without_pulse(result, diagnostics_of(result))
 
     def unfitted(self, problem: Problem) -> xr.Dataset:

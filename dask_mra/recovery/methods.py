@@ -9,12 +9,16 @@ import xarray as xr
 
 from ..base.errors import InputError
 from ..base.importing import import_function, names_function
+from ..kinds import kind_of
+from ..sources.protocol import Source
 from ..sums.contents import DEFAULT_STATISTICS
 from .estimator import Estimator
 from .kind import Kind
 from .paper import paper_result
 from .problem import Problem
 from .request import Request
+
+_BOTH = ("bispectrum", "covariance")
 
 
 class Method(Estimator):
@@ -39,6 +43,11 @@ class Method(Estimator):
 
     def _result(self, problem: Problem) -> xr.Dataset:
         return self.function(problem)
+
+
+class _Auto(Method):
+    def statistics_for(self, source: Source) -> tuple[str, ...]:
+        return _BOTH if kind_of(source).calls_for_covariance(source) else DEFAULT_STATISTICS
 
 
 def find_estimator(method: Any, folder: Path = Path()) -> Estimator:
@@ -85,8 +94,9 @@ METHODS: dict[str, Estimator] = {
     method.name: method
     for method in (
         Method(_fit, "fit", "sums"),
+        Method(_fit, "moments", "sums", statistics=_BOTH, can_use=_BOTH),
         *(_paper_method(each, unbiases=unbiases) for unbiases in (True, False) for each in ("aps", "fm")),
         Method(_likelihood, "likelihood", "source", checkpoints=True),
-        Method(_auto, "auto", "source", checkpoints=True, source_optional=True),
+        _Auto(_auto, "auto", "source", checkpoints=True, source_optional=True, can_use=_BOTH),
     )
 }

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..model.blocks import Blocks
+from ..model.grid import AnyGrid
 from ..parallel.mapreduce import MapReduce
 from ..parallel.progress import track
 from ..parallel.tasks import guarded
@@ -48,7 +49,7 @@ class Passes:
 
     def affordable(self) -> "Passes":
         """The same over an even spread of the rows, if all would be too many."""
-        rows = max(AFFORDABLE_VALUES // self.source.grid.points, LEAST_ROWS)
+        rows = affordable_rows(self.source.grid)
         if self.samples <= rows:
             return self
         size = rows // (2 * _CHUNKS)
@@ -62,3 +63,7 @@ class Passes:
         )
         with track(f"Pass {next(self._numbers)}", self.samples, self.progress) as advance:
             return work.total(self.chunks, lambda chunk: advance(chunk[1] - chunk[0]))
+
+
+def affordable_rows(grid: AnyGrid) -> int:
+    return max(AFFORDABLE_VALUES // grid.points, LEAST_ROWS)

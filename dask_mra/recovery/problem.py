@@ -50,6 +50,10 @@ class Problem:
     def contents(self) -> Contents:
         return contents_of(self.totals.attrs, self.grid)
 
+    @property
+    def has_covariance(self) -> bool:
+        return "covariance" in self.contents.names
+
     @cached_property
     def sums(self) -> Sums:
         return reduce(operator.add, self.groups)

@@ -3,7 +3,7 @@
 import math
 import operator
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 import xarray as xr
@@ -74,8 +74,17 @@ class CentredRows(Centred):
 
     def fit(self, advance: Callable[[int], None], quick: bool) -> list[Estimate]:
         request, eta = self.problem.request, self.problem.given_eta
+        problem = self.problem
+        again = partial(prepare, grid=problem.grid, noise=problem.noise, paper=False, unit=self.unit)
         return fitted_estimates(
-            self.prepared, self.groups, request.assumed_law, eta, advance, request.shapes, quick
+            self.prepared,
+            self.groups,
+            request.assumed_law,
+            eta,
+            advance,
+            request.shapes,
+            quick,
+            again if problem.has_covariance else None,
         )
 
     def measured(self, estimates: list[Estimate]) -> tuple[xr.Dataset, list[Estimate]]:

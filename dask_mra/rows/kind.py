@@ -18,6 +18,7 @@ from ..model.groups.protocol import Group
 from ..model.signals import SIGNALS
 from ..model.sums import Sums
 from ..recovery.kind import Kind
+from ..recovery.passes import affordable_rows
 from ..recovery.problem import Problem
 from ..recovery.request import Request
 from ..sources.chunks import chunk_ranges
@@ -27,6 +28,7 @@ from ..sources.recorded.observations import NoiseRecords
 from ..sources.subsample import LEAST_ROWS
 from ..sources.summing import Summing, SumOptions, summands_of
 from ..sums.contents import Contents
+from ..sums.covariance import MAX_COVARIANCE_BAND
 from ..sums.summer import Summands, sum_blocks
 from . import labelled
 from .band import band_limit_of
@@ -68,6 +70,15 @@ class RowKind(Kind):
             return options
         is_whole = planned.band == planned.points // 2
         return replace(options, band_limit=None if is_whole else planned.band * source.grid.step)
+
+    def calls_for_covariance(self, source: Source) -> bool:
+        grid, whole = source.grid, getattr(source, "long_rows", None) is None
+        return (
+            whole
+            and not grid.cyclic
+            and grid.band <= MAX_COVARIANCE_BAND
+            and source.samples > affordable_rows(grid)
+        )
 
     def summed_noise(self, records: Any, grid: Grid) -> Sums:
         records = records if isinstance(records, Source) else NoiseRecords(records)

@@ -33,6 +33,9 @@ class TraceKind(RowKind):
         options = replace(options, band_limit=None) if options.finds_band else options
         return replace(super().summing(source, options), unit="windows")
 
+    def calls_for_covariance(self, source: Source) -> bool:
+        return False
+
     def report_skipped(self, source: Any, summed: int, outliers: int) -> None:
         source.report_gaps(summed)
 

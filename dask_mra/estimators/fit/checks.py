@@ -35,6 +35,8 @@ def check_fit(found: Findings) -> Iterator[Diagnostic]:
         )
     if found.uncertainty.misfit > REJECTED_MISFIT and found.error > NOTABLE_ERROR:
         yield Doubt.MISFIT(mismatch=found.uncertainty.mismatch, misfit=found.uncertainty.misfit)
+    if found.pattern and not found.pattern.sure:
+        yield Doubt.AMBIGUOUS()
     if found.heights.spread > _WIDE_SPREAD and not found.occupancy_known:
         yield Doubt.UNKNOWN_HEIGHT()
     if found.error > LARGE_ERROR:

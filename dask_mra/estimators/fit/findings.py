@@ -1,32 +1,50 @@
 """What a finished fit says of the signals, their heights and the noise, on the observations' own grid."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ..moments.model import MomentModel, Term
+from ...model.algebra import measured_replicates
+from ...model.scores import centre_of_energy
+from ...model.significance import LEAST_GROUPS, NEGLIGIBLE_ERROR, Z_BOUND
+from ...model.sums import Sums
+from ..moments.model import HEIGHT_SLOPE, MomentModel, Term
 from ..moments.noise import drifts
 from ..moments.preparation import Prepared
 from ..shared.estimate import Estimate, centred_with_errors
+from .colour import best_fit
 from .heights import Heights, full_rows, with_mean
-from .search import ChosenFit
-from .uncertainty import Uncertainty
+from .search import ChosenFit, Search
+from .uncertainty import Uncertainty, assess
 
 _MAIN_BAND = 0.3  # of the peak: where the pulses' power is known well enough to hold it against the total
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """A fixed pattern, the relative `error` that it passes on, and whether the pulse's sign is `sure`."""
+
+    values: np.ndarray
+    error: float
+    sure: bool
 
 
 @dataclass(frozen=True, eq=False)
 class Findings:
     """The fit's `outcome` on the `given` moments, which it has `taken` with white or with free noise.
 
-    Unless `several` shapes were asked for, only the commonest is shown.
+    Unless `several` shapes were asked for, only the commonest is shown. A `pattern` has been taken out of the
+    moments. A fit without the covariance may take its `shifts_from` one with it.
     """
 
     given: Prepared
     outcome: ChosenFit
     uncertainty: Uncertainty
     several: bool
+    pattern: Pattern | None = None
+    shifts_from: "Findings | None" = None
 
     @property
     def taken(self) -> Prepared:
@@ -42,10 +60,20 @@ class Findings:
     @cached_property
     def error(self) -> float:
         """The greatest relative error among the shapes that are shown."""
-        modes, shapes = self.uncertainty.modes, self.model.shapes
+        modes, shapes = self._modes, self.model.shapes
         return float(
             max(np.linalg.norm(modes[k]) / (np.linalg.norm(shapes[k].signal) or 1e-100) for k in self._shown)
         )
+
+    @cached_property
+    def _modes(self) -> list[np.ndarray]:
+        if self.pattern is None:
+            return self.uncertainty.modes
+        least = [self.pattern.error * np.linalg.norm(each.signal) for each in self.model.shapes]
+        return [
+            each * max(size / (np.linalg.norm(each) or 1.0), 1)
+            for each, size in zip(self.uncertainty.modes, least, strict=True)
+        ]
 
     @cached_property
     def heights(self) -> Heights:
@@ -65,10 +93,11 @@ class Findings:
 
     def _estimate(self, k: int) -> Estimate:
         model, moments, heights = self.model, self.given.moments, self.heights
-        std = np.linalg.norm(model.target.lattice.render(self.uncertainty.modes[k], moments.points), axis=1)
+        std = np.linalg.norm(model.target.lattice.render(self._modes[k], moments.points), axis=1)
         signal, std = centred_with_errors(self._signals[k], std, moments.group)
         height = heights.mean * np.sqrt(self._power_factor)
         offset = (model.target.baseline or Term.OFFSET in model.loose) and self._heights_by_mean is None
+        mean_shift, shift_spread = self._shifts(k)
         return Estimate(
             height * signal,
             model.shapes[k].law,
@@ -83,7 +112,21 @@ class Findings:
             baseline=(moments.mean - model.pulses[-1]) / moments.points if offset else 0.0,
             proportion=float(model.proportions[k]) if self.several else 1.0,
             occupancy=heights.occupancy if self.occupancy_known else np.nan,
+            mean_shift=mean_shift,
+            shift_spread=shift_spread,
+            background=self.pattern and self.pattern.values,
         )
+
+    def _shifts(self, k: int) -> tuple[float, float]:
+        """Their mean and spread, for the signal that is centred: its centre moves with the scale too."""
+        shape, signal = self.model.shapes[k], self._signals[k]
+        if other := self.shifts_from:
+            errors = [self.given.moments.group.error(each, signal) for each in other._signals]
+            return other._shifts(int(np.argmin(errors)))
+        if shape.shifts is None:
+            return np.nan, np.nan
+        (mean, spread), centre = shape.shifts.mean_and_spread(), centre_of_energy(signal) - len(signal) // 2
+        return mean + centre, float(np.hypot(spread, (centre + shape.shifts.pivot) * shape.law.eta))
 
     @cached_property
     def _signals(self) -> list[np.ndarray]:
@@ -109,11 +152,15 @@ class Findings:
 
     @property
     def _skew(self) -> float:
-        return float(np.exp(self.model.terms[Term.HEIGHTS]) * self._power_factor**-1.5)
+        return self.model.skew * self._power_factor**-1.5
 
     @cached_property
     def _heights_by_mean(self) -> Heights | None:
         model, moments = self.model, self.given.moments
+        if Term.EMPTY_ROWS in model.loose:
+            return with_mean(
+                model.skew, np.exp(-HEIGHT_SLOPE * model.terms[Term.HEIGHTS]), NEGLIGIBLE_ERROR / Z_BOUND
+            )
         if model.target.baseline or Term.HEIGHTS not in model.loose:
             return None
         area = model.proportions @ [copies.entries[-1] for copies in model.copies]
@@ -134,3 +181,12 @@ class Findings:
         if (sizes := terms[[Term.SLOPE, Term.CURVATURE]]).any():
             noise[1:] += sizes @ [drift.power[1:] for drift in drifts(moments.within(0))]
         return np.maximum(noise, 0)
+
+
+def findings_of(search: Search, groups: Sequence[Sums], most: int | None) -> Findings:
+    """Those of the best fit of up to `most` shapes."""
+    outcome, measured = best_fit(search, most), None
+    if len(groups) >= LEAST_GROUPS and not search.quick:
+        counts = [group.observations for group in groups]
+        measured = measured_replicates([outcome.prepared.entries(group) for group in groups], counts)
+    return Findings(search.prepared, outcome, assess(outcome.fit, measured), most is not None)

@@ -14,12 +14,14 @@ _NARROW = 4.0  # the ratio of a band's ends: an octave, and as much again for th
 
 def is_faint(prepared: Prepared) -> bool:
     """Whether the bispectrum is so faint that the phases rest more on the prior than on the data."""
-    return prepared.moments.group.localised and prepared.freed.clarity < _CLEAR
+    return prepared.moments.group.localised and not prepared.further and prepared.freed.clarity < _CLEAR
 
 
 def likely_coloured(prepared: Prepared) -> bool:
     """Whether the power holds much that the bispectrum does not show, though it would if it were a pulse."""
     freed = prepared.freed
+    if prepared.further:  # wide shifts weaken its rough power, so the margin is generous
+        return bool(prepared.steady.power[1:].sum() > _LOUDER**3 * freed.moments.power[1:].sum())
     if freed.clarity < _CLEAR or is_narrow(prepared):
         return False
     longer = prepared.extent.points > freed.extent.points

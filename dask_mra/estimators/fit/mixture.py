@@ -68,7 +68,7 @@ def _starts(search: Search, model: MomentModel, rng: np.random.Generator) -> Ite
     for signal in signals:
         new = matched(target, search.shape(signal - signal.mean() * bool(level)), residual)
         size = np.linalg.norm(model.shapes[0].signal - level) / (np.linalg.norm(new.signal) or 1.0)
-        new = replace(new, signal=new.signal * size + level)
+        new = replace(new, signal=new.signal * size + level, shifts=model.shapes[0].shifts)
         yield _mixed(model, [*model.shapes, new], np.append(shares * (1 - _NEW_SHARE), _NEW_SHARE))
 
 

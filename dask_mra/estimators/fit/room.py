@@ -24,7 +24,7 @@ def with_room(search: Search) -> Search:
     if search.quick or not search.target.group.localised:
         return search
     while (better := _without_false_hum(search) or _widened(search)) is not None:
-        search = replace(search, prepared=better, incumbent=search.first.model)
+        search = replace(search, prepared=better, incumbents=(search.first.model,))
     return search
 
 
@@ -46,7 +46,7 @@ def _gain_by_adding(fit: MomentFit, entries: np.ndarray) -> Gain:
     def least(residual: np.ndarray, descent: np.ndarray) -> float:
         return float(residual @ residual - descent @ solve_normal(fit.hessian, descent))
 
-    added = entries / fit.errors
+    added = fit.standardised(entries)
     after = least(fit.residual + added, fit.descent + fit.jacobian.T @ added)
     return Gain((least(fit.residual, fit.descent) - after) / 2)
 

@@ -19,9 +19,10 @@ from ..paper.inversion import MAX_ROUNDS
 from ..paper.rough import RoughEstimator
 from .selection import gain_of, with_needed_terms
 from .solver import MomentFit, best, solve, step_cost
-from .starts import matched
+from .starts import covariance_signals, matched, placed
 
 _START_ETAS = (0.25, 0.17, 0.07)  # a fit finds its way from within a tenth or so of the true η
+_COVARIANCE_STARTS = 4
 _START_ROUNDS = 15  # of phase synchronisation; the fit does the rest
 _QUICK_STEPS, SCOUTING_STEPS, _STEPS = 2, 5, 60
 # Products in one descent: about half a second. They are counted, so that no result depends on the machine.
@@ -43,7 +44,7 @@ class ChosenFit:
 class Search:
     """Runs on the core of the moments. `law` is "auto", "learn", a family or a law.
 
-    A `quick` search only makes a start for the likelihood. The `incumbent` of an earlier one is a start too.
+    A `quick` search only makes a start for the likelihood. The `incumbents` of earlier ones are starts too.
     """
 
     prepared: Prepared
@@ -51,7 +52,7 @@ class Search:
     eta: float | None
     advance: Callable[[int], None]
     quick: bool = False
-    incumbent: MomentModel | None = None
+    incumbents: tuple[MomentModel, ...] = ()
 
     @property
     def target(self) -> Target:
@@ -80,6 +81,8 @@ class Search:
     def first(self) -> MomentFit:
         """The best fit of one shape from the paper's estimates. An offset is allowed for until ruled out."""
         target, dilates = self.target, self.target.group.dilates
+        if target.further:
+            return self.likeliest(self._covariance_starts(), SCOUTING_STEPS)
         rough = RoughEstimator(self.prepared.core, _START_ROUNDS if dilates else MAX_ROUNDS)
         shapes = [self.shape(rough.signal(eta), eta) for eta in (_START_ETAS if dilates else [0.0])]
         if target.noise.free:  # the estimates then rest on a mere guess at the power
@@ -89,9 +92,29 @@ class Search:
         ]
         if target.noise.free and not self.prepared.occupied:
             return MomentFit(starts[-1], converged=True)  # a fit would only shrink it to nothing
-        if self.incumbent is not None:
-            starts.append(self.solve(self.incumbent.on(target), SCOUTING_STEPS, open_steps=2).model)
+        starts += [
+            self.solve(each.on(target), SCOUTING_STEPS, open_steps=2).model for each in self.incumbents
+        ]
         return self.likeliest(starts, SCOUTING_STEPS)
+
+    def _covariance_starts(self) -> list[MomentModel]:
+        """The incumbents, of either sign; or else the few guesses that fit best under normal shifts."""
+        target = self.target
+        assert target.further
+        if target.further.alone:
+            guesses = (MomentModel(target, (self.shape(each),)) for each in covariance_signals(target))
+            starts = [placed(each.with_terms(Term.HEIGHTS)) for each in guesses]
+            starts = sorted(starts, key=lambda start: MomentFit(start).chi_square)[:_COVARIANCE_STARTS]
+        else:
+            known = [each.on(target).with_terms(Term.OFFSET, *each.loose) for each in self.incumbents]
+            starts = [each if each.shapes[0].shifts else placed(each) for each in known]
+            if target.further.pattern:
+                return starts
+            if not target.noise.free and len(starts) < 2:
+                signal = RoughEstimator(self.prepared.core, _START_ROUNDS).signal(_START_ETAS[1])
+                starts.append(placed(MomentModel(target, (self.shape(signal),)).with_terms(Term.OFFSET)))
+            starts.append(starts[0].negated())
+        return [self.solve(start, 2, open_steps=2).model for start in starts]
 
     def likeliest(self, starts: Sequence[MomentModel], steps: int) -> MomentFit:
         """The two starts that do best in a few `steps` are taken to the end; in a quick search, one is."""
@@ -128,6 +151,8 @@ class Search:
         if not self.target.group.localised:
             return []
         terms = [Term.SLOPE, Term.CURVATURE, Term.SKEW, Term.PHOTON, Term.OFFSET, Term.EXPONENT]
+        if self.target.further:
+            return [*terms, Term.HEIGHTS, Term.EMPTY_ROWS]
         return terms if self.target.noise.free or self.target.continuous else [*terms, Term.HEIGHTS]
 
     def _with_free_law(self, fit: MomentFit) -> MomentFit:
@@ -136,7 +161,7 @@ class Search:
         shapes = []
         for shape in model.shapes:
             stretch = Free(max(shape.law.eta, LEAST_FREE_SPREAD), 3 * self.target.node_count // 2)
-            shapes.append(Shape(_at_mean_scale(shape, self.target), stretch, stretch.start))
+            shapes.append(Shape(_at_mean_scale(shape, self.target), stretch, stretch.start, shape.shifts))
         free = self.solve(replace(model, shapes=tuple(shapes)))
         if self.law == "learn":
             loose = [term for term in (Term.HEIGHTS, Term.EXPONENT) if term in self._terms]
@@ -149,7 +174,9 @@ class Search:
         """Under a law of the spread `eta`."""
         if isinstance(shape.stretch, Free) and eta > 0:
             return replace(shape, stretch=Free(eta, shape.stretch.count, pinned=True))
-        return Shape(shape.signal, Fixed(family_law(self._family, eta), shape.stretch.count))
+        return Shape(
+            shape.signal, Fixed(family_law(self._family, eta), shape.stretch.count), shifts=shape.shifts
+        )
 
 
 def _at_mean_scale(shape: Shape, target: Target) -> np.ndarray:

@@ -51,7 +51,7 @@ def _gain(chi_square: float, by_chance: np.ndarray, misfit: float) -> Gain:
 
 def _leftovers(fit: MomentFit, replicates: np.ndarray) -> np.ndarray:
     """The χ² that the linearised fit would leave of each replicate."""
-    draws = replicates * np.sqrt(replicates.shape[1]) / fit.errors[:, None]
+    draws = fit.standardised(replicates * np.sqrt(replicates.shape[1]))
     scores = fit.jacobian.T @ draws
     moves = solve_normal(fit.hessian, scores)
     return np.sum(draws**2, axis=0) - np.sum(moves * (scores + fit.prior @ moves), axis=0)
@@ -62,7 +62,7 @@ def _needed_terms(fit: MomentFit, candidates: Sequence[Term]) -> list[Term]:
     full = replace(fit, model=fit.model.with_terms(*fit.model.loose, *candidates))
     terms, replicates = full.model.loose, modelled_replicates(fit.model)
     rest = len(full.descent) - len(terms)
-    draws = replicates * np.sqrt(replicates.shape[1]) / fit.errors[:, None]
+    draws = fit.standardised(replicates * np.sqrt(replicates.shape[1]))
     # With the other unknowns eliminated; the data's score of each term at 0 comes first, then the draws'.
     scores = np.column_stack([full.descent, full.jacobian.T @ draws])
     through = solve_normal(full.hessian[:rest, :rest], full.hessian[:rest, rest:]).T

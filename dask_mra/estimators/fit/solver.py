@@ -16,8 +16,10 @@ from ..moments.model import MomentModel, Term
 # model leaves unexplained, or hardly changes the signal.
 _SETTLED, _SETTLED_SHARE, _STILL = 0.15, 2e-3, 1e-5
 # Until the data say otherwise, log ρ and γ are within about 1/2 of 0, and proportions within a factor e.
-_PRECISIONS, _LOGIT_PRECISION = {Term.HEIGHTS: 4.0, Term.EXPONENT: 4.0}, 1.0
+_PRECISIONS, _LOGIT_PRECISION = {Term.HEIGHTS: 4.0, Term.EXPONENT: 4.0, Term.EMPTY_ROWS: 4.0}, 1.0
 _TRIES = 12
+# The prior is weighted for strongly correlated errors, and those of a covariance are less so.
+_PRIOR_WITH_COVARIANCE = 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,19 +30,16 @@ class MomentFit:
     converged: bool = False
     floor: float = FLOOR
 
-    @property
-    def errors(self) -> np.ndarray:
-        return self.model.target.errors
+    def standardised(self, entries: np.ndarray) -> np.ndarray:
+        return self.model.target.standardised(entries)
 
     @cached_property
     def residual(self) -> np.ndarray:
-        return (self.model.target.values - self.model.prediction) / self.errors
+        return _residual(self.model)
 
     @cached_property
     def jacobian(self) -> np.ndarray:
-        jacobian = self.model.jacobian()
-        jacobian /= self.errors[:, None]
-        return jacobian
+        return self.model.target.standardised(self.model.jacobian())
 
     @property
     def chi_square(self) -> float:
@@ -49,7 +48,21 @@ class MomentFit:
     @cached_property
     def signal_prior(self) -> np.ndarray:
         group = self.model.target.group
-        return block_diag(*(group.prior(shape.signal, self.floor) for shape in self.model.shapes))
+        weight = _PRIOR_WITH_COVARIANCE if self.model.target.further else 1.0
+        return weight * block_diag(*(group.prior(shape.signal, self.floor) for shape in self.model.shapes))
+
+    @cached_property
+    def _shift_priors(self) -> list[np.ndarray]:
+        return [
+            shape.shifts.prior(self.floor) if shape.shifts else np.zeros((1, 1))
+            for shape in self.model.shapes
+        ]
+
+    def _shift_pulls(self, model: MomentModel) -> list[np.ndarray]:
+        """Each of those times (1, the unknowns)."""
+        return [
+            prior @ np.append(1, each) for prior, each in zip(self._shift_priors, model.shifts, strict=True)
+        ]
 
     @cached_property
     def _others_prior(self) -> np.ndarray:
@@ -68,7 +81,12 @@ class MomentFit:
     @cached_property
     def prior(self) -> np.ndarray:
         laws = [law.T @ law for law in self._penalty_slopes]
-        return block_diag(self.signal_prior, *laws, np.diag(self._others_prior))
+        return block_diag(
+            self.signal_prior,
+            *(each[1:, 1:] for each in self._shift_priors),
+            *laws,
+            np.diag(self._others_prior),
+        )
 
     @cached_property
     def hessian(self) -> np.ndarray:
@@ -79,22 +97,37 @@ class MomentFit:
         """Half the negative gradient of `objective`."""
         model = self.model
         laws = [law.T @ penalty for law, penalty in zip(self._penalty_slopes, _penalties(model), strict=True)]
-        gradients = [self.signal_prior @ model.signals, *laws, self._others_prior * _others(model)]
+        gradients = [
+            self.signal_prior @ model.signals,
+            *(each[1:] for each in self._shift_pulls(model)),
+            *laws,
+            self._others_prior * _others(model),
+        ]
         return self.jacobian.T @ self.residual - np.concatenate(gradients)
 
     @cached_property
     def score(self) -> float:
         """−2 log of the marginal likelihood over the signals. Unlike χ², it does not reward fitting noise."""
-        size = len(self.signal_prior)
-        occam = np.linalg.slogdet(self.hessian[:size, :size])[1] - np.linalg.slogdet(self.signal_prior)[1]
+        size = len(self.signal_prior) + sum(map(len, self.model.shifts))
+        occam = (
+            np.linalg.slogdet(self.hessian[:size, :size])[1] - np.linalg.slogdet(self.prior[:size, :size])[1]
+        )
         return float(self.objective(self.model) + occam)
 
     def objective(self, model: MomentModel) -> float:
         """χ² and penalties of any model, under this fit's prior."""
-        residual = (model.target.values - model.prediction) / self.errors
+        residual = _residual(model)
         signals, laws = model.signals, np.concatenate(_penalties(model))
         prior = signals @ self.signal_prior @ signals + laws @ laws + self._others_prior @ _others(model) ** 2
+        prior += sum(
+            pull @ np.append(1, each)
+            for pull, each in zip(self._shift_pulls(model), model.shifts, strict=True)
+        )
         return float(residual @ residual + prior)
+
+
+def _residual(model: MomentModel) -> np.ndarray:
+    return model.target.standardised(model.target.values - model.prediction)
 
 
 def _penalties(model: MomentModel) -> list[np.ndarray]:

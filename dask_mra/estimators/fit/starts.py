@@ -1,10 +1,19 @@
 """Signals to start from, on the target's lattice."""
 
+import math
+from dataclasses import replace
+
 import numpy as np
 
 from ...model.groups.protocol import centred
+from ..moments.covariance import Diagonals, from_parts
 from ..moments.forward import Copies, Shape
+from ..moments.model import MomentModel
+from ..moments.shifts import Shifts
 from ..moments.target import Target
+from .solver import MomentFit
+
+_SPREADS = 12  # of the shifts, that are tried for a start
 
 
 def slice_of(target: Target, entries: np.ndarray) -> np.ndarray:
@@ -34,7 +43,7 @@ def matched(target: Target, shape: Shape, entries: np.ndarray) -> Shape:
     rows = target.order == 3
     own, wanted = (Copies(target, shape).entries / target.errors)[rows], (entries / target.errors)[rows]
     size = np.sqrt(max(wanted @ wanted - len(wanted), np.sqrt(len(wanted))) / max(own @ own, 1e-200))
-    return Shape(shape.signal * np.cbrt(np.copysign(size, own @ wanted)), shape.stretch, shape.theta)
+    return replace(shape, signal=shape.signal * np.cbrt(np.copysign(size, own @ wanted)))
 
 
 def _shrinkage(target: Target, entries: np.ndarray) -> np.ndarray:
@@ -46,3 +55,81 @@ def _shrinkage(target: Target, entries: np.ndarray) -> np.ndarray:
 
 def _from_spectrum(target: Target, spectrum: np.ndarray) -> np.ndarray:
     return centred(np.fft.irfft(spectrum, target.lattice.size), target.group)
+
+
+def covariance_signals(target: Target) -> list[np.ndarray]:
+    """The mean row, and leading eigenvectors of the second moment: as it is, and with the shifts undone."""
+    assert target.further
+    further, rows = target.further, target.further_rows
+    entries, errors = further.diagonals, target.errors[rows][: len(further.values)]
+    found = from_parts(target.standardised(target.values)[rows]) * np.where(np.isinf(errors), 0, errors)
+    mean = entries.means(found)
+    found = (found + entries.products(mean)) * ~entries.is_mean
+    # Where the pulse hardly shows there is only noise, which would swamp a plain sum.
+    size = further.support.power[: entries.band + 1]
+    gain = size / (
+        size
+        + 0.2 * size.max() * further.covariance.power[: len(size)] / further.covariance.power[size.argmax()]
+    )
+    found *= entries.products(gain) * further.support.strength[entries.d]
+    # The spectrum of the variance along the row is φ times that of the pulse's square.
+    profile = np.bincount(entries.d, found.real) + 1j * np.bincount(entries.d, found.imag)
+    unshifted = found * np.exp(-1j * np.angle(profile))[entries.d]
+    spectra = [
+        mean * gain,
+        *_leading(entries, found, size * gain**2),
+        *_leading(entries, unshifted, size * gain**2),
+    ]
+    pulses = [centred(np.fft.irfft(each, entries.points), target.group) for each in spectra if each.any()]
+    taper = np.exp(-((4 * target.lattice.x / target.lattice.points) ** 4))
+    return [target.lattice.sample(each) * taper for each in pulses]
+
+
+def _leading(entries: Diagonals, values: np.ndarray, power: np.ndarray) -> list[np.ndarray]:
+    """The half spectra of the two leading eigenvectors of the real matrix with these entries."""
+    band = entries.band
+    matrix = np.zeros((2 * band + 1,) * 2, complex)
+    matrix[band + entries.first, band + entries.second] = matrix[
+        band - entries.second, band - entries.first
+    ] = values
+    matrix += matrix.conj().T + np.diag(np.concatenate([power[:0:-1], [0], power[1:]]))
+    waves = np.exp(
+        2j * np.pi * np.outer(np.arange(2 * band + 1), np.arange(-band, band + 1)) / (2 * band + 1)
+    )
+    vectors = np.linalg.eigh((waves @ matrix @ waves.conj().T).real)[1][:, -2:]
+    return list(np.fft.rfft(vectors, axis=0).T)
+
+
+def placed(model: MomentModel) -> MomentModel:
+    """With the normal law of the shifts, the height and the sign that suit the covariance best."""
+    target = model.target
+    assert target.further
+    entries, rows = target.further.diagonals, target.further_rows
+    weights = ~entries.is_mean / target.errors[rows][: len(entries.d)]
+    wanted = from_parts(target.standardised(target.values)[rows]) * weights
+
+    def under(shifts: Shifts, height: float = 1.0) -> MomentModel:
+        return replace(
+            model,
+            shapes=tuple(replace(each, signal=each.signal * height, shifts=shifts) for each in model.shapes),
+        )
+
+    unshifted = from_parts(under(Shifts.normal(entries, 0, 0)).pulses[rows])
+    candidates = []
+    for spread in np.geomspace(0.3 / (entries.count * entries.step), entries.points / 4, _SPREADS):
+        own = unshifted * Shifts.normal(entries, 0, spread).phi[entries.d]
+        own -= entries.products(entries.means(own))
+        overlaps = np.bincount(entries.d, (wanted * own.conj()).real) + 1j * np.bincount(
+            entries.d, (wanted * own.conj()).imag
+        )
+        by_place, energy = (
+            np.fft.ifft(overlaps, 4 * entries.points, norm="forward").real,
+            np.sum(np.abs(own * weights) ** 2) + 1e-300,
+        )
+        place = (np.argmax(by_place) / 4 + entries.points / 2) % entries.points - entries.points / 2
+        candidates.append(
+            (by_place.max() ** 2 / energy, Shifts.normal(entries, place, spread), by_place.max() / energy)
+        )
+    _, shifts, square = max(candidates, key=lambda each: each[0])
+    either = (under(shifts, sign * math.sqrt(max(square, 0))) for sign in (1, -1))
+    return min(either, key=lambda each: MomentFit(each).chi_square)

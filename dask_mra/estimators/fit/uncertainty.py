@@ -58,7 +58,7 @@ def misfit_of(fit: MomentFit) -> float:
 
 def _carried(fit: MomentFit, replicates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """How each replicate moves the unknowns, and what it leaves in the occupied entries."""
-    replicates, rows = replicates / fit.errors[:, None], fit.model.target.occupied
+    replicates, rows = fit.standardised(replicates), fit.model.target.occupied
     moves = solve_normal(fit.hessian, fit.jacobian.T @ replicates)
     return moves, replicates[rows] - fit.jacobian[rows] @ moves
 
@@ -71,7 +71,7 @@ def _exceeds(measured: np.ndarray, modelled: np.ndarray) -> bool:
 
 def _misfit(fit: MomentFit, left: np.ndarray) -> tuple[float, float]:
     target = fit.model.target
-    energy = max(np.sum((target.values / fit.errors)[target.occupied] ** 2), 1e-300)
+    energy = max(np.sum(fit.standardised(target.values)[target.occupied] ** 2), 1e-300)
     chance = np.sum(left**2) + _NUMERICAL_ERROR**2 * energy
     found = np.sum(fit.residual[target.occupied] ** 2)
     return float(found / chance), float(np.sqrt(max(found - chance, 0) / energy))

@@ -10,18 +10,21 @@ from functools import cached_property
 
 import numpy as np
 
+from ...model.algebra import grouped_products
 from ...model.laws import Law
 from .scale_laws import LawModel
+from .shifts import ShiftedCopies, Shifts
 from .target import Target
 
 
 @dataclass(frozen=True, eq=False)
 class Shape:
-    """A signal on a lattice, and its law of scales at the parameters `theta`."""
+    """A signal on a lattice, its law of scales at the parameters `theta`, and with a covariance `shifts`."""
 
     signal: np.ndarray
     stretch: LawModel
     theta: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    shifts: Shifts | None = None
 
     @property
     def law(self) -> Law:
@@ -49,17 +52,37 @@ class Copies:
     def entries(self) -> np.ndarray:
         return self._by_node @ self.shape.nodes[1]
 
+    @cached_property
+    def shifted(self) -> ShiftedCopies | None:
+        target, shape = self.target, self.shape
+        if target.further is None or shape.shifts is None:
+            return None
+        return ShiftedCopies(
+            target.further.diagonals,
+            target.lattice,
+            shape.signal,
+            shape.nodes[0],
+            shape.shifts,
+            self.exponent,
+        )
+
     def by_signal(self) -> np.ndarray:
         """Each factor of a triple varies in turn; pairs that share its frequency make one matrix product."""
         target, weights = self.target, self.shape.nodes[1]
         spectra, design = target.pairs.unfold(target.centred(self.spectra)), target.pairs.unfold(self._design)
         a, b, c = target.a, target.b, target.a + target.b
         third = spectra[c].conj() * weights
-        triples = _grouped_products(spectra[b] * third, a, design)
-        triples += _grouped_products(spectra[a] * third, b, design)
-        triples += _grouped_products((spectra[a] * spectra[b] * weights).conj(), c, design).conj()
+        triples = grouped_products(spectra[b] * third, a, design)
+        triples += grouped_products(spectra[a] * third, b, design)
+        triples += grouped_products((spectra[a] * spectra[b] * weights).conj(), c, design).conj()
         power = 2 * ((self.spectra.conj() * weights)[:, None] @ self._design)[:, 0].real
-        return target.stack(triples, power, weights @ self._design[0].real)
+        further = self.shifted and self.shifted.by_signal(weights)
+        return target.stack(triples, power, weights @ self._design[0].real, further)
+
+    def by_shifts(self) -> np.ndarray:
+        if self.shifted is None:
+            return np.empty((len(self.entries), 0))
+        return self.target.in_covariance(self.shifted.by_shifts(self.shape.nodes[1]))
 
     def by_theta(self) -> np.ndarray:
         shape = self.shape
@@ -85,6 +108,7 @@ class Copies:
             self.target.triples(self.target.centred(spectra)),
             spectra.real**2 + spectra.imag**2,
             spectra[0].real,
+            self.shifted and self.shifted.by_node,
         )
 
     def _apply_design(self, values: np.ndarray) -> np.ndarray:
@@ -100,7 +124,12 @@ class Copies:
         a, b, c = target.a, target.b, target.a + target.b
         triples = (slope[a] * spectra[b] + spectra[a] * slope[b]) * spectra[c].conj()
         triples += spectra[a] * spectra[b] * slope[c].conj()
-        return target.stack(triples, 2 * (spectra.conj() * slope).real, slope[0].real)
+        return target.stack(
+            triples,
+            2 * (spectra.conj() * slope).real,
+            slope[0].real,
+            self.shifted and self.shifted.by_scale(),
+        )
 
 
 def slopes(function: Callable[[np.ndarray], np.ndarray], theta: np.ndarray) -> np.ndarray:
@@ -109,14 +138,3 @@ def slopes(function: Callable[[np.ndarray], np.ndarray], theta: np.ndarray) -> n
     steps = 1e-6 * np.clip(np.abs(theta), 1e-6, 1) if len(theta) == 1 else np.full(len(theta), 1e-6)
     columns = [(function(theta + move) - here) / move.sum() for move in np.diag(steps)]
     return np.array(columns).reshape(len(theta), len(here)).T
-
-
-def _grouped_products(factors: np.ndarray, frequency: np.ndarray, design: np.ndarray) -> np.ndarray:
-    """factors[i] @ design[frequency[i]] for every i."""
-    order = np.argsort(frequency, kind="stable")
-    edges = np.searchsorted(frequency[order], np.arange(len(design) + 1))
-    factors, products = factors[order], np.empty((len(order), design.shape[2]), complex)
-    for k in np.flatnonzero(np.diff(edges)):
-        rows = slice(edges[k], edges[k + 1])
-        products[order[rows]] = factors[rows] @ design[k]
-    return products

@@ -61,7 +61,7 @@ def occupied_band(moments: Moments, noise_error: float = 0.0) -> int:
     return int(np.flatnonzero(clear)[-1]) + 1 if clear.any() else 0
 
 
-def find_extent(moments: Moments, occupied: int, lag: int | None = None) -> Extent:
+def find_extent(moments: Moments, occupied: int, lag: int | None = None, least_lag: int = 0) -> Extent:
     """The window and band that hold a signal which is clear up to the frequency index `occupied`.
 
     Its longest `lag` is read from the power, unless the noise may be coloured and it is given.
@@ -69,7 +69,7 @@ def find_extent(moments: Moments, occupied: int, lag: int | None = None) -> Exte
     if not moments.group.localised:
         return Extent(moments.points, np.pi, moments.pairs.band)
     highest = min(max(math.ceil(_BAND_MARGIN * occupied), _LEAST_BAND), len(moments.power) - 1)
-    soft, lag = lag is not None, lag or _longest_lag(moments, highest)
+    soft, lag = lag is not None, max(lag or _longest_lag(moments, highest), least_lag)
     points = 2 * math.ceil(max(_LAG_MARGIN * lag, _LEAST_BAND / highest * moments.points / 2))
     if points > _WORTHWHILE * moments.points:
         points = moments.points

@@ -111,7 +111,7 @@ def drifts(moments: Moments) -> list[Moments]:
     Drift is not stationary, so it has a bispectrum together with the mean row.
     """
     found = []
-    for trend in _trends(moments.points):
+    for trend in trend_spectra(moments.points):
         cross = np.zeros_like(moments.bispectrum)
         _add_cross(cross, 1.0, trend, moments)
         found.append(replace(moments, mean=0.0, power=np.abs(trend) ** 2, bispectrum=cross))
@@ -121,26 +121,26 @@ def drifts(moments: Moments) -> list[Moments]:
 def without_drift(moments: Moments) -> Moments:
     """The moments less the drift that the lowest frequencies suggest, if all else there is smooth."""
     bispectrum = moments.bispectrum.copy()
-    for size, trend in zip(_drift_sizes(moments), _trends(moments.points), strict=True):
+    for size, trend in zip(_drift_sizes(moments), trend_spectra(moments.points), strict=True):
         _add_cross(bispectrum, -size, trend, moments)
     return replace(with_steady_power(moments), bispectrum=bispectrum)
 
 
 def with_steady_power(moments: Moments) -> Moments:
     """The same for the power alone, of which the drift then counts as noise."""
-    drift = _drift_sizes(moments) @ np.abs(_trends(moments.points)) ** 2
+    drift = _drift_sizes(moments) @ np.abs(trend_spectra(moments.points)) ** 2
     return replace(moments, power=moments.power - drift, noise=moments.noise + drift)
 
 
 def _drift_sizes(moments: Moments) -> np.ndarray:
-    k, trends = np.arange(1, min(_DRIFT_BINS + 1, len(moments.power))), _trends(moments.points)
+    k, trends = np.arange(1, min(_DRIFT_BINS + 1, len(moments.power))), trend_spectra(moments.points)
     smooth = np.vander(k**2.0, 3)
     design = np.column_stack([*np.abs(trends[:, k]) ** 2, smooth, -smooth])
     total = np.maximum(moments.power + moments.noise, 1e-14)[k]
     return nnls(design / total[:, None], moments.power[k] / total, maxiter=500)[0][: len(trends)]
 
 
-def _trends(points: int) -> np.ndarray:
+def trend_spectra(points: int) -> np.ndarray:
     """The spectra of a slope and of a curvature, with a unit of power at k = 1."""
     x = np.arange(points) - (points - 1) / 2
     trends = np.fft.rfft([x, x**2])

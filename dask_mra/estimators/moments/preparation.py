@@ -1,5 +1,6 @@
 """What every method starts from: moments centred for noise, and narrowed to the signal."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,6 +11,7 @@ from ...model.grid import Grid
 from ...model.lattice import Lattice
 from ...model.sums import Sums
 from .baseline import has_baseline, without_baseline
+from .covariance import Covariance, Diagonals
 from .hum import HUM_ERROR, Hum, find_hum, hum_at
 from .means import Moments, mean_moments, spectral_unit
 from .narrowing import (
@@ -25,7 +27,9 @@ from .narrowing import (
 )
 from .noise import NoisePower, centre_for_noise, drifts, find_noise, with_steady_power
 from .support import bispectral_support
-from .target import FREE_FLOOR, POWER_FLOOR, Target
+from .target import FREE_FLOOR, POWER_FLOOR, Further, Target
+
+_FURTHER_ENTRIES = 6000  # complex ones; a step of the fit then takes about a tenth of a second
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +46,7 @@ class Prepared:
     continuous: bool = False
     reach: Extent | None = None  # given where the power cannot tell
     clarity: float = np.nan  # of the bispectrum in standard errors, where the noise is free
+    further: Further | None = None  # a covariance that shows the pulse, on all its diagonals that do
 
     @property
     def has_signal(self) -> bool:
@@ -50,13 +55,18 @@ class Prepared:
     @cached_property
     def occupied(self) -> int:
         """The highest frequency index with clear signal power, or 0."""
+        if self.further and self.further.alone:
+            return self.further.support.occupied
         if self.noise.free:
             return int(np.flatnonzero(self.moments.power).max(initial=0))
-        return occupied_band(self.moments, self.noise.shape_error)
+        own = occupied_band(self.moments, self.noise.shape_error)
+        return max(own, self.further.support.occupied) if self.further else own
 
     @cached_property
     def extent(self) -> Extent:
-        extent = self.reach or find_extent(self.moments, self.occupied)
+        lag = self.further.support.lag if self.further else 0
+        alone = self.further is not None and self.further.alone  # the power may then be that of any noise
+        extent = self.reach or find_extent(self.moments, self.occupied, lag if alone else None, lag)
         return core_of(extent, self.moments, self.occupied) if self.core_only else extent
 
     @property
@@ -100,7 +110,7 @@ class Prepared:
 
     def _narrowed_hum(self, hum: Hum) -> Moments:
         return narrow(
-            replace(self.moments, mean=0.0, power=hum.power, bispectrum=hum.bispectrum), self.extent
+            replace(self.moments, mean=0.0, power=hum.power, bispectrum=hum.bispectrum), self._narrowing
         )
 
     @cached_property
@@ -130,6 +140,8 @@ class Prepared:
         """The same moments under noise of any spectrum: all that is said of the signal comes from T."""
         moments, total = self.moments, self.moments.power + self.moments.noise
         power, lag, clarity = bispectral_support(self._without_hum(moments))
+        if self.further:
+            power, lag = np.maximum(power, self.further.support.power), max(lag, self.further.support.lag)
         noise = np.maximum(total - power, total[1:].min())
         noise[0] = noise[1]
         free = NoisePower(noise.mean(), noise / noise.mean(), np.inf, np.inf)
@@ -142,13 +154,15 @@ class Prepared:
         shape = np.interp(narrowed.omega, self.moments.omega, self.noise.shape)
         lattice = Lattice.covering(self.extent.points, self.extent.omega)
         trends = (
-            tuple(narrow(each, self.extent) for each in drifts(needed_for(self.moments, self.extent)))
+            tuple(narrow(each, self._narrowing) for each in drifts(needed_for(self.moments, self._narrowing)))
             if narrowed.group.localised
             else ()
         )
         noise = replace(self.noise, shape=shape)
         floor = FREE_FLOOR if self.noise.free else POWER_FLOOR
-        target = Target(narrowed, lattice, noise, self.baseline, 0.0, trends, self.continuous, floor)
+        target = Target(
+            narrowed, lattice, noise, self.baseline, 0.0, trends, self.continuous, floor, self._further
+        )
         if self.hum is None:
             return target
         return replace(target, doubt=HUM_ERROR * target.sizes(self._narrowed_hum(self.hum)))
@@ -156,7 +170,23 @@ class Prepared:
     def entries(self, sums: Sums) -> np.ndarray:
         """The target's entries as some of the observations give them."""
         moments = centre_for_noise(mean_moments(sums, self.grid, self.unit), self.moments.noise)
-        return self.target.entries(self._narrowed(moments))
+        further = self._further and Covariance(sums, self.grid, self.unit).at(self._further.diagonals)
+        return self.target.entries(self._narrowed(moments), further)
+
+    @cached_property
+    def _further(self) -> Further | None:
+        """Within the extent, and on no more diagonals than a fit can afford."""
+        if (further := self.further) is None:
+            return None
+        points = self.moments.points
+        band = min(math.floor(self.extent.omega * points / (2 * np.pi) + 1e-9), further.covariance.band)
+        count = min(further.diagonals.count, 2 * band, max(_FURTHER_ENTRIES // band, 4))
+        return replace(further, diagonals=Diagonals(points, band, count))
+
+    @property
+    def _narrowing(self) -> Extent:
+        """A covariance that stands alone needs next to no pairs."""
+        return replace(self.extent, band=4) if self.further and self.further.alone else self.extent
 
     def _without_hum(self, moments: Moments) -> Moments:
         if self.hum is None:
@@ -164,21 +194,27 @@ class Prepared:
         return replace(moments, bispectrum=moments.bispectrum - self.hum.bispectrum)
 
     def _narrowed(self, moments: Moments) -> Moments:
-        narrowed = narrow(self._without_hum(moments), self.extent)
+        narrowed = narrow(self._without_hum(moments), self._narrowing)
         if self.hum is None and not self.noise.free:
             return narrowed
         return replace(narrowed, noise=spread_noise(moments.noise, moments.points, self.extent))
 
 
 def prepare(
-    totals: Sums, grid: Grid, noise: float | Sums | None, *, paper: bool, continuous: bool = False
+    totals: Sums,
+    grid: Grid,
+    noise: float | Sums | None,
+    *,
+    paper: bool,
+    continuous: bool = False,
+    unit: float = 0.0,
 ) -> Prepared:
     """`noise` is a known σ, the sums of noise-only records, or None to learn it.
 
     With `paper`, it is learned by the paper's rule, and hum stays in. The sums of a `continuous` record
     hold any number of pulses a window, and say nothing at ω = 0.
     """
-    unit = spectral_unit(totals)
+    unit = unit or spectral_unit(totals)
     if not unit > 1e-14 * np.sqrt(totals.power[0] / totals.observations):
         raise InputError("every observation is constant, so there is no signal to recover; check the input")
     moments = mean_moments(totals, grid, unit)

@@ -156,7 +156,7 @@ class Doubt(Enum):
         "the object has more detail than the model can hold, and is smoothed to {spacing:.1f} pixels; "
         "crop the images to the part that matters"
     )
-    AMBIGUOUS = "a mirrored or negated signal fits about as well; use more observations"  # in stored results
+    AMBIGUOUS = "a mirrored or negated signal fits about as well; use more observations"
     OTHER = "{text}"  # from a stored result, in words that this version does not use
 
     @property

@@ -25,8 +25,9 @@ class Estimate:
 
     `noise` and `dilated_power`, the power that the signal and law predict, are laid out as a real FFT's.
     `spectra` are given where they are not simply the signal's. `baseline` is the offset per point that
-    was found and left out. Shifts are in points, and a recording's `rate` is per point. A mixture is a
-    list of estimates, commonest first, each with its `proportion`. NaN stands for "not known".
+    was found and left out, and `background` any fixed pattern. Shifts are in points, and a recording's `rate`
+    is per point. A mixture is a list of estimates, commonest first, each with its `proportion`. NaN stands
+    for "not known".
     """
 
     signal: np.ndarray
@@ -46,6 +47,7 @@ class Estimate:
     mean_shift: float = np.nan
     shift_spread: float = np.nan
     rate: float | None = None
+    background: np.ndarray | None = None
     diagnostics: tuple[Diagnostic, ...] = ()
 
     @property
