@@ -24,9 +24,12 @@ _MAIN_BAND = 0.3  # of the peak: where the pulses' power is known well enough to
 
 @dataclass(frozen=True, eq=False)
 class Pattern:
-    """A fixed pattern, the relative `error` that it passes on, and whether the pulse's sign is `sure`."""
+    """A fixed pattern. Its `size`, and the `error` that it passes on, are relative to the pulse, whose sign
+    may not be `sure`.
+    """
 
     values: np.ndarray
+    size: float
     error: float
     sure: bool
 
@@ -114,7 +117,7 @@ class Findings:
             occupancy=heights.occupancy if self.occupancy_known else np.nan,
             mean_shift=mean_shift,
             shift_spread=shift_spread,
-            background=self.pattern and self.pattern.values,
+            background=self.pattern.values if self.pattern else None,
         )
 
     def _shifts(self, k: int) -> tuple[float, float]:
@@ -185,8 +188,12 @@ class Findings:
 
 def findings_of(search: Search, groups: Sequence[Sums], most: int | None) -> Findings:
     """Those of the best fit of up to `most` shapes."""
-    outcome, measured = best_fit(search, most), None
+    return assessed(search, best_fit(search, most), groups, most is not None)
+
+
+def assessed(search: Search, outcome: ChosenFit, groups: Sequence[Sums], several: bool) -> Findings:
+    measured = None
     if len(groups) >= LEAST_GROUPS and not search.quick:
         counts = [group.observations for group in groups]
         measured = measured_replicates([outcome.prepared.entries(group) for group in groups], counts)
-    return Findings(search.prepared, outcome, assess(outcome.fit, measured), most is not None)
+    return Findings(search.prepared, outcome, assess(outcome.fit, measured), several)

@@ -6,7 +6,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import reduce
 
-from ...model.significance import Z_BOUND
+import numpy as np
+
+from dask_mra.estimators.fit.findings import assessed
+from dask_mra.estimators.fit.starts import placed
+from dask_mra.estimators.fit.uncertainty import REJECTED_MISFIT
+from dask_mra.model.significance import NOTABLE_ERROR
+
 from ...model.sums import Sums
 from ..moments.covariance import Covariance, Diagonals
 from ..moments.covariance_support import covariance_support
@@ -16,9 +22,10 @@ from ..moments.target import Further
 from .findings import Findings, findings_of
 from .forecast import is_faint
 from .pattern import PatternSearch
-from .search import Search
+from .search import SCOUTING_STEPS, Search
 from .uncertainty import GOOD_MISFIT
 
+_ALIKE = 1.2  # the ratio within which estimated errors cannot be told apart
 _log = logging.getLogger(__name__)
 
 
@@ -30,18 +37,35 @@ def with_covariance(
     if further is None:
         _log.info("the covariance shows nothing, so the fit does without it")
         return findings_of(search, groups, most)
-    patterns = PatternSearch(search, further, groups, prepare)
-    if (found := patterns.findings(most)) is not None:
-        return found
-    joint = search.on(replace(search.prepared, further=further))
-    if is_faint(search.prepared):
-        return findings_of(_from(joint, patterns.without.model), groups, most)
-    plain = findings_of(search, groups, most)
-    return _better(findings_of(_from(joint, patterns.without.model, search.first.model), groups, most), plain)
+    plain = None if is_faint(search.prepared) else findings_of(search, groups, most)
+    known = (plain.model,) if plain and _is_settled(plain) else ()
+    patterns = PatternSearch(replace(search, incumbents=known), further, groups, prepare)
+    if (found := patterns.findings(most)) is None:
+        joint = replace(search, prepared=replace(search.prepared, further=further))
+        if plain and known:
+            found = _polished(joint, plain, patterns.without.model, groups)
+        else:
+            incumbents = (patterns.without.model, *([search.first.model] if plain else []))
+            found = findings_of(replace(joint, incumbents=incumbents), groups, most)
+    return _better(found, plain) if plain and plain.taken.occupied else found
 
 
-def _from(search: Search, *models: MomentModel) -> Search:
-    return replace(search, incumbents=models)
+def _is_settled(plain: Findings) -> bool:
+    """Whether the fit without the covariance leaves no need for a new search."""
+    return plain.error < NOTABLE_ERROR and plain.uncertainty.misfit < REJECTED_MISFIT
+
+
+def _polished(joint: Search, plain: Findings, shifted: MomentModel, groups: Sequence[Sums]) -> Findings:
+    """The same shapes, laws and noise, fitted to the covariance too. Another model has found their shifts."""
+    prepared = replace(plain.taken, further=joint.prepared.further, reach=plain.taken.extent)
+    model = shifted.on(prepared.target)
+    if len(model.shapes) != len(plain.model.shapes):
+        model = placed(plain.model.on(prepared.target))
+    fit = joint.solve(
+        replace(model, terms=plain.model.terms).with_terms(*plain.model.loose), 2 * SCOUTING_STEPS
+    )
+    fit = replace(joint.on(prepared).with_terms(fit), converged=plain.outcome.fit.converged)
+    return assessed(joint, replace(plain.outcome, prepared=prepared, fit=fit), groups, plain.several)
 
 
 def _further(prepared: Prepared, groups: Sequence[Sums]) -> Further | None:
@@ -56,12 +80,16 @@ def _further(prepared: Prepared, groups: Sequence[Sums]) -> Further | None:
 
 def _better(joint: Findings, plain: Findings) -> Findings:
     """The covariance assumes more: that the shifts follow one law at every scale. Where the data deny that,
-    or where it adds nothing, the fit without it stands, and only its shifts are taken.
+    the fit without it stands, and only the shifts are taken. So it does beside a pattern that does it less
+    harm than the pattern's removal would.
     """
-    if not plain.taken.occupied:
-        return joint
-    misfits = joint.uncertainty.misfit > GOOD_MISFIT * max(plain.uncertainty.misfit, 1)
-    if joint.error * (Z_BOUND if misfits else 1) < plain.error:
+    harm = joint.pattern.size if joint.pattern else 0.0
+    if joint.uncertainty.misfit > GOOD_MISFIT * max(plain.uncertainty.misfit, 1):
+        _log.info("the covariance does not suit the model, so the fit does without it")
+        return replace(plain, shifts_from=joint)
+    if joint.error < _ALIKE * np.hypot(plain.error, harm):
         return joint
     _log.info("the covariance does not improve the fit")
-    return replace(plain, shifts_from=joint)
+    return replace(
+        plain, shifts_from=joint, pattern=joint.pattern and replace(joint.pattern, error=harm, sure=True)
+    )

@@ -12,6 +12,8 @@ from functools import cached_property, reduce
 
 import numpy as np
 
+from dask_mra.estimators.fit.starts import placed
+
 from ...model.significance import NEGLIGIBLE_ERROR, Z_BOUND
 from ...model.sums import Sums
 from ..moments.covariance import without_pattern
@@ -36,10 +38,12 @@ class PatternSearch:
     groups: Sequence[Sums]
     prepare: Callable[[Sums], Prepared]
 
-    @property
+    @cached_property
     def without(self) -> MomentFit:
-        """The fit to the mean and the covariance, if there is no pattern."""
-        return self._with_mean.first
+        """The fit to the mean and the covariance, if there is no pattern. An incumbent may spare a search."""
+        target = self._with_mean.target
+        fits = [self.search.solve(placed(_as_seen_by(target, each))) for each in self.search.incumbents]
+        return fits[0] if fits and misfit_of(fits[0]) < GOOD_MISFIT else best(*fits, self._with_mean.first)
 
     def findings(self, most: int | None) -> Findings | None:
         """Those of the rows less their pattern, or None if they hold none.
@@ -99,13 +103,17 @@ class PatternSearch:
         prepared = self._prepared(reduce(operator.add, groups))
         single = (replace(model, shapes=(model.shapes[np.argmax(model.logits)],), logits=np.zeros(1)),)
         found = findings_of(replace(self.search, prepared=prepared, incumbents=single), groups, most)
+        values, points = self.further.covariance.row_of(spectrum), self.search.prepared.grid.points
+        signal, mean = single[0].shapes[0].signal, np.fft.irfft(model.mean_row, points)
+        size = np.linalg.norm(model.target.lattice.render(signal, points)) or 1.0
         # What is wrong in the mean of the pulses is wrong in the pattern, and so in all other moments.
-        share = np.linalg.norm(model.mean_row) / (
-            np.linalg.norm(model.copies[0].shifted.spectra) / np.sqrt(len(model.shapes[0].nodes[0])) or 1.0
+        error = np.linalg.norm(assess(fit).modes[int(np.argmax(model.logits))]) / (
+            np.linalg.norm(signal) or 1.0
         )
-        error = np.linalg.norm(assess(fit).modes[0]) / (np.linalg.norm(model.shapes[0].signal) or 1.0)
-        values = self.further.covariance.row_of(spectrum)
-        return replace(found, pattern=Pattern(values, float(min(share, 1) * error), sure))
+        passed = min(np.linalg.norm(mean) / size, 1) * error
+        return replace(
+            found, pattern=Pattern(values, float(np.linalg.norm(values) / size), float(passed), sure)
+        )
 
     def _prepared(self, sums: Sums) -> Prepared:
         covariance = replace(self.further.covariance, sums=sums)

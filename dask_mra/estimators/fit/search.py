@@ -98,7 +98,7 @@ class Search:
         return self.likeliest(starts, SCOUTING_STEPS)
 
     def _covariance_starts(self) -> list[MomentModel]:
-        """The incumbents, of either sign; or else the few guesses that fit best under normal shifts."""
+        """Those that fit best: of some guesses if the covariance stands alone, and else of the incumbents."""
         target = self.target
         assert target.further
         if target.further.alone:
@@ -113,7 +113,7 @@ class Search:
             if not target.noise.free and len(starts) < 2:
                 signal = RoughEstimator(self.prepared.core, _START_ROUNDS).signal(_START_ETAS[1])
                 starts.append(placed(MomentModel(target, (self.shape(signal),)).with_terms(Term.OFFSET)))
-            starts.append(starts[0].negated())
+            starts = sorted([*starts, starts[0].negated()], key=lambda start: MomentFit(start).chi_square)[:2]
         return [self.solve(start, 2, open_steps=2).model for start in starts]
 
     def likeliest(self, starts: Sequence[MomentModel], steps: int) -> MomentFit:

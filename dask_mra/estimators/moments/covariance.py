@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
-from scipy.sparse import coo_array
+from scipy.sparse import coo_array, hstack, vstack
 
 from ...model.grid import Grid
 from ...model.sums import BISPECTRUM, POWER, SECOND_MOMENT, SPECTRUM, Sums
@@ -64,6 +64,18 @@ class Diagonals:
     def variances(self, power: np.ndarray) -> np.ndarray:
         """Of each entry for one normal observation with this power: E |error|²."""
         return self.products(power) * (1 + (self.first == -self.second))
+
+    def by_mean(self, mean: np.ndarray) -> Any:
+        """The sparse derivative of the parts of mean[k]·conj mean[l] by those of the mean's own entries."""
+        count, ones = int(self.is_mean.sum()), np.ones(len(mean))
+        k, other, rows = self.first, np.abs(self.second), np.arange(len(self.d))
+        by_first, by_second = self.products(ones, mean, 0), mean[k]
+        in_first, in_second = k <= count, (other > 0) & (other <= count)
+        places = np.r_[rows[in_first], rows[in_second]], np.r_[k[in_first], other[in_second]] - 1
+        by_real = np.r_[by_first[in_first], by_second[in_second]]
+        by_imag = 1j * np.r_[by_first[in_first], -(np.sign(self.second) * by_second)[in_second]]
+        matrix = hstack([coo_array((each, places), (len(rows), count)) for each in (by_real, by_imag)])
+        return vstack([matrix.real, matrix.imag]).tocsr()
 
     def means(self, entries: np.ndarray) -> np.ndarray:
         """The half spectrum of the mean among some entries; 0 at ω = 0 and beyond the diagonals."""
@@ -179,4 +191,6 @@ def real_parts(entries: np.ndarray) -> np.ndarray:
 
 
 def from_parts(parts: np.ndarray) -> np.ndarray:
-    return parts[: len(parts) // 2] + 1j * parts[len(parts) // 2 :]
+    entries = np.empty_like(parts[: len(parts) // 2], complex)
+    entries.real, entries.imag = np.split(parts, 2)
+    return entries

@@ -76,7 +76,7 @@ class Copies:
         triples += grouped_products(spectra[a] * third, b, design)
         triples += grouped_products((spectra[a] * spectra[b] * weights).conj(), c, design).conj()
         power = 2 * ((self.spectra.conj() * weights)[:, None] @ self._design)[:, 0].real
-        further = self.shifted and self.shifted.by_signal(weights)
+        further = self.shifted.by_signal(weights) if self.shifted else None
         return target.stack(triples, power, weights @ self._design[0].real, further)
 
     def by_shifts(self) -> np.ndarray:
@@ -108,7 +108,7 @@ class Copies:
             self.target.triples(self.target.centred(spectra)),
             spectra.real**2 + spectra.imag**2,
             spectra[0].real,
-            self.shifted and self.shifted.by_node,
+            self.shifted.by_node if self.shifted else None,
         )
 
     def _apply_design(self, values: np.ndarray) -> np.ndarray:
@@ -128,7 +128,7 @@ class Copies:
             triples,
             2 * (spectra.conj() * slope).real,
             slope[0].real,
-            self.shifted and self.shifted.by_scale(),
+            self.shifted.by_scale() if self.shifted else None,
         )
 
 

@@ -107,7 +107,7 @@ class MomentModel:
             replace(
                 s,
                 signal=lattice.evaluate(s.signal, target.lattice.x),
-                shifts=further and s.shifts and s.shifts.on(further.diagonals),
+                shifts=s.shifts.on(further.diagonals) if further and s.shifts else None,
             )
             for s in self.shapes
         ]
@@ -161,9 +161,8 @@ class MomentModel:
         ]
         jacobian = np.column_stack([*columns, *map(self._by_term, self.loose)])
         if further := self.target.further:
-            entries, rows, mean = further.diagonals, self.target.further_rows, self.mean_row[:, None]
-            moves = entries.means(from_parts(jacobian[rows]))
-            jacobian[rows] -= real_parts(entries.products(moves, mean, 0) + entries.products(mean, moves, 0))
+            entries, rows = further.diagonals, self.target.further_rows
+            jacobian[rows] -= entries.by_mean(self.mean_row) @ jacobian[rows][np.tile(entries.is_mean, 2)]
         return jacobian
 
     def _by_term(self, term: Term) -> np.ndarray:

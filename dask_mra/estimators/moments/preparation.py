@@ -170,7 +170,9 @@ class Prepared:
     def entries(self, sums: Sums) -> np.ndarray:
         """The target's entries as some of the observations give them."""
         moments = centre_for_noise(mean_moments(sums, self.grid, self.unit), self.moments.noise)
-        further = self._further and Covariance(sums, self.grid, self.unit).at(self._further.diagonals)
+        further = (
+            Covariance(sums, self.grid, self.unit).at(self._further.diagonals) if self._further else None
+        )
         return self.target.entries(self._narrowed(moments), further)
 
     @cached_property

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy.ndimage import gaussian_filter
+from scipy.ndimage import gaussian_filter, label
 
 from ...model.algebra import grouped_products
 from ...model.lattice import Lattice
@@ -60,6 +60,11 @@ class Shifts:
     def mean_and_spread(self) -> tuple[float, float]:
         """In points. The density is blurred against ringing, and that blur's variance is taken off."""
         shifts, density, blur = self._blurred()
+        # Far out, a ripple would outweigh the rest. No density is negative, so its lowest point sizes those.
+        runs, _ = label(density > 0)
+        clear = np.unique(runs[density >= min(-2 * density.min(), density.max())])
+        density = density * np.isin(runs, clear[clear > 0])
+        density /= density.sum()
         mean = float(density @ shifts)
         return mean, math.sqrt(max(density @ (shifts - mean) ** 2 - blur**2, 0))
 

@@ -95,12 +95,12 @@ class Target:
 
     @cached_property
     def values(self) -> np.ndarray:
-        return self.entries(self.moments, self.further and self.further.values)
+        return self.entries(self.moments, self.further.values if self.further else None)
 
     @cached_property
     def order(self) -> np.ndarray:
         """The order of the moment that each entry belongs to."""
-        further = self.further and (2 - self.further.diagonals.is_mean) * (1 + 1j)
+        further = (2 - self.further.diagonals.is_mean) * (1 + 1j) if self.further else None
         return self.stack(
             np.full(len(self.a), 3 + 3j), np.full(len(self.moments.power), 2.0), np.array(1.0), further
         )
