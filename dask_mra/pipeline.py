@@ -166,9 +166,11 @@ def recover(
     method
         "auto" fits the moments of all the data and then, given a source, maximises the likelihood on as
         much of it as is affordable. "fit" and "likelihood" are those two stages; the second then reads
-        all rows. "aps" and "fm" are the paper's estimator with either inversion, and "aps-no-unbias" and
-        "fm-no-unbias" its baselines. Or your own: a function of the totals, an `Estimator`, or the
-        place of either, as "module:function" or "file.py:function".
+        all rows. "moments" is the fit with the covariance too, which needs far fewer faint rows; "auto"
+        uses it where the sums hold one, and sums one for a large source. "aps" and "fm" are the paper's
+        estimator with either inversion, and "aps-no-unbias" and "fm-no-unbias" its baselines. Or your own:
+        a function of the totals, an `Estimator`, or the place of either, as "module:function" or
+        "file.py:function".
     shapes
         How many shapes to separate, or "auto" to find up to six. The result then has a leading dimension
         `component`. By default it gives the commonest shape alone.

@@ -55,7 +55,9 @@ class Job:
         self._check_exports_suit(source.grid)
         if self.estimator.checkpoints:
             self.folder.check_checkpoint()
-        statistics = [*self.estimator.statistics_for(source), *(self.statistics or [])]
+        is_new = find_store(files.locate(sums)) is None  # an old one gains only what the method must have
+        read = self.estimator.statistics_for(source) if is_new else self.estimator.statistics
+        statistics = [*read, *(self.statistics or [])]
         options = SumOptions.of(source, statistics, chunk_size, self.band_limit)
         self.folder.check_free_for([planned := plan_store(source, sums, options)])
         say(description, bool(description))

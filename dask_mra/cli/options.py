@@ -173,7 +173,7 @@ Noise = Annotated[
 ]
 NoiseVariable = Annotated[str | None, _known("Which array of --noise to take.", metavar="NAME")]
 
-_METHODS = "auto, fit, likelihood, aps, fm, aps-no-unbias or fm-no-unbias; or your own, as file.py:function."
+_METHODS = "auto, fit, moments, likelihood, aps, fm, aps-no-unbias, fm-no-unbias, or your file.py:function."
 Method = Annotated[str, _recovery(_METHODS, metavar="NAME")]
 SimulatedMethod = Annotated[
     str | None, _recovery(_METHODS, show_default="fit; auto with --rotations", metavar="NAME")

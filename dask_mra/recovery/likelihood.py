@@ -9,6 +9,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from dask_mra.datasets.diagnostics import diagnostics_of
+from dask_mra.estimators.shared.diagnostics import Doubt
+
 from ..datasets.attributes import grid_of, group_of_data, settings_of
 from ..datasets.estimates import estimates_of
 from ..datasets.results import with_estimates, without_pulse
@@ -21,6 +24,9 @@ from .request import Request
 
 _log = logging.getLogger(__name__)
 _OF_OLD_RESULTS = ("strays", "train")  # options that a model now stands for
+
+# As rows grow faint, their likelihood tends to a fit of their lowest moments (Katsevich and Bandeira, 2023).
+_ALL_IN_THE_MOMENTS = 1.5
 
 
 class Maximiser(ABC):
@@ -62,6 +68,11 @@ class Maximiser(ABC):
 def fit_then_likelihood(problem: Problem, everything: bool) -> xr.Dataset:
     with problem.kind.maximiser(problem.request, everything) as maximiser:
         fit = maximiser.start(problem)
+        if "background" in fit:  # the likelihood would take it for a part of the pulse
+            return problem.kind.fit(problem) if maximiser.is_final else fit
+        if not maximiser.is_final and _row_clarity(fit) < _ALL_IN_THE_MOMENTS:
+            _log.info("the rows are so faint that the likelihood has nothing to add to their moments")
+            return fit
         improved = _maximised(maximiser, fit)
     if maximiser.is_final or not _fit_stands(fit, improved):
         return improved
@@ -100,16 +111,33 @@ def _maximised(maximiser: Maximiser, start: xr.Dataset) -> xr.Dataset:
     )
 
 
+def _row_clarity(fit: xr.Dataset) -> float:
+    """The standard errors by which a row's pulse would stand out were its place known.
+
+    This is infinite unless the fit has read the covariance, and has no doubt that more rows would leave.
+    """
+    if fit.attrs["method"] != "moments" or {each.kind for each in diagnostics_of(fit)} - {Doubt.UNCERTAIN}:
+        return np.inf
+    ratios = (fit["fitted_power"] / fit["noise_power"] - 1).sum() / np.nan_to_num(fit["occupancy"], nan=1)
+    return float(np.sqrt(np.abs(ratios)))
+
+
 def _fit_stands(fit: xr.Dataset, improved: xr.Dataset) -> bool:
-    """Whether the fit, which saw more data, is in no doubt, is the more precise, and is borne out."""
+    """Whether the fit, which saw more data, is in no doubt, is the more precise, and is borne out.
+
+    Where no row shows its pulse, it is the likelihood that must be borne out.
+    """
     fits, others, group = estimates_of(fit, 1.0), estimates_of(improved, 1.0), group_of_data(fit)
-    stands = (
-        not fits[0].diagnostics
-        and len(fits) == len(others)
-        and all(
-            one.error < other.error and group.error(one.signal, other.signal) < Z_BOUND * other.error
-            for one, other in zip(fits, others, strict=True)
-        )
-    )
+    pairs = list(zip(fits, others, strict=True)) if len(fits) == len(others) else []
+    finer = [one.error < other.error for one, other in pairs]
+    apart = [
+        group.error(one.signal, other.signal) / (Z_BOUND * max(one.error, other.error))
+        for one, other in pairs
+    ]
+    agree = bool(pairs) and all(each < 1 for each in apart)
+    if _row_clarity(fit) < Z_BOUND:
+        stands = all(finer) or not agree
+    else:
+        stands = not fits[0].diagnostics and all(finer) and agree
     _log.info("the result is that of the %s", "fit to all the data" if stands else "likelihood")
     return stands

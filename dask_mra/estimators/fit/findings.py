@@ -24,12 +24,13 @@ _MAIN_BAND = 0.3  # of the peak: where the pulses' power is known well enough to
 
 @dataclass(frozen=True, eq=False)
 class Pattern:
-    """A fixed pattern. Its `size`, and the `error` that it passes on, are relative to the pulse, whose sign
-    may not be `sure`.
+    """A fixed pattern, with the relative error that it causes if left in, its `harm`, and if taken out.
+
+    The pulse's sign may then not be `sure`.
     """
 
     values: np.ndarray
-    size: float
+    harm: float
     error: float
     sure: bool
 

@@ -83,7 +83,7 @@ def _better(joint: Findings, plain: Findings) -> Findings:
     the fit without it stands, and only the shifts are taken. So it does beside a pattern that does it less
     harm than the pattern's removal would.
     """
-    harm = joint.pattern.size if joint.pattern else 0.0
+    harm = joint.pattern.harm if joint.pattern else 0.0
     if joint.uncertainty.misfit > GOOD_MISFIT * max(plain.uncertainty.misfit, 1):
         _log.info("the covariance does not suit the model, so the fit does without it")
         return replace(plain, shifts_from=joint)

@@ -110,9 +110,9 @@ class PatternSearch:
         error = np.linalg.norm(assess(fit).modes[int(np.argmax(model.logits))]) / (
             np.linalg.norm(signal) or 1.0
         )
-        passed = min(np.linalg.norm(mean) / size, 1) * error
+        share, relative = min(np.linalg.norm(mean) / size, 1), np.linalg.norm(values) / size
         return replace(
-            found, pattern=Pattern(values, float(np.linalg.norm(values) / size), float(passed), sure)
+            found, pattern=Pattern(values, float(relative * (share + relative)), float(share * error), sure)
         )
 
     def _prepared(self, sums: Sums) -> Prepared:
