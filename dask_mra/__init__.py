@@ -7,13 +7,9 @@ from .base.version import __version__
 
 if TYPE_CHECKING:
     from . import paper, plot
-
-    pass
     from .api.align import align
+    from .api.asymptotic_sums import asymptotic_sums
     from .api.detect import detect
-    from .recovery.estimator import Estimator
-
-    pass
     from .api.refine import refine
     from .api.relative_error import relative_error
     from .api.samples_needed import samples_needed
@@ -21,7 +17,8 @@ if TYPE_CHECKING:
     from .base.errors import InputError, ResultWarning
     from .images.sources.recorded import Images
     from .images.sources.simulated import SimulatedImages
-    from .pipeline import total
+    from .pipeline import accumulate, recover, total
+    from .recovery.estimator import Estimator
     from .sources.recorded.observations import Observations
     from .sources.simulated.generated import Generated
     from .sources.simulated.simulation import Simulation
@@ -43,6 +40,7 @@ __all__ = [
     "__version__",
     "accumulate",
     "align",
+    "asymptotic_sums",
     "detect",
     "paper",
     "plot",
@@ -69,6 +67,7 @@ _HOMES = {
     "Simulation": "sources.simulated.simulation",
     "accumulate": "pipeline",
     "align": "api.align",
+    "asymptotic_sums": "api.asymptotic_sums",
     "detect": "api.detect",
     "recover": "pipeline",
     "refine": "api.refine",

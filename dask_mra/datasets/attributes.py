@@ -18,12 +18,12 @@ FORMAT_VERSION = 2
 def make_attrs(kind: str, grid: AnyGrid, settings: Mapping[str, Any]) -> dict[str, Any]:
     """A dataset's attributes. The settings are one JSON string, which every file format can hold.
 
-    The η and the law of a simulation also stand on their own.
+    The η and the law of a simulation also stand on their own, and so does the mark of drawn sums.
     """
     text = json.dumps({**settings, "grid": asdict(grid)}, allow_nan=False, default=lambda value: value.item())
     attrs = {"kind": kind, "format_version": FORMAT_VERSION, "dask_mra_version": __version__}
     truth = {f"true_{key}": settings[key] for key in ("eta", "law") if settings.get(key) is not None}
-    return attrs | {"settings": text} | truth
+    return attrs | {"settings": text} | truth | ({"asymptotic": 1} if settings.get("asymptotic") else {})
 
 
 def parse_attrs(attrs: Mapping[str, Any], what: str = "the dataset") -> tuple[Any, dict[str, Any]]:

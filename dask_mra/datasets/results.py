@@ -63,9 +63,9 @@ def with_estimates(
         .drop_vars(["true_signal", "proportion", "scale_density", "background"], errors="ignore")
         .assign_coords(label(schema, {"scale": scales}, grid))
     )
-    result = base.assign(
-        variables | label(schema, _in_common(estimates, grid, unit) | dict(counts or {}), grid)
-    )
+    common = _in_common(estimates, grid, unit) | dict(counts or {})
+    common |= {"asymptotic": True} if "asymptotic" in base.attrs else {}
+    result = base.assign(variables | label(schema, common, grid))
     laws = {each.law.name for each in estimates}
     result.attrs = make_attrs("result", grid, settings_of(base) | {"recovery": recovery}) | {
         "method": recovery["method"],

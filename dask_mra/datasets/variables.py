@@ -99,6 +99,7 @@ RESULT = {
     "misfit": Variable((), "squared residual of the moment fit over what chance explains"),
     "mismatch": Variable((), "share of the moments that neither their fit nor chance explains"),
     "converged": Variable((), "whether the iteration converged"),
+    "asymptotic": Variable((), "whether the sums were drawn from their central limit"),
     "signal_error": Variable((), "relative error of the signal"),
     "bispectrum_error": Variable((), "relative error of the bispectrum"),
 }

@@ -6,6 +6,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from scipy.linalg import eigh_tridiagonal
 from scipy.special import ndtr, roots_legendre
 
 from ..base.errors import InputError, check_choice, check_size
@@ -39,6 +40,26 @@ class Law:
         centres, edges = _legendre_cells(count)
         low, span = self.scales[0], self.scales[-1] - self.scales[0]
         return low + span * centres, np.diff(np.interp(low + span * edges, self.scales, self.cdf))
+
+    def gauss_nodes(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """The law's own Gaussian rule, which is exact for polynomials of a degree below 2·`count`.
+
+        Stieltjes's recurrence on a fine table of the law gives the matrix of Golub and Welsch.
+        """
+        if self.eta == 0:
+            return self.nodes(count)
+        edges = np.union1d(self.scales, np.linspace(self.scales[0], self.scales[-1], 8 * count + 1))
+        roots, weights = roots_legendre(4)
+        x = (edges[:-1, None] + np.diff(edges)[:, None] * (roots + 1) / 2).ravel()
+        last = np.sqrt(np.outer(np.diff(np.interp(edges, self.scales, self.cdf)), weights / 2)).ravel()
+        before, means, norms = 0 * last, [], [0.0]
+        for _ in range(count):
+            means.append(x @ last**2)
+            following = (x - means[-1]) * last - norms[-1] * before
+            norms.append(np.linalg.norm(following))
+            before, last = last, following / norms[-1]
+        scales, vectors = eigh_tridiagonal(means, norms[1:-1])
+        return scales, vectors[0] ** 2
 
 
 def make_law(law: Any, eta: float | None) -> Law:

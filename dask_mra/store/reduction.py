@@ -81,6 +81,8 @@ def _check_tables(tables: list[SumsTable]) -> None:
         raise InputError(
             "there are no finished chunks with observations to add up; select some, or resume the run"
         )
+    if len({"asymptotic" in table.settings for table in tables}) > 1:
+        raise InputError("some of these sums are drawn and others are real; add up each sort by itself")
     for table in tables:
         mine, first = asdict(table.contents.grid), asdict(tables[0].contents.grid)
         if differences := [

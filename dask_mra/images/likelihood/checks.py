@@ -24,15 +24,15 @@ def check_object(found: Expectation) -> Iterator[Diagnostic]:
     if shape.variety > LEAST_DISTANCE:
         remedy = "" if found.model.group.rotations else "rotations (--rotations) if it may turn, or "
         yield Doubt.VARIED_IMAGES(variety=shape.variety, remedy=remedy)
-    if found.model.group.rotations and (hidden := _hidden_asymmetry(shape)) > LEAST_DISTANCE:
+    if found.model.group.rotations and (hidden := hidden_asymmetry(shape, Z_SINGLE)) > LEAST_DISTANCE:
         yield Doubt.UNKNOWN_ANGLES(hidden=min(hidden, 1))
     if grid.disc.spacing > 1 and object_band(grid.component.signal, LOST_ENERGY) > _EDGE * grid.disc.band:
         yield Doubt.COARSE_OBJECT(spacing=grid.disc.spacing)
 
 
-def _hidden_asymmetry(shape: ShapeStatistics) -> float:
-    """The relative size up to which the object may have one that these images do not show.
+def hidden_asymmetry(shape: ShapeStatistics, errors: float) -> float:
+    """The relative size up to which the object may have one that these images show by under so many `errors`.
 
     At unknown angles it has no mean. It only adds variance, which must stand out from that of the noise.
     """
-    return float(np.sqrt(Z_SINGLE * np.sqrt(2 * _MODES / shape.count) / shape.grid.mean_energy))
+    return float(np.sqrt(errors * np.sqrt(2 * _MODES / shape.count) / shape.grid.mean_energy))

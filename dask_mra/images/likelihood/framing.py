@@ -7,6 +7,8 @@ from typing import cast
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
+from dask_mra.images.likelihood.checks import hidden_asymmetry
+
 from ...estimators.likelihood.expectation import ShapeStatistics
 from ...estimators.likelihood.framing import at_average_scale
 from ...estimators.shared.estimate import Estimate
@@ -45,6 +47,10 @@ def recentred(component: Component, group: Plane, least: float = _OFF_CENTRE) ->
 def framed_object(model: Model, component: Component, shape: ShapeStatistics) -> tuple[Component, Estimate]:
     group = model.group
     errors = cast(ObjectGrid, shape.grid).rendered(np.linalg.norm(shape.error_modes(), axis=1))
+    if group.rotations:
+        # The prior was fitted to this object, and so misses what it lacks. Angles may hide as much again.
+        found = np.linalg.norm(errors) / (np.linalg.norm(component.signal) or 1.0)
+        errors = errors * np.hypot(1, min(hidden_asymmetry(shape, 1.0) / (found or 1.0), 1))
     component, scale = at_average_scale(component, group)
     std = np.abs(group.moved(errors, centre_of_object(component.signal)[0], scale))
     component = recentred(component, group, 0.0)

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dask_mra.sources.simulated.copies import Nodes
+
 from ...model.laws import make_law
 from ...sources.simulated.copies import ANGLES, SCALES, SHIFTS, Y_SHIFTS, Simulated
 from ...sources.simulated.shapes import SHIFT_REACH, digest, mixture, mixture_name
@@ -94,6 +96,17 @@ class SimulatedImages(Simulated):
 
     def _signal_digest(self) -> str:
         return digest(self.truth, *(on_pixels(picture, self.grid, 0.773) for picture in self._pictures))
+
+    def _pose_nodes(self) -> list[Nodes]:
+        side = max(self.grid.shape)
+        turns = side | 1 if self.rotations else 1  # odd, or the grid's own quarter turns would repeat them
+        angles = 2 * np.pi * np.arange(turns) / turns, np.full(turns, 1 / turns)
+        shifts = [self._shift_nodes(each, 2) for each in self.grid.shape]
+        return [self.law.gauss_nodes(max(side // 2, 12)), angles, *shifts]
+
+    def _posed(self, component: int, *poses: np.ndarray) -> np.ndarray:
+        scales, angles, *shifts = poses
+        return copies_of(self._pictures[component], self.grid, np.column_stack(shifts), scales, angles)
 
     def _blocks(self, start: int, stop: int) -> Iterator[np.ndarray]:
         for first in range(start, stop, self.grid.block):

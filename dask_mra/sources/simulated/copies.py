@@ -1,10 +1,15 @@
 """What simulated rows and simulated images share: seeded noise, a law of scales, and a mixture."""
 
+import math
 from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any, Self
 
 import numpy as np
+from scipy.special import roots_legendre
+
+from dask_mra.base.errors import InputError
+from dask_mra.sources.simulated.shapes import SHIFT_REACH
 
 from ...base.errors import check_count
 from ...model.blocks import Block, Blocks, Part
@@ -14,6 +19,9 @@ from . import draws
 from .shapes import digest
 
 SHIFTS, SCALES, NOISE, COMPONENTS, Y_SHIFTS, ANGLES = range(6)  # the random streams
+_MOST_QUADRATURE = 2**33  # values in all its copies: a few minutes' work
+
+Nodes = tuple[np.ndarray, np.ndarray]  # values, and weights that add up to 1
 
 
 class Simulated:
@@ -42,6 +50,10 @@ class Simulated:
     def eta(self) -> float:
         return self.law.eta
 
+    @property
+    def settings(self) -> dict[str, Any]:
+        raise NotImplementedError
+
     def part(self, start: int, stop: int) -> Part:
         return partial(self._blocks, start, stop)
 
@@ -60,6 +72,34 @@ class Simulated:
         """Which signal each of the observations `start` to `stop` holds, for scoring only."""
         edges = np.cumsum(self.proportions[:-1])
         return np.searchsorted(edges, self._uniform(COMPONENTS, start, stop), "right")
+
+    def quadrature(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Blocks of noiseless copies with their weights, whose sum stands for the mean over all poses."""
+        values, weights = zip(*self._pose_nodes(), strict=True)
+        sizes = [len(each) for each in values]
+        if (count := math.prod(sizes)) * self.grid.points > _MOST_QUADRATURE:
+            raise InputError(
+                f"the expected sums of these observations take {count:,} copies, beyond the limit of "
+                f"{_MOST_QUADRATURE // self.grid.points:,}; use fewer points, or sum with accumulate"
+            )
+        for component, share in enumerate(self.proportions):
+            for first in range(0, count, self.grid.block):
+                at = np.unravel_index(np.arange(first, min(first + self.grid.block, count)), sizes)
+                poses = [each[index] for each, index in zip(values, at, strict=True)]
+                weight = math.prod(each[index] for each, index in zip(weights, at, strict=True))
+                yield self._posed(component, *poses), share * np.asarray(weight)
+
+    def _pose_nodes(self) -> list[Nodes]:
+        """For each coordinate of a pose."""
+        raise NotImplementedError
+
+    def _posed(self, component: int, *poses: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
+
+    def _shift_nodes(self, points: int, density: float) -> Nodes:
+        """Along an axis of so many points. Aliasing varies within a point, so each gets several nodes."""
+        roots, weights = roots_legendre(round(density * 2 * SHIFT_REACH * points) + 8)
+        return roots * SHIFT_REACH * points * self.grid.spacing, weights / 2
 
     def _blocks(self, start: int, stop: int) -> Iterator[np.ndarray]:
         raise NotImplementedError

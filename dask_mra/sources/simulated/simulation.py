@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dask_mra.sources.simulated.copies import Nodes
+
 from ...base.errors import InputError, ResultWarning
 from ...model.blocks import BLOCK
 from ...model.laws import make_law
@@ -108,6 +110,19 @@ class Simulation(Simulated):
     def _signal_digest(self) -> str:
         between = self._truths if self.grid.cyclic else [f(self.grid.x * 0.773) for f in self._shapes]
         return digest(self._truths, *between)
+
+    def _pose_nodes(self) -> list[Nodes]:
+        points = self.grid.points
+        whole = np.arange(points) * self.grid.spacing, np.full(points, 1 / points)
+        scales = self.law.gauss_nodes(int(np.clip(points // 4, 48, 256)))
+        return [scales, whole if self.grid.cyclic else self._shift_nodes(points, 4)]
+
+    def _posed(self, component: int, *poses: np.ndarray) -> np.ndarray:
+        (scales, shifts), columns = poses, self._occupied_columns()
+        copies = self._copies(component, shifts, scales, columns)
+        block = np.zeros((len(copies), self.grid.points), copies.dtype)
+        block[:, columns] = copies
+        return block
 
     def _blocks(self, start: int, stop: int) -> Iterator[np.ndarray]:
         columns = self._occupied_columns()
