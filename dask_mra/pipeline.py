@@ -114,8 +114,8 @@ def total(sums: Any, *more: Any, client: Any = None) -> xr.Dataset:
     Parameters
     ----------
     sums, *more
-        Each a dataset of sums (any selection of its chunks), the path of a store, or totals; or a
-        list of these. Several must share their grid, and no observation.
+        Each a dataset of sums (any selection of its chunks), the path of a store, totals, or the folder
+        of a sweep's sums; or a list of these. Several must share their grid, and no observation.
     client
         A Dask client; by default the current one, and threads where there is none.
 

@@ -235,5 +235,5 @@ Scheduler = Annotated[str | None, _running("A Dask scheduler's address, or its f
 Config = Annotated[
     str, typer.Argument(metavar="CONFIG.toml", help="The signals, sizes and methods to sweep.")
 ]
-Folder = Annotated[str, typer.Argument(metavar="DIR", help="A run's folder, or its sums.zarr.")]
+Folder = Annotated[str, typer.Argument(metavar="DIR", help="The folder of a run or a sweep, or a sums.zarr.")]
 Check = Annotated[bool, _output("Read every row and test its checksums.", "--check")]

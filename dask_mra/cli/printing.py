@@ -69,11 +69,14 @@ def print_sweep(errors: "xr.Dataset", out: str, diagnostics: list[str], as_json:
     samples = int(errors["samples"].max())
     medians = errors["signal_error"].sel(samples=samples, drop=True).to_series()
     medians = medians.groupby([name for name in medians.index.names if name != "repeat"], sort=False).median()
+    drawn = "asymptotic" in errors.data_vars and bool(errors["asymptotic"].any())
     if as_json:
         records = medians.reset_index().to_dict("records")
-        print_json({"samples": samples, "median_errors": records, "warnings": diagnostics})
+        print_json(
+            {"samples": samples, "asymptotic": drawn, "median_errors": records, "warnings": diagnostics}
+        )
         return
-    print(f"Median signal error at {samples:,} observations")
+    print(f"Median signal error at {samples:,} observations" + ", from drawn sums" * drawn)
     print(medians.unstack("method", sort=False).to_string(float_format=_shown))
     print(f"Wrote the errors and the figures to {out}")
 

@@ -5,10 +5,13 @@ from typing import Any
 import numpy as np
 from rich.filesize import decimal
 
+from dask_mra.store.shelves import streams_folder
+
 from ..base.errors import InputError
 from ..store import files
 from ..store.chunk_files import DAMAGED, UNFINISHED, damage
 from ..store.lease import holder_of
+from ..store.shelves import SETTINGS
 from ..store.store import Store
 from .inputs import stores_among
 from .printing import print_json, print_table
@@ -16,10 +19,15 @@ from .where import Where
 
 
 def show_status(folder: str, check: bool, where: Where, as_json: bool) -> None:
+    if files.read(f"{files.locate(folder)}/{SETTINGS}") is not None:
+        from ..sweeps.progress import sweep_facts
+
+        found = sweep_facts(files.locate(folder))
+        print_json(found) if as_json else print_table(_sweep_in_words(found))
+        return
     if not (stores := stores_among([folder])):
         raise InputError(
-            f"there is no store of sums in {folder}; give the --out of simulate, recover or detect. "
-            "A sweep says what is left when it is run again"
+            f"there is no store of sums in {folder}; give the --out of simulate, recover, detect or sweep"
         )
     store = stores[0]
     with where.client(light=True) as client:
@@ -63,4 +71,26 @@ def _in_words(facts: dict[str, Any]) -> dict[str, Any]:
         "size": decimal(facts["bytes"]),
         "settings": "",
     }
-    return rows | {f"  {key}": value for key, value in facts["settings"].items() if value not in (None, "")}
+    return rows | _indented(facts["settings"])
+
+
+def _sweep_in_words(facts: dict[str, Any]) -> dict[str, Any]:
+    remedy = "; run its command again to finish it" * (facts["state"] == "unfinished")
+    rows = {"sweep": facts["sweep"], "state": facts["state"] + remedy}
+    if facts["recoveries"] is not None:
+        done, failed = facts["recoveries_done"], facts["recoveries_failed"]
+        rows["recoveries"] = f"{done:,} of {facts['recoveries']:,} done" + f", {failed:,} failed" * bool(
+            failed
+        )
+    rows |= {"size": decimal(facts["bytes"]), "settings": "", **_indented(facts["settings"])}
+    rows["sums"] = f"in {streams_folder(facts['sweep'])}"
+    for each in facts["sums"]:
+        about = [
+            f"{key} {value:,}" if key == "observations" else f"{key} {value}" for key, value in each.items()
+        ]
+        rows[f"  {each['folder'].rpartition('/')[2]}"] = ", ".join(about[1:])
+    return rows
+
+
+def _indented(settings: dict[str, Any]) -> dict[str, Any]:
+    return {f"  {key}": value for key, value in settings.items() if value not in (None, "")}

@@ -6,17 +6,25 @@ import xarray as xr
 from ..base.errors import InputError
 from ..model.trends import log_slope
 
+NOT_RUN = "not run: "  # begins the failure of a method that cannot use drawn sums
+BOUNDS = ("known_alignment_bound", "cramer_rao_bound")
 _OLD_NO_SIGNAL = "no signal stands out"  # how releases up to 0.2 said it, among the warnings
 
 
 def found_nothing(sweep: xr.Dataset, variable: str) -> xr.DataArray:
     """Where a variable's value says nothing, as its recovery found no signal."""
-    if variable != "known_alignment_bound":
+    if variable not in BOUNDS:
         if "no_signal" in sweep:
             return sweep["no_signal"].fillna(False).astype(bool)
         if "warnings" in sweep:
             return sweep["warnings"].astype(object).str.contains(_OLD_NO_SIGNAL)
     return xr.zeros_like(sweep[variable], bool)
+
+
+def has_failed(sweep: xr.Dataset) -> xr.DataArray:
+    """Where a recovery was tried in vain."""
+    reasons = sweep["failure"].fillna("").astype(str)
+    return (reasons != "") & ~reasons.str.startswith(NOT_RUN)
 
 
 def slopes_of(sweep: xr.Dataset, variable: str) -> dict[str, xr.DataArray]:

@@ -154,10 +154,14 @@ SWEEP = {
     "failure": Variable(SWEEP_DIMS, "why the recovery failed"),
     "no_signal": Variable(SWEEP_DIMS, "whether the recovery found no signal"),
     "seconds": Variable(SWEEP_DIMS, "processor time of the recovery and of its sums, in seconds"),
+    "asymptotic": Variable(("samples",), RESULT["asymptotic"].long_name),
     "recovered_signal": Variable((*SWEEP_DIMS, "x"), RESULT["signal"].long_name),
     "true_signal": Variable(("signal", "x"), _TRUTH.long_name),
     "known_alignment_bound": Variable(
         ("signal", "sigma", "samples", "repeat"),
         "bound on the signal error, reached with every shift and scale known",
+    ),
+    "cramer_rao_bound": Variable(
+        ("signal", "sigma", "samples", "repeat"), "Cramér–Rao bound on the signal error"
     ),
 }

@@ -10,6 +10,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from dask_mra.datasets.sweeps import has_failed
+from dask_mra.plot.style import mark_drawn
+
 from ..base.errors import InputError, check_choice
 from ..datasets.sweeps import found_nothing
 from ..model.trends import log_slope, logarithm, mean_and_error
@@ -38,7 +41,10 @@ _X_LABELS = {
     "true_eta": "spread of the scale η",
     "band_limit": "band limit",
 }
-_BOUND, _BOUND_LOOK = "known_alignment_bound", {"color": TRUTH, "marker": "_", "ls": ":"}
+_BOUNDS: dict[str, tuple[str, dict[str, Any]]] = {
+    "cramer_rao_bound": ("bound: Cramér–Rao", {"color": TRUTH, "marker": "", "ls": "-", "lw": 1}),
+    "known_alignment_bound": ("bound: alignment known", {"color": TRUTH, "marker": "_", "ls": ":"}),
+}
 
 
 def errors(
@@ -127,10 +133,13 @@ class _Panels:
 
     def draw(self, cell: xr.Dataset, ax: Axes) -> None:
         curves = [self._curve(cell.sel({"method": method}), method) for method in self.looks]
-        if self.variable == "signal_error" and _BOUND in cell and self.x != "seconds":
-            bound = self._table(cell[_BOUND].broadcast_like(cell[self.variable]).isel(method=0))
-            never = np.zeros(bound.shape, bool)
-            curves.append(_Curve(["bound: alignment known"], _BOUND_LOOK, curves[0].x, bound, never, never))
+        for name, (words, look) in _BOUNDS.items():
+            if self.variable == "signal_error" and name in cell and self.x != "seconds":
+                bound = self._table(cell[name].broadcast_like(cell[self.variable]).isel(method=0))
+                never = np.zeros(bound.shape, bool)
+                curves.append(_Curve([words], look, curves[0].x, bound, never, never))
+        if self.x != "seconds":  # drawn sums have none
+            mark_drawn(ax, cell, self.x)
         self.curves.append([curve for curve in curves if np.isfinite(curve.kept).any()])
         for curve in self.curves[-1]:
             (_draw_band if self.in_logs else _draw_bars)(ax, curve)
@@ -161,7 +170,7 @@ class _Panels:
 
     def _curve(self, cell: xr.Dataset, method: str) -> _Curve:
         values = self._table(cell[self.variable])
-        failed = self._table(cell["failure"]) != "" if "failure" in cell else np.zeros(values.shape, bool)
+        failed = self._table(has_failed(cell)) if "failure" in cell else np.zeros(values.shape, bool)
         x = cell[self.along].values.astype(float)
         x = _geometric_means(self._table(cell["seconds"])) if self.x == "seconds" else x
         nothing = self._table(found_nothing(cell, self.variable))

@@ -9,6 +9,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from dask_mra.plot.style import mark_drawn
+
 from ..base.errors import InputError
 from ..datasets.attributes import group_of_data
 from .pages import signal
@@ -40,6 +42,7 @@ def recoveries(sweep: xr.Dataset, *, ax: Axes | None = None) -> Figure:
         ]
         if results:
             signal(*results, ax=ax)
+            mark_drawn(ax, cell)
 
     sweep = with_all_dims(checked(sweep, "recovered_signal", "sweep"))
     looks = method_looks(sweep["method"].values.tolist())
@@ -49,7 +52,8 @@ def recoveries(sweep: xr.Dataset, *, ax: Axes | None = None) -> Figure:
 
 def _a_signal_a_shape(sweep: xr.Dataset) -> xr.Dataset:
     """Each shape of a mixture as a signal of its own, with its own error, or NaN where it was not found."""
-    sweep = sweep[["recovered_signal", "true_signal"]].compute(scheduler="synchronous")
+    marks = [name for name in sweep.data_vars if name == "asymptotic"]
+    sweep = sweep[["recovered_signal", "true_signal", *marks]].compute(scheduler="synchronous")
     score, dims, signals = group_of_data(sweep).error, position_dims(sweep), []
     for place, name in enumerate(sweep["signal"].values):
         shapes = sweep.isel(signal=[place]).dropna("component", subset=["true_signal"])
@@ -58,7 +62,7 @@ def _a_signal_a_shape(sweep: xr.Dataset) -> xr.Dataset:
             pair = shape["recovered_signal"], shape["true_signal"]
             shape["signal_error"] = xr.apply_ufunc(score, *pair, input_core_dims=[dims] * 2, vectorize=True)
             signals.append(shape.assign_coords(signal=[f"{name}, shape {number}" if count > 1 else name]))
-    return xr.concat(signals, "signal")
+    return xr.concat(signals, "signal", data_vars="all")
 
 
 def draw_facets(

@@ -7,6 +7,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from dask_mra.plot.style import mark_drawn
+
 from ..datasets.estimates import shapes_of
 from ..datasets.variables import BAND_STDS
 from ..model.scores import shifted
@@ -40,6 +42,8 @@ def draw_signals(ax: Axes, results: Sequence[xr.Dataset], frames: Sequence[Frame
         for k, frame in enumerate(frames):
             name = "" if k else "truth"
             ax.plot(*frame.curve(frame.reference), color=TRUTH, lw=1, dashes=(3, 2), label=name, zorder=3)
+    for result in [each for each in results if "asymptotic" in each.data_vars][:1]:
+        mark_drawn(ax, result)
     x, values = results[0]["x"], results[0]["signal"]
     finish(ax, xlim=view_of(frames), xlabel=label("x", x), ylabel=label("signal", values))
 

@@ -169,3 +169,17 @@ def checked(dataset: Any, needs: str, maker: str) -> xr.Dataset:
             f"give the Dataset that {maker} returns"
         )
     return dataset
+
+
+def mark_drawn(ax: Axes, data: xr.Dataset, x: str = "") -> None:
+    """Say that sums were drawn from their central limit. Along `samples`, shade where they were."""
+    drawn = data.data_vars.get("asymptotic")
+    if drawn is None or drawn.dtype != bool or not drawn.any():
+        return
+    if x == "samples" and drawn.dims == (x,) and not drawn.all():
+        counts = drawn[x].values.astype(float)
+        first = np.sqrt(counts[~drawn.values].max() * counts[drawn.values].min())
+        ax.axvspan(first, counts.max(), color=DATA, alpha=0.1, lw=0)
+    ax.text(
+        0.98, 0.98, "drawn sums", color="0.35", size="small", ha="right", va="top", transform=ax.transAxes
+    )

@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from dask_mra.store.store import stored_attrs
+
 from ..base.errors import InputError
 from ..datasets.attributes import parse_attrs
 from ..datasets.sums import STATISTICS, contents_of
@@ -19,7 +21,8 @@ from ..sums.contents import Contents
 from ..sums.statistic import Summed
 from . import files
 from .chunk_files import DAMAGED, MARKER, UNFINISHED, damage
-from .provenance import Ranges, ranges_of
+from .provenance import Ranges, fingerprint, ranges_of
+from .shelves import CACHE, SETTINGS, CachedSums, streams_folder
 from .store import MAX_BATCH, batch_size, batches, is_resaved, open_store
 
 Loader = Callable[[], Iterator[Sums]]
@@ -59,7 +62,43 @@ def open_table(sums: Any) -> SumsTable:
     location = files.locate(sums)
     if is_resaved(location):
         return _dataset_table(xr.open_zarr(location, consolidated=False))
+    if cached := _cached_sums(location):
+        return _cached_table(cached)
     return _store_table(location)
+
+
+def _cached_sums(location: str) -> CachedSums | None:
+    """Those of a sweep: in the folder of one stream, or in its own if it has no other."""
+    if stored_attrs(location) is not None:
+        return None
+    if files.read(f"{location}/{SETTINGS}") is not None:
+        names = sorted(files.names(folder := streams_folder(location)))
+        if len(names) != 1:
+            raise InputError(
+                f"the sweep in {location} holds the sums of {len(names)} sets of observations; give one of "
+                f"the folders in {folder}, which dask-mra status lists"
+            )
+        location = f"{folder}/{names[0]}"
+    if (
+        (cached := CachedSums.find(location)) is None
+        and f"/{CACHE}/sums/" in location
+        and files.names(location)
+    ):
+        raise InputError(
+            f"an earlier release left the sums in {location} without their labels; run its sweep once more"
+        )
+    return cached
+
+
+def _cached_table(cached: CachedSums) -> SumsTable:
+    def loader(positions: np.ndarray, contents: Contents) -> Loader:
+        return partial(cached.read, [cached.spans[each] for each in positions], contents)
+
+    counts = np.array([stop - start for start, stop in cached.spans], int)
+    ranges = {fingerprint(cached.settings): [[0, cached.samples]]}
+    return SumsTable(
+        cached.location, cached.contents, cached.settings, cached.truth, counts, ranges, loader, False
+    )
 
 
 def _store_table(location: str) -> SumsTable:

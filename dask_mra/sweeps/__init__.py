@@ -30,7 +30,8 @@ def sweep(
         `cyclic`, `bound` and `proportions`; `eta`, `law`, `points`, `spacing` and `band_limit`, each a
         value or a list; and `options`, with a list for any keyword of your functions. `noise_std`, a
         value or a list, may replace `sigma`. With `images`, and perhaps `rotations`, the signals are the
-        objects of `SimulatedImages`, and `points` is the side of an image.
+        objects of `SimulatedImages`, and `points` is the side of an image. `band_limit` may be "auto". Above
+        `asymptotic_above` observations, the sums are drawn as by `asymptotic_sums`.
     out
         A folder or URL that all workers can reach. It receives `sweep.zarr`, two CSV tables and the
         figures. Calling again computes only what is missing there.
@@ -43,8 +44,8 @@ def sweep(
     -------
     `signal_error`, `bispectrum_error`, `eta_error` and `seconds` over `signal`, `sigma`, each further list,
     `parameters`, `method`, `samples` and `repeat`, with the errors' slopes. A recovery that failed has NaN,
-    and its reason in `failure`.
-    Select a method with `sel(estimator=...)`.
+    and its reason in `failure`. `asymptotic` marks drawn sums, and `bound` adds `cramer_rao_bound` and
+    `known_alignment_bound`. Select a method with `sel(estimator=...)`.
     """
     checked = load_config(config)
     from .cells import make_cells

@@ -15,8 +15,8 @@ from dataclasses import dataclass, field
 from weakref import WeakValueDictionary
 
 from ..store import files
+from ..store.shelves import CACHE
 from .cells import Cell
-from .streams import CACHE
 
 MOST_DEATHS = 2  # that one recovery is let to cause
 

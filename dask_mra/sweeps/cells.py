@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from dask_mra.datasets.sweeps import NOT_RUN
+
 from ..base.errors import InputError
 from ..base.tokens import token_of
 from ..datasets.variables import SWEEP
@@ -13,13 +15,14 @@ from ..kinds import kind_of
 from ..recovery.estimator import Estimator
 from ..recovery.request import Request
 from ..recovery.user_estimators import KNOWN
+from ..store.shelves import MEANS
 from .config import Config, name_of
 from .recipes import SIMULATED, Recipe, make_recipe, source_keywords
-from .shelves import MEANS
 
 _OF_SEL = ("indexers", "method", "tolerance", "drop")
 _OURS = {*SWEEP, *KNOWN, "component", *(each.name for each in fields(Config))}
 _FREE_UNLESS_USED = ("noise_std", "images", "rotations", "y")  # earlier sweeps may have such options
+_OF_DRAWN = ("asymptotic", "asymptotic_above")
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +52,17 @@ class Cell:
         return request
 
     @property
+    def not_run(self) -> str:
+        """Why drawn sums will not do for it, or else ""."""
+        own = not all(isinstance(each, str) for each in self.estimator.statistics)
+        sums_alone = not self.estimator.needs_source and not (
+            self.recipe.rotations and not self.estimator.token
+        )
+        if not self.recipe.drawn or (sums_alone and not own):
+            return ""
+        return f"{NOT_RUN}{self.estimator.name} needs the observations, and these sums are drawn"
+
+    @property
     def statistics(self) -> tuple[str, ...]:
         """The shelves that it reads."""
         return self.recipe.reads[self.estimator.name] or (MEANS,)
@@ -64,12 +78,15 @@ def make_cells(config: Config) -> list[Cell]:
         place = config.at(index)
         estimator, samples, parameters = place["method"], place["samples"], place["parameters"]
         keywords = source_keywords(config, place).items()
-        which = (index[0], samples, place["repeat"], place.get("band_limit"), *keywords)
-        if which not in recipes:
+        stream = (index[0], place["repeat"], place.get("band_limit"), *keywords)
+        if (which := (samples, *stream)) not in recipes:
+            shortest = recipes.get((config.samples[0], *stream))
+            if shortest and config.band_limit == "auto":  # it is found once, so that all share their sums
+                place["band_limit"] = shortest.options.band_limit
             recipes[which] = make_recipe(config, place, seeds[place["repeat"]])
         options = estimator.function.taken({key: place[key] for key in config.options})
         method = tokens[estimator] and token_of([tokens[estimator], sorted(options.items())]).digest
-        key = f"{samples}-{parameters}-{method or estimator.name}"
+        key = f"{samples}-{parameters}-{method or estimator.name}" + "-drawn" * recipes[which].drawn
         how = (estimator, parameters, config.assume_law, options)
         cells.append(Cell(index, recipes[which], *how, key, _label(config, index)))
     _check_cells(config, cells)
@@ -85,6 +102,8 @@ def _check_functions(config: Config) -> None:
     """Each option and key must reach some function, and each function get what it needs."""
     functions = [*config.sources, *(estimator.function for estimator in config.methods)]
     ours = _OURS - {key for key in _FREE_UNLESS_USED if not getattr(config, key, config.images)}
+    ours -= {*_OF_DRAWN} if config.asymptotic_above is None else set()
+    ours -= set() if config.bound else {"cramer_rao_bound"}
     for key in config.options:
         if key in ours or key in _OF_SEL or key.endswith(("_slope", "_slope_std")):
             whose = "an argument of xarray's sel" if key in _OF_SEL else "a name of the sweep's own"

@@ -8,6 +8,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from dask_mra.datasets.sweeps import BOUNDS
+from dask_mra.sweeps.tasks import cramer_rao_key
+
 from ..datasets.attributes import make_attrs
 from ..datasets.sweeps import slopes_of
 from ..datasets.variables import SWEEP, Variable, label
@@ -20,7 +23,7 @@ from .tasks import bound_key
 
 _MISSING = dict.fromkeys(("signal_error", "bispectrum_error", "eta_error", "eta", "estimated_error"), np.nan)
 _MISSING |= {"warnings": "", "failure": "", "no_signal": False, "seconds": np.nan}  # type: ignore[dict-item]
-_SIGNALS, _BOUND = ("recovered_signal", "true_signal"), "known_alignment_bound"
+_SIGNALS = ("recovered_signal", "true_signal")
 
 
 def collect(config: Config, cells: Sequence[Cell], lease: Lease) -> xr.Dataset:
@@ -39,11 +42,12 @@ def collect(config: Config, cells: Sequence[Cell], lease: Lease) -> xr.Dataset:
         errors = errors.squeeze("component")
     if config.bound:
         taken = {key for source in config.sources for key in source.keywords}
-        errors[_BOUND] = errors[_BOUND].isel(
-            dict.fromkeys(["parameters", "method", *(config.options.keys() - taken)], 0), drop=True
-        )
-    for name in ("signal_error", "bispectrum_error", *[_BOUND] * config.bound):
+        first = dict.fromkeys(["parameters", "method", *(config.options.keys() - taken)], 0)
+        errors = errors.assign({name: errors[name].isel(first, drop=True) for name in BOUNDS})
+    for name in ("signal_error", "bispectrum_error", *BOUNDS * config.bound):
         errors = errors.assign(slopes_of(errors, name))
+    if config.asymptotic_above is not None:
+        errors = errors.assign(label(SWEEP, {"asymptotic": [*map(config.is_drawn, config.samples)]}, grid))
     return errors
 
 
@@ -85,12 +89,19 @@ def _values(config: Config, cells: Sequence[Cell], lease: Lease, grid: AnyGrid) 
     shape, shapes = [*map(len, config.axes.values())], max(cell.recipe.shapes or 1 for cell in cells)
     values = {name: np.full(shape, fill, object if fill == "" else None) for name, fill in _MISSING.items()}
     values |= {name: np.full([*shape, shapes, *grid.shape], np.nan) for name in _SIGNALS}
-    values |= {_BOUND: np.full(shape, np.nan)} if config.bound else {}
+    values |= {name: np.full(shape, np.nan) for name in BOUNDS * config.bound}
     for stream, group in by_stream(cells, lease):
-        scores = stream.scores([*(cell.key for cell in group), *[bound_key(stream)] * config.bound])
-        shared = {"true_signal": stream.recipe.truth}
-        if bound := scores.get(bound_key(stream)):
-            shared[_BOUND] = bound["signal_error"]
+        bounds = (
+            dict(zip(BOUNDS, (bound_key(stream), cramer_rao_key(stream)), strict=True))
+            if config.bound
+            else {}
+        )
+        if stream.recipe.drawn:  # it may be stored, for other observations
+            bounds.pop("known_alignment_bound", None)
+        scores = stream.scores([*(cell.key for cell in group), *bounds.values()])
+        scores |= {cell.key: {"failure": cell.not_run} for cell in group if cell.not_run}
+        shared = {name: scores[key]["signal_error"] for name, key in bounds.items() if key in scores}
+        shared["true_signal"] = stream.recipe.truth
         for cell in group:
             for name, value in (scores.get(cell.key, {}) | shared).items():
                 if name in _SIGNALS:

@@ -57,7 +57,8 @@ class Config:
     cyclic: bool = False
     images: bool = False
     rotations: bool = False
-    band_limit: float | tuple[float, ...] | None = None
+    band_limit: float | str | tuple[float, ...] | None = None
+    asymptotic_above: int | None = None
     bound: bool = False
     proportions: tuple[float, ...] | None = None
 
@@ -83,6 +84,10 @@ class Config:
             "samples": self.samples,
             "repeat": tuple(range(self.repeats)),
         }
+
+    def is_drawn(self, samples: int) -> bool:
+        """Whether the sums of so many observations are drawn from their central limit."""
+        return self.asymptotic_above is not None and samples > self.asymptotic_above
 
     def is_listed(self, key: str) -> bool:
         return isinstance(getattr(self, key), tuple)

@@ -8,13 +8,12 @@ from typing import Any
 from ..base.errors import InputError
 from ..datasets.attributes import make_attrs, parse_attrs
 from ..store import files
+from ..store.shelves import CACHE, SETTINGS
 from .cells import Cell
 from .collecting import common_grid, fixed_settings
 from .config import AXES, Config
 from .outputs import STORE
-from .streams import CACHE
 
-SETTINGS = "sweep.json"
 _OF_OTHER_RUNS = ("sums.zarr", "result.zarr")
 _GRID = ("points", "shape", "spacing", "start", "band")
 _VARY_WITH = {
@@ -31,7 +30,8 @@ def folder_settings(config: Config, cells: Sequence[Cell]) -> bytes:
     """What tells this sweep from another. "free" names what a list or a user's source lets vary."""
     varying = [key for key in AXES if config.is_listed(key) or (config.sources and key != "noise_std")]
     varying += ["points"] * (len({cell.recipe.grid.points for cell in cells}) > 1)  # as vectors' lengths may
-    varying += ["band_limit"] * (config.images and config.band_limit is None)  # it follows from the data
+    # The band may follow from the data.
+    varying += ["band_limit"] * (config.band_limit == "auto" or (config.images and config.band_limit is None))
     free = sorted({name for key in varying for name in _VARY_WITH[key]})
     settings = fixed_settings(config, cells) | {"free": free}
     return json.dumps(make_attrs("sweep", common_grid(cells), settings)).encode()

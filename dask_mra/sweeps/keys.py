@@ -34,7 +34,7 @@ LISTS = {
     "law": f"one of {', '.join(MAX_ETA)}, or a list of them",
     "points": f"a whole number of at least {MIN_POINTS}, or a list of them",
     "spacing": "a number above 0, or a list of them",
-    "band_limit": "a number above 0, or a list of them with inf for no limit",
+    "band_limit": 'a number above 0, a list of them with inf for no limit, or "auto" alone',
 }
 _SEQUENCES = (list, tuple, range, np.ndarray)
 
@@ -60,7 +60,8 @@ def checks(folder: Path, images: bool) -> dict[str, Check]:
         "cyclic": _flag,
         "images": _flag,
         "rotations": _flag,
-        "band_limit": partial(_one_or_listed, _band_limit),
+        "band_limit": _band_limits,
+        "asymptotic_above": partial(_count, least=0),
         "bound": _flag,
         "proportions": _proportions,
     }
@@ -111,6 +112,10 @@ def _flag(key: str, value: Any) -> bool:
     if not isinstance(value, bool):
         raise InputError(f"{key} is {value!r}; give true or false, without quotes")
     return value
+
+
+def _band_limits(key: str, value: Any) -> Any:
+    return value if isinstance(value, str) and value == "auto" else _one_or_listed(_band_limit, key, value)
 
 
 def _band_limit(key: str, value: Any) -> float:

@@ -52,6 +52,9 @@ def write_outputs(errors: xr.Dataset, location: str, client: Any) -> None:
 def _table(errors: xr.Dataset, dims: tuple[str, ...]) -> bytes:
     """A row for each combination of `dims`, with the variables that vary by repeat or else with the rest."""
     names = [name for name, values in errors.data_vars.items() if _belongs(values, dims)]
+    if "asymptotic" in errors.data_vars:  # of a slope: whether drawn sums went into it
+        errors = errors if "samples" in dims else errors.assign(asymptotic=errors["asymptotic"].any())
+        names = [*dict.fromkeys([*names, "asymptotic"])]
     frame = errors[names].drop_vars("estimator").to_dataframe(dims).reset_index()
     texts = frame.select_dtypes(exclude="number").map(as_text)
     return frame.assign(**texts).to_csv(index=False, lineterminator="\n").encode()

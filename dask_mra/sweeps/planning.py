@@ -1,18 +1,21 @@
 """What a sweep has left to do."""
 
 import itertools
+import json
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
+from dask_mra.sweeps.tasks import cramer_rao_key, score_cramer_rao
+
 from ..recovery.estimator import Estimator
 from ..store.lease import Lease
+from ..store.shelves import ChunkSpan
 from ..sums.contents import Contents
 from .attempts import Attempts
 from .cells import Cell
 from .scores import is_final
-from .shelves import ChunkSpan
 from .streams import Stream
 from .tasks import Increment, add_spans, bound_key, score_bound, score_cells
 
@@ -43,26 +46,40 @@ def plan(cells: Sequence[Cell], bound: bool, lease: Lease, attempts: Attempts) -
     """The longest first, so that the workers finish together."""
     jobs: list[SweepTask] = []
     unscored: dict[str, list[Cell]] = defaultdict(list)
-    for stream, group in by_stream(cells, lease):
+    streams = by_stream(cells, lease)
+    for stream, group in streams:
         recipe = stream.recipe
         if scoring := _unscored(stream, group):
             jobs += [_scoring_job(stream, each, attempts) for each in scoring]
-            unscored[recipe.name] += [cell for task in scoring for cell in task]
-        if bound and not stream.scores([bound_key(stream)]):
+            unscored[recipe.name] += [cell for task in scoring for cell in task if not recipe.drawn]
+        if bound and not recipe.drawn and not stream.scores([bound_key(stream)]):
             jobs.append(
                 SweepTask(
                     partial(score_bound, stream), recipe.contents, size=(_OVER_THE_DATA, recipe.samples)
                 )
             )
-    jobs += [job for group in unscored.values() for job in _summing_jobs(group, lease)]
+    jobs += [job for group in unscored.values() if group for job in _summing_jobs(group, lease)]
+    jobs += _cramer_rao_jobs([stream for stream, _ in streams]) if bound else []
     return sorted(jobs, key=lambda job: job.size, reverse=True)
+
+
+def _cramer_rao_jobs(streams: list[Stream]) -> list[SweepTask]:
+    alike = defaultdict(list)
+    for stream in streams:
+        if not stream.scores([cramer_rao_key(stream)]):
+            settings = stream.recipe.make().settings | {"seed": None}
+            alike[json.dumps(settings), stream.recipe.grid].append(stream)
+    return [
+        SweepTask(partial(score_cramer_rao, group), group[0].recipe.contents, size=(_OVER_THE_DATA, 0))
+        for group in alike.values()
+    ]
 
 
 def _unscored(stream: Stream, cells: list[Cell]) -> list[list[Cell]]:
     """A list for each family of methods and kind of parameters. Cells that are the same count once."""
     done = {key for key, score in stream.scores(cell.key for cell in cells).items() if is_final(score)}
     tasks = defaultdict(list)
-    for cell in {cell.key: cell for cell in cells if cell.key not in done}.values():
+    for cell in {cell.key: cell for cell in cells if cell.key not in done and not cell.not_run}.values():
         tasks[cell.parameters, cell.estimator.family or cell.key].append(cell)
     return list(tasks.values())
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 import dask_mra as mra
+from dask_mra.sources.simulated.central_limit import DRAWN_CHUNKS, check_can_draw
 
 from ..base.errors import InputError
 from ..base.functions import UserFunction
@@ -21,7 +22,7 @@ from ..sources.chunks import Chunks
 from ..sources.protocol import Source
 from ..sources.simulated.copies import Simulated
 from ..sources.simulated.simulation import Simulation
-from ..sources.summing import Summing, SumOptions
+from ..sources.summing import BandLimit, Summing, SumOptions
 from ..store.provenance import fingerprint, without_notes
 from ..sums.contents import Contents, names_of
 from .config import Config, Vector, name_of
@@ -36,7 +37,7 @@ class Recipe:
 
     Recipes of one `name` differ in length alone: the shorter source is the start of the longer.
     `known` holds those of sigma, eta and law that an oracle can tell.
-    Each estimator `reads` some of the statistics.
+    Each estimator `reads` some of the statistics. Sums may be `drawn` from their central limit.
     """
 
     make: Callable[[], Source]
@@ -49,6 +50,7 @@ class Recipe:
     truth: np.ndarray
     known: Mapping[str, Any]
     rotations: bool
+    drawn: bool = False
 
     @property
     def grid(self) -> Any:
@@ -86,7 +88,11 @@ def make_recipe(config: Config, place: Mapping[str, Any], seed: int) -> Recipe:
     source = _checked(make(), signal, config.bound)
     wanted = {estimator.name: estimator.statistics_for(source) for estimator in config.methods}
     statistics = [each for some in wanted.values() for each in some]
-    options = SumOptions.of(source, statistics, None, _band_limit(source, place.get("band_limit")))
+    if drawn := config.is_drawn(samples):
+        check_can_draw(source)
+        statistics = [each for each in statistics if isinstance(each, str)]
+    chunk_size = -(-samples // DRAWN_CHUNKS) if drawn else None
+    options = SumOptions.of(source, statistics, chunk_size, _band_limit(source, place.get("band_limit")))
     summing, truth = kind_of(source).summing(source, options), np.asarray(source.truth, float)
     check_names(contents := summing.contents)
     grid, reads = summing.grid, {name: contents.only(names_of(some)).names for name, some in wanted.items()}
@@ -98,10 +104,12 @@ def make_recipe(config: Config, place: Mapping[str, Any], seed: int) -> Recipe:
         name = f"{source.name}-{fingerprint(source.settings | sizes)}"
     known, rotations = _known(source, keywords), bool(source.settings.get("rotations"))
     settled = kind_of(source).settled(source, options, grid)  # so that no worker can find another band
-    return Recipe(make, samples, settled, name, contents, reads, summing.chunks, truth, known, rotations)
+    return Recipe(
+        make, samples, settled, name, contents, reads, summing.chunks, truth, known, rotations, drawn
+    )
 
 
-def _band_limit(source: Source, given: float | None) -> float | None:
+def _band_limit(source: Source, given: BandLimit) -> BandLimit:
     """Without a limit, rows have their whole band. Images have that which their data call for."""
     if given == math.inf:
         return math.pi / source.grid.spacing if source.kind == "images" else None

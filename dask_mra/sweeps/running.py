@@ -8,17 +8,21 @@ from typing import Any
 
 import xarray as xr
 
+from dask_mra.datasets.sweeps import has_failed
+from dask_mra.sweeps.progress import record_plan
+
 from ..base.errors import ResultWarning
 from ..parallel.mapreduce import MapReduce, find_client
 from ..parallel.progress import say, track
 from ..store import files
 from ..store.lease import hold
 from ..store.resources import Resources
+from ..store.shelves import SETTINGS
 from .attempts import MOST_DEATHS, Attempts
 from .cells import Cell
 from .collecting import collect
 from .config import Config
-from .folder import SETTINGS, check_folder, claim_folder, folder_settings
+from .folder import check_folder, claim_folder, folder_settings
 from .outputs import check_outputs, write_outputs
 from .planning import SweepTask, plan
 from .watching import naming_the_slowest
@@ -37,6 +41,7 @@ def run_sweep(
             check_outputs(location)
         claim_folder(location, settings)
         _check_resources(jobs, location, client)
+        record_plan(cells, lease)
         say("Going on from what is stored. " * (resumed and bool(jobs)) + _describe(jobs), progress)
         shown = progress and bool(jobs)
         with (
@@ -84,7 +89,7 @@ def _describe(jobs: list[SweepTask]) -> str:
 
 def _warn_about_failures(errors: xr.Dataset) -> None:
     reasons = errors["failure"].values.ravel()
-    if failed := [reason for reason in reasons if reason]:
+    if failed := reasons[has_failed(errors).values.ravel()].tolist():
         warnings.warn(
             f"{len(failed):,} of {len(reasons):,} recoveries failed, each with its reason under 'failure' "
             f"in sweep.csv; the first: {failed[0]}",

@@ -7,10 +7,15 @@ counts as missing. Each statistic has a shelf of such files, so a further one le
 """
 
 import json
+import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
+
+from dask_mra.sources.simulated.central_limit import drawn_chunks
+from dask_mra.sources.simulated.copies import Simulated
+from dask_mra.store.shelves import CachedSums, streams_folder
 
 from ..base.version import __version__
 from ..model.sums import Sums
@@ -20,11 +25,10 @@ from ..store import files
 from ..store.chunk_files import invisible
 from ..store.lease import Lease
 from ..store.reduction import GROUPS
+from ..store.shelves import CACHE, ChunkSpan, Shelf, TimedSums, joined_sums, timed_sums
 from ..sums.contents import OURS
 from .recipes import Recipe
-from .shelves import ChunkSpan, Shelf, TimedSums, joined_sums, timed_sums
 
-CACHE = "cache"
 Score = dict[str, Any]
 
 
@@ -37,6 +41,10 @@ class Stream:
 
     def stored_spans(self, statistic: str) -> set[ChunkSpan]:
         return self._shelf(statistic).spans()
+
+    def describe(self) -> None:
+        recipe = self.recipe
+        CachedSums.describe(self._folder, recipe.contents, recipe.make().settings, recipe.truth)
 
     def add_span(self, start: int, since: int, stop: int, statistics: Sequence[str]) -> None:
         """Sum and store a span, carrying on from the shorter one that ends at `since`."""
@@ -51,6 +59,8 @@ class Stream:
 
     def groups(self, statistics: Sequence[str]) -> tuple[list[Sums], float]:
         """All its observations in the groups of `grouped_sums`, read a chunk at a time, and their seconds."""
+        if self.recipe.drawn:
+            return self._drawn(statistics)
         groups: dict[int, Sums] = {}
         chunks, seconds = self.recipe.chunks, 0.0
         for start, stop in chunks:
@@ -63,12 +73,21 @@ class Stream:
     def scores(self, keys: Iterable[str]) -> dict[str, Score]:
         """Those of the keys that have a score, each with it."""
         keys = list(dict.fromkeys(keys))
-        found = map(_parsed, files.read_many([self._score_path(key) for key in keys]))
+        found = map(parsed_score, files.read_many([self._score_path(key) for key in keys]))
         return {key: score for key, score in zip(keys, found, strict=True) if score}
+
+    def score_name(self, key: str) -> str:
+        """Within the sweep's folder. Another version may recover another signal from the same sums."""
+        return f"{CACHE}/scores/{__version__}/{self.recipe.name}/{key}.json"
 
     def keep(self, key: str, score: Score) -> None:
         self.lease.check()
         files.write(self._score_path(key), json.dumps(score).encode(), durable=False)
+
+    def _drawn(self, statistics: Sequence[str]) -> tuple[list[Sums], float]:
+        """They are cheap to draw again, and say nothing of the time that real ones take."""
+        summing, source = self._summing, cast(Simulated, self.recipe.make())
+        return drawn_chunks(source, replace(summing, contents=summing.contents.only(statistics))), math.nan
 
     def _span(self, start: int, stop: int, statistic: str) -> TimedSums:
         shelf = self._shelf(statistic)
@@ -79,13 +98,14 @@ class Stream:
         return found
 
     def _shelf(self, statistic: str) -> Shelf:
-        return Shelf.within(
-            f"{self.lease.location}/{CACHE}/sums/{self.recipe.name}", self.recipe.contents.only([statistic])
-        )
+        return Shelf.within(self._folder, self.recipe.contents.only([statistic]))
+
+    @property
+    def _folder(self) -> str:
+        return f"{streams_folder(self.lease.location)}/{self.recipe.name}"
 
     def _score_path(self, key: str) -> str:
-        """Another version of the package may recover another signal from the same sums."""
-        return f"{self.lease.location}/{CACHE}/scores/{__version__}/{self.recipe.name}/{key}.json"
+        return f"{self.lease.location}/{self.score_name(key)}"
 
     @cached_property
     def _summing(self) -> Summing:
@@ -96,7 +116,7 @@ class Stream:
         return summing
 
 
-def _parsed(contents: bytes | None) -> Score | None:
+def parsed_score(contents: bytes | None) -> Score | None:
     try:
         return json.loads(contents or b"")
     except ValueError:

@@ -5,7 +5,10 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import replace
 from functools import reduce
-from typing import Any
+from typing import Any, cast
+
+from dask_mra.sources.simulated.simulation import Simulation
+from dask_mra.sweeps.cramer_rao import CramerRao
 
 from ..base.errors import InputError
 from ..base.stopwatch import Stopwatch
@@ -46,13 +49,15 @@ def _recoverer(stream: Stream, statistics: Sequence[str]) -> Callable[[Cell], Sc
     recipe, stopwatch = stream.recipe, Stopwatch()
     source, (groups, summing_seconds) = recipe.make(), stream.groups(statistics)
     settings = source.settings | {"ranges": {recipe.name: [[0, source.samples]]}}
+    settings |= {"asymptotic": True} if recipe.drawn else {}
     totals = totals_dataset(
         reduce(operator.add, groups), recipe.contents.only(statistics), settings, recipe.truth
     )
 
     def recover(cell: Cell) -> Score:
         try:
-            problem = Problem(replace(cell.request(), source=source), totals, groups, stopwatch)
+            request = replace(cell.request(), source=None if recipe.drawn else source)
+            problem = Problem(request, totals, groups, stopwatch)
             begun = stopwatch.read()
             with inline():
                 result = cell.estimator.solve(problem)
@@ -68,6 +73,17 @@ def _recoverer(stream: Stream, statistics: Sequence[str]) -> Callable[[Cell], Sc
 def score_bound(stream: Stream) -> None:
     simulation: Any = stream.recipe.make()
     stream.keep(bound_key(stream), {"signal_error": known_alignment_error(simulation)})
+
+
+def score_cramer_rao(streams: Sequence[Stream]) -> None:
+    """For streams that differ in their seeds and lengths alone, and so share their information."""
+    bound = CramerRao(cast(Simulation, streams[0].recipe.make()))
+    for stream in streams:
+        stream.keep(cramer_rao_key(stream), {"signal_error": bound.error(stream.recipe.samples)})
+
+
+def cramer_rao_key(stream: Stream) -> str:
+    return f"{stream.recipe.samples}-cramer-rao"
 
 
 def bound_key(stream: Stream) -> str:

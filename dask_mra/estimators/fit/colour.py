@@ -6,6 +6,9 @@ from functools import cache
 
 import numpy as np
 
+from dask_mra.estimators.moments.preparation import Prepared
+from dask_mra.model.significance import NOTABLE_ERROR
+
 from ..moments.model import MomentModel, Term
 from .forecast import lacks_its_bispectrum, likely_coloured
 from .mixture import with_shapes
@@ -13,8 +16,10 @@ from .room import with_room
 from .search import SCOUTING_STEPS, ChosenFit, Search
 from .selection import gain_of
 from .solver import MomentFit, best
-from .uncertainty import GOOD_MISFIT, misfit_of
+from .uncertainty import GOOD_MISFIT, error_of, misfit_of
 
+_HUGE = 2**24  # observations, whose summing takes far longer than a fit on the finest grids
+_SKETCH_CLARITY = 200.0  # standard errors of the third moment's peak, which fix a pulse to about a hundredth
 _log = logging.getLogger(__name__)
 
 
@@ -22,15 +27,43 @@ def best_fit(search: Search, most: int | None) -> ChosenFit:
     """The best fit of up to `most` shapes.
 
     The search runs on the core of the moments, and the winner is polished on all of them, where its
-    faint tails may grow.
+    faint tails may grow. A precise fit to very many observations is polished again, on finer grids.
     """
-    outcome = _white_or_free(search, most)
+    outcome = _white_or_free(_sketched(search, most), most)
     if search.quick or not outcome.prepared.occupied:
         return outcome
     prepared = outcome.prepared.roomy
-    if prepared.target is outcome.fit.model.target:
+    if prepared.target is not outcome.fit.model.target:
+        outcome = _polished(search, outcome, prepared, outcome.fit.model)
+    if prepared.moments.samples < _HUGE or error_of(outcome.fit) > NOTABLE_ERROR:
         return outcome
-    polished = search.solve(outcome.fit.model.on(prepared.target), 2 * SCOUTING_STEPS, open_steps=2)
+    model, finest = outcome.fit.model, prepared.finest
+    shapes = tuple(
+        replace(each, stretch=each.stretch.finest(finest.target.node_count)) for each in model.shapes
+    )
+    return _polished(search, outcome, finest, replace(model, shapes=shapes))
+
+
+def _sketched(search: Search, most: int | None) -> Search:
+    """Very many clear observations make every start misfit, and a search would then add one term after
+    another. So it is first made as if they were fewer.
+    """
+    prepared = search.prepared
+    if (
+        search.quick
+        or prepared.further
+        or prepared.moments.samples < _HUGE
+        or not search.target.group.localised
+    ):
+        return search
+    if not (excess := (prepared.freed.clarity / _SKETCH_CLARITY) ** 2) > 2:
+        return search
+    fewer = replace(prepared.moments, samples=max(round(prepared.moments.samples / excess), _HUGE // 256))
+    return replace(search, sketch=_white_or_free(search.on(replace(prepared, moments=fewer)), most).fit.model)
+
+
+def _polished(search: Search, outcome: ChosenFit, prepared: Prepared, model: MomentModel) -> ChosenFit:
+    polished = search.solve(model.on(prepared.target), 2 * SCOUTING_STEPS, open_steps=2)
     return replace(outcome, prepared=prepared, fit=MomentFit(polished.model, outcome.fit.converged))
 
 

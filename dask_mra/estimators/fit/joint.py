@@ -11,12 +11,11 @@ import numpy as np
 from dask_mra.estimators.fit.findings import assessed
 from dask_mra.estimators.fit.starts import placed
 from dask_mra.estimators.fit.uncertainty import REJECTED_MISFIT
-from dask_mra.model.significance import NOTABLE_ERROR
+from dask_mra.model.significance import NEGLIGIBLE_ERROR, NOTABLE_ERROR
 
 from ...model.sums import Sums
 from ..moments.covariance import Covariance, Diagonals
 from ..moments.covariance_support import covariance_support
-from ..moments.model import MomentModel
 from ..moments.preparation import Prepared
 from ..moments.target import Further
 from .findings import Findings, findings_of
@@ -43,7 +42,7 @@ def with_covariance(
     if (found := patterns.findings(most)) is None:
         joint = replace(search, prepared=replace(search.prepared, further=further))
         if plain and known:
-            found = _polished(joint, plain, patterns.without.model, groups)
+            found = _polished(joint, plain, groups)
         else:
             incumbents = (patterns.without.model, *([search.first.model] if plain else []))
             found = findings_of(replace(joint, incumbents=incumbents), groups, most)
@@ -52,18 +51,16 @@ def with_covariance(
 
 def _is_settled(plain: Findings) -> bool:
     """Whether the fit without the covariance leaves no need for a new search."""
-    return plain.error < NOTABLE_ERROR and plain.uncertainty.misfit < REJECTED_MISFIT
-
-
-def _polished(joint: Search, plain: Findings, shifted: MomentModel, groups: Sequence[Sums]) -> Findings:
-    """The same shapes, laws and noise, fitted to the covariance too. Another model has found their shifts."""
-    prepared = replace(plain.taken, further=joint.prepared.further, reach=plain.taken.extent)
-    model = shifted.on(prepared.target)
-    if len(model.shapes) != len(plain.model.shapes):
-        model = placed(plain.model.on(prepared.target))
-    fit = joint.solve(
-        replace(model, terms=plain.model.terms).with_terms(*plain.model.loose), 2 * SCOUTING_STEPS
+    found = plain.uncertainty
+    return plain.error < NOTABLE_ERROR and (
+        found.misfit < REJECTED_MISFIT or found.mismatch < NEGLIGIBLE_ERROR
     )
+
+
+def _polished(joint: Search, plain: Findings, groups: Sequence[Sums]) -> Findings:
+    """The same shapes, laws and noise, fitted to the covariance too."""
+    prepared = replace(plain.taken, further=joint.prepared.further, reach=plain.taken.extent)
+    fit = joint.solve(placed(plain.model.on(prepared.target), sized=True), 2 * SCOUTING_STEPS, open_steps=1)
     fit = replace(joint.on(prepared).with_terms(fit), converged=plain.outcome.fit.converged)
     return assessed(joint, replace(plain.outcome, prepared=prepared, fit=fit), groups, plain.several)
 

@@ -35,7 +35,7 @@ def with_shapes(search: Search, most: int | None) -> ChosenFit:
 
 def _grown(search: Search, fit: MomentFit, most: int, rounds: int) -> MomentFit:
     enlarged = partial(_enlarged, search, np.random.default_rng(0), rounds)
-    return add_shapes(fit, most - 1, enlarged, gain_of, _spare)
+    return add_shapes(fit, most - len(fit.model.shapes), enlarged, gain_of, _spare)
 
 
 def _enlarged(search: Search, rng: np.random.Generator, rounds: int, fit: MomentFit) -> MomentFit:

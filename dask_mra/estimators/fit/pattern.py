@@ -13,6 +13,7 @@ from functools import cached_property, reduce
 import numpy as np
 
 from dask_mra.estimators.fit.starts import placed
+from dask_mra.estimators.fit.uncertainty import error_of
 
 from ...model.significance import NEGLIGIBLE_ERROR, Z_BOUND
 from ...model.sums import Sums
@@ -24,7 +25,7 @@ from .findings import Findings, Pattern, findings_of
 from .search import SCOUTING_STEPS, Search
 from .selection import gain_of
 from .solver import MomentFit, best
-from .uncertainty import GOOD_MISFIT, assess, misfit_of
+from .uncertainty import GOOD_MISFIT, misfit_of
 
 _log = logging.getLogger(__name__)
 
@@ -107,9 +108,7 @@ class PatternSearch:
         signal, mean = single[0].shapes[0].signal, np.fft.irfft(model.mean_row, points)
         size = np.linalg.norm(model.target.lattice.render(signal, points)) or 1.0
         # What is wrong in the mean of the pulses is wrong in the pattern, and so in all other moments.
-        error = np.linalg.norm(assess(fit).modes[int(np.argmax(model.logits))]) / (
-            np.linalg.norm(signal) or 1.0
-        )
+        error = error_of(fit)
         share, relative = min(np.linalg.norm(mean) / size, 1), np.linalg.norm(values) / size
         return replace(
             found, pattern=Pattern(values, float(relative * (share + relative)), float(share * error), sure)

@@ -27,6 +27,7 @@ _START_ROUNDS = 15  # of phase synchronisation; the fit does the rest
 _QUICK_STEPS, SCOUTING_STEPS, _STEPS = 2, 5, 60
 # Products in one descent: about half a second. They are counted, so that no result depends on the machine.
 _WORK, _QUICK_WORK = 6e8, 1e8
+_SKETCHED_WORK = 8  # times as many
 
 _log = logging.getLogger(__name__)
 
@@ -45,6 +46,7 @@ class Search:
     """Runs on the core of the moments. `law` is "auto", "learn", a family or a law.
 
     A `quick` search only makes a start for the likelihood. The `incumbents` of earlier ones are starts too.
+    A `sketch` of the answer is the only start, and gets longer descents.
     """
 
     prepared: Prepared
@@ -53,6 +55,7 @@ class Search:
     advance: Callable[[int], None]
     quick: bool = False
     incumbents: tuple[MomentModel, ...] = ()
+    sketch: MomentModel | None = None
 
     @property
     def target(self) -> Target:
@@ -64,6 +67,7 @@ class Search:
     def solve(self, model: MomentModel, steps: int = _STEPS, open_steps: int = 0) -> MomentFit:
         """At most so many `steps`, and fewer where they are dear."""
         work, least = (_QUICK_WORK, _QUICK_STEPS) if self.quick else (_WORK, SCOUTING_STEPS)
+        work *= _SKETCHED_WORK if self.sketch else 1
         affordable = int(work * len(model.shapes) ** 2 / step_cost(model))
         return solve(model, min(steps, max(affordable, least)), self.advance, open_steps)
 
@@ -81,6 +85,8 @@ class Search:
     def first(self) -> MomentFit:
         """The best fit of one shape from the paper's estimates. An offset is allowed for until ruled out."""
         target, dilates = self.target, self.target.group.dilates
+        if self.sketch:
+            return self.solve(self.sketch.on(target), open_steps=2)
         if target.further:
             return self.likeliest(self._covariance_starts(), SCOUTING_STEPS)
         rough = RoughEstimator(self.prepared.core, _START_ROUNDS if dilates else MAX_ROUNDS)

@@ -18,6 +18,7 @@ _SETTLED, _SETTLED_SHARE, _STILL = 0.15, 2e-3, 1e-5
 # Until the data say otherwise, log ρ and γ are within about 1/2 of 0, and proportions within a factor e.
 _PRECISIONS, _LOGIT_PRECISION = {Term.HEIGHTS: 4.0, Term.EXPONENT: 4.0, Term.EMPTY_ROWS: 4.0}, 1.0
 _TRIES = 12
+_FINE_FLOOR = 1e-13  # of the prior's envelopes; its root is below the error of 2^44 clear rows
 # The prior is weighted for strongly correlated errors, and those of a covariance are less so.
 _PRIOR_WITH_COVARIANCE = 0.6
 
@@ -28,7 +29,11 @@ class MomentFit:
 
     model: MomentModel
     converged: bool = False
-    floor: float = FLOOR
+    open: bool = False  # whether the signal may grow anywhere
+
+    @property
+    def floor(self) -> float:
+        return OPEN_FLOOR if self.open else _FINE_FLOOR if self.model.target.fine else FLOOR
 
     def standardised(self, entries: np.ndarray) -> np.ndarray:
         return self.model.target.standardised(entries)
@@ -153,7 +158,7 @@ def solve(model: MomentModel, steps: int, advance: Callable[[int], None], open_s
     damping, small_steps = 1e-3, 0
     for step in range(steps):
         advance(1)
-        fit = MomentFit(model, floor=OPEN_FLOOR if step < open_steps else FLOOR)
+        fit = MomentFit(model, open=step < open_steps)
         before = fit.objective(model)
         for _ in range(_TRIES):
             trial = _stepped(fit, damping)
@@ -164,7 +169,9 @@ def solve(model: MomentModel, steps: int, advance: Callable[[int], None], open_s
             return MomentFit(model, converged=True)
         unexplained = before - 1.5 * len(fit.residual)
         change = np.linalg.norm(trial.signals - model.signals) / (np.linalg.norm(trial.signals) or 1.0)
-        small = gain < max(_SETTLED, _SETTLED_SHARE * unexplained) or change < _STILL
+        small = gain < max(_SETTLED, _SETTLED_SHARE * unexplained) or change < _STILL * (
+            0.01 if model.target.fine else 1
+        )
         small_steps = small_steps + 1 if small else 0
         if small_steps == 2:
             return MomentFit(trial, converged=True)

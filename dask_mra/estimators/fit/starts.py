@@ -100,8 +100,8 @@ def _leading(entries: Diagonals, values: np.ndarray, power: np.ndarray) -> list[
     return list(np.fft.rfft(vectors, axis=0).T)
 
 
-def placed(model: MomentModel) -> MomentModel:
-    """With the normal law of the shifts, the height and the sign that suit the covariance best."""
+def placed(model: MomentModel, *, sized: bool = False) -> MomentModel:
+    """With the normal shifts that suit the covariance best; and unless `sized`, that height and sign."""
     target = model.target
     assert target.further
     entries, rows = target.further.diagonals, target.further_rows
@@ -131,5 +131,7 @@ def placed(model: MomentModel) -> MomentModel:
             (by_place.max() ** 2 / energy, Shifts.normal(entries, place, spread), by_place.max() / energy)
         )
     _, shifts, square = max(candidates, key=lambda each: each[0])
+    if sized:
+        return under(shifts)
     either = (under(shifts, sign * math.sqrt(max(square, 0))) for sign in (1, -1))
     return min(either, key=lambda each: MomentFit(each).chi_square)

@@ -9,7 +9,8 @@ from ...model.significance import Z_BOUND
 from .replicates import modelled_replicates
 from .solver import MomentFit
 
-_NUMERICAL_ERROR = 3e-4  # of an entry: quadrature and narrowing, which matter only without noise
+# Of an entry: quadrature and narrowing, which matter only without noise; and sums in single precision.
+_NUMERICAL_ERROR, _ROUNDING = 3e-4, 2e-7
 GOOD_MISFIT, REJECTED_MISFIT = 1.7, 3.0  # chance seldom gives more than the first, and never the second
 _PRIOR_WEIGHT = 0.4
 
@@ -49,7 +50,26 @@ def assess(fit: MomentFit, measured: np.ndarray | None = None) -> Uncertainty:
     modes = np.split(np.hstack([moves, biases])[:size], len(model.shapes))
     if model.target.group.localised:
         modes = [without_shift(each, shape.signal) for each, shape in zip(modes, model.shapes, strict=True)]
+        if model.target.fine:
+            modes = [
+                np.hstack([each, _beyond_the_band(shape.signal)])
+                for each, shape in zip(modes, model.shapes, strict=True)
+            ]
     return Uncertainty(modes, misfit, mismatch)
+
+
+def _beyond_the_band(signal: np.ndarray) -> np.ndarray:
+    """A kink or a jump goes on past the lattice's band, and past Nyquist it is aliased. Where the power falls
+    as ω^(−2), twice as much lies there as in the band's last third, and at the same places.
+    """
+    spectrum = np.fft.fft(signal)
+    top = np.fft.ifft(2 * spectrum * (np.fft.fftfreq(len(signal)) > 1 / 3))
+    return np.column_stack([top.real, top.imag])
+
+
+def error_of(fit: MomentFit) -> float:
+    """The relative error of all the signals together."""
+    return float(np.linalg.norm(np.vstack(assess(fit).modes)) / (np.linalg.norm(fit.model.signals) or 1e-100))
 
 
 def misfit_of(fit: MomentFit) -> float:
@@ -72,6 +92,6 @@ def _exceeds(measured: np.ndarray, modelled: np.ndarray) -> bool:
 def _misfit(fit: MomentFit, left: np.ndarray) -> tuple[float, float]:
     target = fit.model.target
     energy = max(np.sum(fit.standardised(target.values)[target.occupied] ** 2), 1e-300)
-    chance = np.sum(left**2) + _NUMERICAL_ERROR**2 * energy
+    chance = np.sum(left**2) + (_ROUNDING if target.fine else _NUMERICAL_ERROR) ** 2 * energy
     found = np.sum(fit.residual[target.occupied] ** 2)
     return float(found / chance), float(np.sqrt(max(found - chance, 0) / energy))

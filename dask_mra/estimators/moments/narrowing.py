@@ -19,6 +19,7 @@ _FAINT_POWER, _FAINT_LAG = 1e-5, 3e-4  # of the peak: ignored however clear
 _BAND_MARGIN, _LAG_MARGIN = 1.6, 1.4  # room for the tails that hide in the noise
 _WORTHWHILE = 0.7  # a window that would shrink less than to this share is left whole
 _LEAST_BAND = 16
+_GROWTH = 1.5  # takes a normal tail from a thousandth of its peak to below rounding
 _FADE = 0.3  # of a soft window, within the margin
 _CORE_LOSS, _CORE_BANDS = 3e-3, (48, 128)  # of the power; the least and the greatest band of a core
 # A few steps cost next to nothing up to the first band, and little up to the second.
@@ -100,6 +101,15 @@ def widened(extent: Extent, moments: Moments) -> Extent | None:
     if points == extent.points or band > MAX_BAND:
         return None
     return replace(extent, points=points, band=max(band, extent.band))
+
+
+def grown(extent: Extent, moments: Moments) -> Extent:
+    """With half as much again of window and of band, as far as the rows and the fit have them."""
+    points = 2 * math.ceil(_GROWTH * extent.points / 2)
+    points = moments.points if points > _WORTHWHILE * moments.points else points
+    omega = min(_GROWTH * extent.omega, np.pi)
+    band = min(math.floor(omega * points / (2 * np.pi) + 1e-9), moments.pairs.band * points // moments.points)
+    return extent if band > MAX_BAND else Extent(points, omega, max(band, extent.band), extent.soft)
 
 
 def core_of(extent: Extent, moments: Moments, occupied: int) -> Extent:

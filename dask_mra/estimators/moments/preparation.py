@@ -6,6 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
+from dask_mra.estimators.moments.narrowing import grown
+
 from ...base.errors import InputError
 from ...model.grid import Grid
 from ...model.lattice import Lattice
@@ -46,6 +48,7 @@ class Prepared:
     continuous: bool = False
     reach: Extent | None = None  # given where the power cannot tell
     clarity: float = np.nan  # of the bispectrum in standard errors, where the noise is free
+    fine: bool = False  # whether narrowing and quadrature leave no more than rounding does
     further: Further | None = None  # a covariance that shows the pulse, on all its diagonals that do
 
     @property
@@ -82,6 +85,12 @@ class Prepared:
         if not self.moments.group.localised or self.reach is not None or not self.freed.occupied:
             return self
         return self._unless_alike(self._roomy)
+
+    @property
+    def finest(self) -> "Prepared":
+        """With room for tails that only a huge number of rows can show."""
+        reach = grown(self.extent, self.moments) if self.moments.group.localised else self.reach
+        return replace(self, reach=reach, fine=True)
 
     @property
     def wider(self) -> "Prepared | None":
@@ -161,7 +170,16 @@ class Prepared:
         noise = replace(self.noise, shape=shape)
         floor = FREE_FLOOR if self.noise.free else POWER_FLOOR
         target = Target(
-            narrowed, lattice, noise, self.baseline, 0.0, trends, self.continuous, floor, self._further
+            narrowed,
+            lattice,
+            noise,
+            self.baseline,
+            0.0,
+            trends,
+            self.continuous,
+            floor,
+            self._further,
+            self.fine,
         )
         if self.hum is None:
             return target

@@ -22,12 +22,18 @@ class LawModel(ABC):
     """A law at so many nodes, as a function of θ."""
 
     count: int
+    exact: bool = False  # by the law's own Gaussian rule, which is slower to find
 
     @abstractmethod
     def law(self, theta: np.ndarray) -> Law: ...
 
     def nodes(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return self.law(theta).nodes(self.count)
+        law = self.law(theta)
+        return law.gauss_nodes(self.count) if self.exact else law.nodes(self.count)
+
+    def finest(self, count: int) -> "LawModel":
+        """The same with at least so many nodes, at the best places."""
+        return self
 
     def penalty(self, theta: np.ndarray) -> np.ndarray:
         return np.zeros(0)
@@ -43,6 +49,10 @@ class Fixed(LawModel):
 
     known: Law
     count: int
+    exact: bool = False
+
+    def finest(self, count: int) -> "Fixed":
+        return Fixed(self.known, max(count, self.count), exact=True)
 
     def law(self, theta: np.ndarray) -> Law:
         return self.known
@@ -54,6 +64,10 @@ class Family(LawModel):
 
     name: str
     count: int
+    exact: bool = False
+
+    def finest(self, count: int) -> "Family":
+        return Family(self.name, max(count, self.count), exact=True)
 
     def law(self, theta: np.ndarray) -> Law:
         return family_law(self.name, float(np.sqrt(theta[0])))

@@ -57,6 +57,7 @@ class Target:
     continuous: bool = False
     floor: float = POWER_FLOOR
     further: Further | None = None
+    fine: bool = False
 
     @property
     def group(self) -> LineGroup:

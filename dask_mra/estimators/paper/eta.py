@@ -14,7 +14,9 @@ from .unbiasing import constants, dilate
 
 _PROFILE = np.linspace(0, PAPER_ETA, 30)[1:]
 _CANDIDATES = np.linspace(0, PAPER_ETA, 9)  # tried as well, since smoothing can erase the loss's true minimum
-_HALVINGS = 4  # of the distance between candidates, which finds η to 0.002
+# Halvings of the distance between candidates. They find η to 0.002 up to a million observations, and beyond
+# that keep pace with its error, which falls as M^(−1/2).
+_HALVINGS, _MILLION = 4, 2**20
 # Smoothing passes for a slight dilation, so a small η must beat the misfit of η = 0 by a clear factor.
 _SLIGHT, _CLEARLY = 0.08, 1.5
 
@@ -47,6 +49,7 @@ def learn_eta(prepared: Prepared) -> float:
         return float(residual[:-1] @ residual[:-1])
 
     best = min([*_CANDIDATES, *loss_minima(rough.smoothed.data_terms[0])], key=misfit)
-    for step in _CANDIDATES[1] / 2 ** np.arange(1, _HALVINGS + 1):
+    more = (max(prepared.moments.samples // _MILLION, 1).bit_length() - 1) // 2
+    for step in _CANDIDATES[1] / 2 ** np.arange(1, _HALVINGS + more + 1):
         best = min(np.clip([best, best - step, best + step], 0, PAPER_ETA), key=misfit)
     return float(best) if best > _SLIGHT or misfit(0.0) > _CLEARLY * misfit(best) else 0.0

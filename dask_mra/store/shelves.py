@@ -1,23 +1,30 @@
 """The files in which a sweep keeps the sums of one statistic, with the time that they took."""
 
 import io
+import json
 import math
 import time
 import zipfile
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from dask_mra.base.errors import InputError
+from dask_mra.datasets.attributes import make_attrs, parse_attrs
+from dask_mra.datasets.sums import STATISTICS, contents_of
+
 from ..model.sums import BISPECTRUM, COUNT, OUTLIERS, POWER, SPECTRUM, Sums
-from ..store import files
 from ..sums.contents import DEFAULT_STATISTICS, Contents
 from ..sums.spectra import BlockSpectra
 from ..sums.statistic import Statistic
 from ..sums.summer import Summands, Summer
+from . import files
 
+CACHE, SETTINGS = "cache", "sweep.json"  # in a sweep's folder
+ABOUT = "about.json"  # beside the shelves of one stream of observations
 MEANS = "means"  # the shelf of a method that reads only the mean and the power
 _AS_STORED = {SPECTRUM: "spectrum", POWER: "power", BISPECTRUM: "bispectrum"}
 
@@ -118,3 +125,68 @@ class Shelf:
 
     def _path(self, span: ChunkSpan) -> str:
         return f"{self.location}/{span[0]}-{span[1]}.npz"
+
+
+def streams_folder(sweep: str) -> str:
+    """Where a sweep keeps a folder of shelves for each stream of observations."""
+    return f"{sweep}/{CACHE}/sums"
+
+
+@dataclass(frozen=True, eq=False)
+class CachedSums:
+    """What the folder of one stream holds of its first observations, in these `spans`."""
+
+    location: str
+    contents: Contents
+    settings: dict[str, Any]
+    truth: np.ndarray
+    spans: list[ChunkSpan]
+
+    @staticmethod
+    def describe(location: str, contents: Contents, settings: Mapping[str, Any], truth: np.ndarray) -> None:
+        """Let the folder be read without the sweep's configuration."""
+        about = make_attrs("cached sums", contents.grid, settings) | {STATISTICS: contents.to_json()}
+        text = json.dumps(about | {"truth": truth.tolist()}).encode()
+        if files.read(f"{location}/{ABOUT}") != text:
+            files.write(f"{location}/{ABOUT}", text, durable=False)
+
+    @classmethod
+    def find(cls, location: str) -> "CachedSums | None":
+        """With as many observations as any statistic has, and with all the statistics that have as many."""
+        try:
+            about = json.loads(files.read(f"{location}/{ABOUT}") or b"")
+        except ValueError:
+            return None
+        grid, settings = parse_attrs(about, location)
+        contents = contents_of(about, grid)
+        stored = {
+            name: Shelf.within(location, contents.only([name])).spans() for name in (*contents.names, MEANS)
+        }
+        spans = max(map(_from_the_start, stored.values()), key=lambda each: each[-1:])
+        held = contents.only([name for name, each in stored.items() if each >= set(spans)])
+        return cls(location, held, settings, np.array(about["truth"]), spans)
+
+    @property
+    def samples(self) -> int:
+        return self.spans[-1][1] if self.spans else 0
+
+    def read(self, spans: Sequence[ChunkSpan], contents: Contents) -> Iterator[Sums]:
+        names = contents.names or self.contents.names[:1] or (MEANS,)
+        shelves = [Shelf.within(self.location, self.contents.only([name])) for name in names]
+        for span in spans:
+            found = [each for shelf in shelves if (each := shelf.read(span))]
+            if len(found) < len(shelves):
+                raise InputError(
+                    f"some sums in {self.location} are damaged; run the sweep again in a new folder"
+                )
+            variables = joined_sums(found).sums.variables
+            yield Sums.of_variables({name: variables[name] for name in contents.arrays})
+
+
+def _from_the_start(spans: set[ChunkSpan]) -> list[ChunkSpan]:
+    """The longest run of them without a gap."""
+    longest, chain, start = dict(sorted(spans)), [], 0
+    while start in longest:
+        chain.append((start, longest[start]))
+        start = longest[start]
+    return chain
