@@ -42,6 +42,28 @@ def envelope_terms(signal: np.ndarray, floor: float) -> tuple[np.ndarray, np.nda
     return _WEIGHT * space, _WEIGHT * np.fft.ifftn(spectral).real
 
 
+def spectrogram_precision(signal: np.ndarray, floor: float) -> np.ndarray:
+    """Λ of the same penalty on a vector's short-time spectra, under windows that suit its own proportions.
+
+    It also empties the corners that lie within both envelopes, such as high frequencies in a slow tail.
+    """
+    size, x = len(signal), np.arange(len(signal))
+    duration = np.sqrt(np.cov(x, aweights=signal**2 + 1e-300, bias=True)) + 0.3
+    squares = np.fft.fftfreq(size) ** 2 + size**-2.0
+    frequency = 2 * np.pi * np.sqrt(np.average(squares, weights=np.abs(np.fft.fft(signal)) ** 2 + 1e-300))
+    width = np.sqrt(duration / frequency)
+    centres = np.linspace(0, size, int(1.5 * size / width) + 1, endpoint=False)[:, None]
+    windows = np.exp(-0.5 * (((x - centres + size / 2) % size - size / 2) / width) ** 2)
+    windows /= np.linalg.norm(windows, axis=0)
+    power = np.abs(np.fft.fft(windows * signal)) ** 2 / np.sum(windows**2, axis=1, keepdims=True)
+    by_lag = np.fft.ifft(1 / (power + floor * power.max() + 1e-100)).real
+    precision = np.zeros((size, size))
+    for window, lags in zip(windows, by_lag, strict=True):
+        near = np.flatnonzero(window > 1e-17)
+        precision[np.ix_(near, near)] += np.outer(window[near], window[near]) * lags[near[:, None] - near]
+    return precision
+
+
 def settled(
     hessian: np.ndarray,
     linear: np.ndarray,

@@ -7,6 +7,8 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import block_diag
 
+from dask_mra.model.prior import spectrogram_precision
+
 from ...model.algebra import solve_normal
 from ...model.prior import FLOOR, OPEN_FLOOR
 from ..moments.forward import slopes
@@ -30,6 +32,7 @@ class MomentFit:
     model: MomentModel
     converged: bool = False
     open: bool = False  # whether the signal may grow anywhere
+    stepping: bool = False  # a spectrogram follows the estimate too closely to judge its error by
 
     @property
     def floor(self) -> float:
@@ -52,9 +55,11 @@ class MomentFit:
 
     @cached_property
     def signal_prior(self) -> np.ndarray:
-        group = self.model.target.group
-        weight = _PRIOR_WITH_COVARIANCE if self.model.target.further else 1.0
-        return weight * block_diag(*(group.prior(shape.signal, self.floor) for shape in self.model.shapes))
+        target, signals = self.model.target, [shape.signal for shape in self.model.shapes]
+        prior = block_diag(*(target.group.prior(each, self.floor) for each in signals))
+        if self.stepping and target.fine and target.group.localised:
+            prior += block_diag(*(spectrogram_precision(each, self.floor) for each in signals))
+        return prior * _PRIOR_WITH_COVARIANCE if target.further else prior
 
     @cached_property
     def _shift_priors(self) -> list[np.ndarray]:
@@ -158,7 +163,7 @@ def solve(model: MomentModel, steps: int, advance: Callable[[int], None], open_s
     damping, small_steps = 1e-3, 0
     for step in range(steps):
         advance(1)
-        fit = MomentFit(model, open=step < open_steps)
+        fit = MomentFit(model, open=step < open_steps, stepping=True)
         before = fit.objective(model)
         for _ in range(_TRIES):
             trial = _stepped(fit, damping)
