@@ -186,7 +186,8 @@ class MomentModel:
     @cached_property
     def _gains(self) -> np.ndarray:
         """E h, E h² = 1 or E h³, for each entry."""
-        return np.exp(
+        logs = (
             self._height_powers * self.terms[Term.HEIGHTS]
             + (self.target.order == 3) * self.terms[Term.EMPTY_ROWS]
         )
+        return np.exp(np.minimum(logs, 50))  # a wild step is then turned down, and does not overflow
