@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Annotated, Any
 
 import typer
@@ -10,7 +11,7 @@ import dask_mra as mra
 
 from . import options as o
 from .detect import detect
-from .printing import print_result, print_sweep, reported_warnings
+from .printing import print_cost, print_result, print_sweep, reported_warnings
 from .simulating import Scene, describe_size
 from .where import Where
 
@@ -69,6 +70,8 @@ def simulate(
     alignments: o.Alignments = False,
     as_json: o.Json = False,
     verbose: o.Verbose = False,
+    dry_run: o.DryRun = False,
+    target_error: o.TargetError = None,
     chunk_size: o.ChunkSize = None,
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
@@ -76,7 +79,7 @@ def simulate(
     """Simulate observations of a known signal, recover it, and score the result."""
     what, drawn = (images, rotations, signal, proportions, samples), (sigma, noise_std, eta, law, seed)
     scene = Scene(*what, *drawn, points, spacing, cyclic, symmetry)
-    where = Where(scheduler, workers).prepared(scene.values)
+    where = Where(scheduler, workers, dry_run).prepared(scene.values)
     from ..recovery.methods import find_estimator
     from ..recovery.request import Request
     from .folder import Folder
@@ -90,8 +93,13 @@ def simulate(
         if oracle:
             request = replace(request, eta=source.eta, noise_std=source.noise_std, law=assume_law or law)
         outputs = Outputs(Folder(out), export or [], aligned_exports=export_aligned or [])
-        job = Job(outputs, estimator, request, where, alignments, band_limit, statistic)
-        print_result(*job.from_source(source, f"Simulating {describe_size(source)}"), diagnostics, as_json)
+        job = Job(outputs, estimator, request, where, alignments, band_limit, statistic, target_error)
+        if dry_run:
+            print_cost(*job.forecast(source), as_json)
+        else:
+            print_result(
+                *job.from_source(source, f"Simulating {describe_size(source)}"), diagnostics, as_json
+            )
 
 
 @app.command()
@@ -130,12 +138,14 @@ def recover(
     alignments: o.Alignments = False,
     as_json: o.Json = False,
     verbose: o.Verbose = False,
+    dry_run: o.DryRun = False,
+    target_error: o.TargetError = None,
     chunk_size: o.ChunkSize = None,
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
 ) -> None:
     """Recover the signal from your own observations, or again from their sums."""
-    where = Where(scheduler, workers).prepared()
+    where = Where(scheduler, workers, dry_run).prepared()
     from ..readers.shared.access import noting_files
     from ..recovery.methods import find_estimator
     from ..recovery.request import Request
@@ -161,9 +171,12 @@ def recover(
         outputs = Outputs(
             Folder(out), export or [], input_locations([*named, noise], noted), export_aligned or []
         )
-        job = Job(outputs, estimator, request, where, alignments, band_limit, statistic)
-        outcome = job.from_stores(stores) if stores else job.from_source(source)
-        print_result(*outcome, diagnostics, as_json)
+        job = Job(outputs, estimator, request, where, alignments, band_limit, statistic, target_error)
+        if dry_run:
+            print_cost(*job.forecast(None if stores else source), as_json)
+        else:
+            outcome = job.from_stores(stores) if stores else job.from_source(source)
+            print_result(*outcome, diagnostics, as_json)
 
 
 app.command()(detect)
@@ -173,20 +186,26 @@ app.command()(detect)
 def sweep(
     config: o.Config,
     out: o.Out,
+    dry_run: o.DryRun = False,
     as_json: o.Json = False,
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
 ) -> None:
     """Measure the error against the number of observations, for several signals and methods."""
-    where = Where(scheduler, workers).prepared(math.inf)
+    where = Where(scheduler, workers, dry_run).prepared(math.inf)
     from ..sweeps.loading import load_config
 
     with reported_warnings() as diagnostics:
         checked = load_config(config)  # a misspelt key is refused before the slow imports
-        from ..sweeps.cells import make_cells
-        from ..sweeps.running import run_sweep
+        from ..store import files
+        from ..sweeps.costs import REMEDY, sweep_cost
+        from ..sweeps.running import checked_cells, run_sweep
 
-        cells = make_cells(checked)
+        if dry_run:
+            cost = sweep_cost(checked, location := files.locate(out), timed=True)
+            print_cost(cost, str(cost), partial(cost.check_fits, location, REMEDY), as_json)
+            return
+        cells = checked_cells(checked, out)
         with where.client() as client:
             errors = run_sweep(checked, cells, out, client, progress=True)
         print_sweep(errors, out, diagnostics, as_json)

@@ -1,11 +1,16 @@
 """The path that `simulate` and `recover` share: check everything, sum, recover, save."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import xarray as xr
 
 import dask_mra as mra
+from dask_mra.cli.target import check_target_error, stages_of, until_precise
+from dask_mra.store.planning import forecast
+from dask_mra.store.resources import Cost
 
 from ..datasets.diagnostics import has_signal
 from ..datasets.results import warn_about
@@ -40,36 +45,58 @@ class Job:
     alignments: bool
     band_limit: float | str | None
     statistics: list[str] | None  # besides those that the estimator reads
+    target_error: float | None = None
 
     def __post_init__(self) -> None:
-        self.outputs.check([REPORT] + [ALIGNMENTS] * self.alignments)
+        if self.target_error is not None:
+            check_target_error(self.target_error, self.estimator)
+        if not self.where.dry:
+            self.outputs.check([REPORT] + [ALIGNMENTS] * self.alignments)
 
     @property
     def folder(self) -> Folder:
         return self.outputs.folder
 
+    def forecast(self, source: Source | None) -> tuple[Cost, str, Callable[[], None]]:
+        """The cost, in words too, and what would refuse it. Without a source the input is sums already."""
+        if source is None:
+            return Cost(core_seconds=0.0), "", lambda: None
+        resources, seconds = forecast(source, self.folder / SUMS, self._options(source))
+        return resources.cost(seconds), resources.describe(seconds), resources.check_storage
+
     def from_source(self, source: Source, description: str = "") -> Finished:
         """The `description` is printed once all has been checked."""
-        sums, chunk_size = self.folder / SUMS, self.request.chunk_size
-        self.estimator.check(replace(self.request, source=source))
-        self._check_exports_suit(source.grid)
+        sums, options = self.folder / SUMS, self._options(source)
         if self.estimator.checkpoints:
             self.folder.check_checkpoint()
-        is_new = find_store(files.locate(sums)) is None  # an old one gains only what the method must have
-        read = self.estimator.statistics_for(source) if is_new else self.estimator.statistics
-        statistics = [*read, *(self.statistics or [])]
-        options = SumOptions.of(source, statistics, chunk_size, self.band_limit)
-        self.folder.check_free_for([planned := plan_store(source, sums, options)])
+        stages = stages_of(source, sums) if self.target_error else [source]
+        self.folder.check_free_for([planned := plan_store(stages[0], sums, options)])
+        options = kind_of(source).settled(source, options, planned.grid)
         say(description, bool(description))
-        if chunk_size is not None:
-            say(f"Chunks of {chunk_size:,} observations")
+        if options.chunk_size is not None:
+            say(f"Chunks of {options.chunk_size:,} observations")
         with self.where.client(self._cost(source)) as client:
-            summed(source, sums, kind_of(source).settled(source, options, planned.grid), client, True)
-            source = _as_summed(source, sums)
-            result, written = self._finish(
-                [sums], source, replace(self.request, source=source, client=client)
-            )
-        return result, [sums, *written]
+
+            def recover(stage: Source, progress: bool) -> xr.Dataset:
+                summed(stage, sums, options, client, True)
+                request = replace(self.request, source=_as_summed(stage, sums), client=client)
+                return self._recovered([sums], request, progress)
+
+            if self.target_error:
+                source, result = until_precise(stages, partial(recover, progress=False), self.target_error)
+            else:
+                result = recover(source, progress=True)
+            return result, [sums, *self._finish(result, _as_summed(source, sums))]
+
+    def _options(self, source: Source) -> SumOptions:
+        self.estimator.check(replace(self.request, source=source))
+        self._check_exports_suit(source.grid)
+        # An old store gains only what the method must have.
+        is_new = find_store(files.locate(self.folder / SUMS)) is None
+        read = self.estimator.statistics_for(source) if is_new else self.estimator.statistics
+        return SumOptions.of(
+            source, [*read, *(self.statistics or [])], self.request.chunk_size, self.band_limit
+        )
 
     def from_stores(self, stores: list[Store]) -> Finished:
         self._check_exports_suit(stores[0].grid)
@@ -79,12 +106,18 @@ class Job:
         source = _rebuilt(stores) if self._aligns or refines else None
         chunk_size = None if source else self.request.chunk_size
         refuse_for_sums(
-            {"band_limit": self.band_limit, "chunk_size": chunk_size, "statistic": self.statistics}
+            {
+                "band_limit": self.band_limit,
+                "chunk_size": chunk_size,
+                "statistic": self.statistics,
+                "target_error": self.target_error,
+            }
         )
         self.folder.check_free_for(stores)
         with self.where.client(self._cost(source) if source else 0, light=source is None) as client:
             request = replace(self.request, source=source if refines else None, client=client)
-            return self._finish([store.location for store in stores], source, request)
+            result = self._recovered([store.location for store in stores], request)
+            return result, self._finish(result, source)
 
     @property
     def _aligns(self) -> bool:
@@ -100,16 +133,19 @@ class Job:
         rereads = tabulated or self.estimator.reads == "source"
         return source.samples * source.grid.points * (PASS_COST if rereads else 1)
 
-    def _finish(self, sums: list[str], source: Source | None, request: Request) -> Finished:
-        request = replace(request, progress=True, checkpoint=self.folder / CHECKPOINT)
-        result = recovered(sums, self.estimator, request)
+    def _recovered(self, sums: list[str], request: Request, progress: bool = True) -> xr.Dataset:
+        return recovered(
+            sums, self.estimator, replace(request, progress=progress, checkpoint=self.folder / CHECKPOINT)
+        )
+
+    def _finish(self, result: xr.Dataset, source: Source | None) -> list[str]:
         warn_about(result)
         report = {REPORT: mra.plot.report(result, source)}
         entries = [TABLE] * self._suits_csv(source, result) + [ALIGNMENTS] * self.alignments
         if self._aligns and not has_signal(result):
             say("There is no signal to align the observations with, so no alignments are saved")
         if not (source and has_signal(result) and (entries or self._aligns)):
-            return result, self.outputs.publish(result, report)
+            return self.outputs.publish(result, report)
         # What the result makes of each row: as CSV for a user's own rows, and as Zarr if asked.
         with track("Aligning", source.samples, True) as advance:
             aligned = mra.align(source, result)
@@ -117,7 +153,7 @@ class Job:
             table = table.compute() if TABLE in entries else table
             written = self.outputs.publish(result, {**report, **dict.fromkeys(entries, table)}, aligned)
             advance(source.samples)
-        return result, written
+        return written
 
     def _suits_csv(self, source: Source | None, result: xr.Dataset) -> bool:
         if not (isinstance(source, Recorded) and has_signal(result)):

@@ -228,6 +228,13 @@ Json = Annotated[bool, _output("Print one JSON object, alone on standard output.
 
 Verbose = Annotated[bool, _output("Print each decision of the search.", "--verbose")]
 
+DryRun = Annotated[
+    bool, _running("Say what the sums would take, in files, bytes and time, and write nothing.", "--dry-run")
+]
+TargetError = Annotated[
+    float | None,
+    _running("Double the observations until the estimated relative error is this low.", metavar="ERROR"),
+]
 ChunkSize = Annotated[int | None, _running("Observations per task.", show_default="growing", **_COUNT)]
 Workers = Annotated[int | None, _running("Local worker processes.", show_default="one per core", metavar="N")]
 Scheduler = Annotated[str | None, _running("A Dask scheduler's address, or its file.", metavar="ADDRESS")]

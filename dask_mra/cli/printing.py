@@ -5,14 +5,19 @@ import logging
 import math
 import sys
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
+
+from dask_mra.base.errors import InputError
 
 from ..base.errors import ResultWarning
 
 if TYPE_CHECKING:
     import xarray as xr
+
+    from ..store.resources import Cost
 
 
 @contextmanager
@@ -79,6 +84,24 @@ def print_sweep(errors: "xr.Dataset", out: str, diagnostics: list[str], as_json:
     print(f"Median signal error at {samples:,} observations" + ", from drawn sums" * drawn)
     print(medians.unstack("method", sort=False).to_string(float_format=_shown))
     print(f"Wrote the errors and the figures to {out}")
+
+
+def print_cost(cost: "Cost", line: str, check_fits: Callable[[], None], as_json: bool) -> None:
+    """The `line` with which the run would start, and why it would then be refused."""
+    try:
+        check_fits()
+        refusal = None
+    except InputError as error:
+        refusal = str(error)
+    if as_json:
+        print_json(asdict(cost) | {"fits": refusal is None, "refusal": refusal})
+    else:
+        print(line if cost.chunks else "Nothing is left to sum")
+        print(
+            f"It would be refused: {refusal}"
+            if refusal
+            else "Recoveries come on top of that. Nothing was written"
+        )
 
 
 def print_table(rows: Mapping[str, Any]) -> None:

@@ -16,6 +16,7 @@ PASS_COST = 16  # of the likelihood's passes over a value, against summing it
 class Where:
     scheduler: str | None
     workers: int | None
+    dry: bool = False  # then nowhere
 
     def __post_init__(self) -> None:
         if self.workers is not None:
@@ -28,7 +29,7 @@ class Where:
 
         `values` is the size of the data, where that is known so early.
         """
-        if self.scheduler is None and (self.workers is not None or values > SMALL_JOB):
+        if self.scheduler is None and not self.dry and (self.workers is not None or values > SMALL_JOB):
             from ..parallel.connect import prepare_workers
 
             prepare_workers("dask_mra.store.tasks", "dask_mra.store.reduction")

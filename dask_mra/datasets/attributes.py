@@ -12,7 +12,7 @@ from ..base.version import __version__
 from ..kinds import stored_grid, stored_kind
 from ..model.grid import AnyGrid
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def make_attrs(kind: str, grid: AnyGrid, settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -18,6 +18,8 @@ from typing import Any
 from dask.task_spec import Task, TaskRef
 from distributed import Client, Future, KilledWorker
 
+from dask_mra.parallel.watch import watching
+
 from ..base.version import __version__
 from .link import ATTEMPTS, Link
 from .tasks import Pickled, run_on_worker
@@ -49,8 +51,9 @@ def run_on_cluster(work: Work, client: Client) -> Outcomes:
     with link.explained(), link.keeping_nannies():
         run = _Run(work, link)
         try:
-            while run.top_up():
-                yield from run.collect()
+            with watching(client, lambda: run.progress):
+                while run.top_up():
+                    yield from run.collect()
         finally:
             link.cancel(list(run.watched))
 
@@ -67,7 +70,7 @@ class _Run:
             (self._function,) = link.submit({key: Task(key, _same, self._function)}, [key])
         self._fresh = (job for leaves in work.runs for job in self._jobs(leaves))
         self._again: deque[_Job] = deque()
-        self._slots = self._leaves = self._progress = 0
+        self._slots = self._leaves = self.progress = 0
 
     def top_up(self) -> bool:
         """Fill the window, and say whether anything is under way."""
@@ -142,7 +145,7 @@ class _Run:
             ]
             root = add_loaded(terms.__iter__, len(terms), lambda *family: task("add", add, *family))
             wanted |= {term.key: (job, leaf) for term, leaf in zip(terms, job.leaves, strict=True)}
-            wanted[root.key], job.progress = (job, None), self._progress
+            wanted[root.key], job.progress = (job, None), self.progress
         for future in self.link.submit(graph, list(wanted)):
             self.watched[future] = wanted[future.key]
             future.add_done_callback(self._finished.put)
@@ -164,7 +167,7 @@ class _Run:
     def _set_back(self, job: _Job, error: BaseException) -> None:
         self.link.check()
         deaths = ATTEMPTS if isinstance(error, KilledWorker) else 1  # Dask has tried several times itself
-        job.setbacks = job.setbacks + deaths if job.progress == self._progress else 0
+        job.setbacks = job.setbacks + deaths if job.progress == self.progress else 0
         if job.setbacks >= ATTEMPTS + self.work.deaths:
             raise ConnectionError(
                 "several workers in turn died, or dropped a task, before any finished one; "
@@ -177,7 +180,7 @@ class _Run:
         for leaf in leaves:
             if leaf not in job.heard:
                 job.heard.add(leaf)
-                self._progress += 1
+                self.progress += 1
                 self.work.on_done(leaf)
 
 

@@ -1,5 +1,6 @@
 """Progress bars and remarks, on standard error."""
 
+import math
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -12,6 +13,9 @@ from rich.text import Text
 _BAR_WIDTH = 16
 _RATE_WINDOW = 300.0  # seconds; long enough to hold several chunks, however slow
 _LOG_EVERY = 30.0  # seconds between lines where standard error is a batch job's log
+WAITING = "dask-mra-waiting"  # the topic of a worker's events
+
+_waiting_said = [-math.inf]  # when, in this process
 
 
 def say(remark: str, enabled: bool = True) -> None:
@@ -97,3 +101,14 @@ class _TimeLeft(TimeRemainingColumn):
         if task.time_remaining is None:
             return Text(f"{task.elapsed or 0:.0f} s")
         return super().render(task) + " left"
+
+
+def report_waiting(remark: str) -> None:
+    """Say what holds the run up, but not too often. A worker passes it on to the driver."""
+    if time.monotonic() - _waiting_said[0] < _LOG_EVERY:
+        return
+    _waiting_said[0] = time.monotonic()
+    try:
+        sys.modules["distributed"].get_worker().log_event(WAITING, remark)
+    except (AttributeError, KeyError, ValueError):
+        say(remark[0].upper() + remark[1:])

@@ -41,6 +41,8 @@ if TYPE_CHECKING:
 class Kind(ABC):
     groups: ClassVar[Mapping[str, Group]]  # by which its observations may differ, by name
     signals: ClassVar[Collection[str]]  # that can be simulated by name
+    # How a user makes the sums of a chunk smaller, and the chunks fewer.
+    thrift: ClassVar[tuple[str, str]] = "set band_limit (--band-limit)", "raise chunk_size (--chunk-size)"
 
     @abstractmethod
     def group(self, grid: Any, settings: Mapping[str, Any]) -> Group: ...

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import numpy as np
@@ -35,8 +35,18 @@ class Passes:
     @classmethod
     def over(cls, source: Source, chunk_size: int | None, client: Any, progress: bool) -> "Passes":
         default = int(np.clip(2 ** np.ceil(np.log2(source.samples / _CHUNKS)), _LEAST_CHUNK, _GREATEST_CHUNK))
-        chunks = chunk_ranges(source.grid, source.samples, default if chunk_size is None else chunk_size)
+        chunks = chunk_ranges(source.grid, source.samples, chunk_size, (default, default))
         return cls(source, list(chunks), client, progress)
+
+    @classmethod
+    def affordable(cls, source: Source, chunk_size: int | None, client: Any, progress: bool) -> "Passes":
+        """The same over an even spread of the rows, if all would be too many."""
+        rows = affordable_rows(source.grid)
+        if source.samples <= rows:
+            return cls.over(source, chunk_size, client, progress)
+        size = rows // (2 * _CHUNKS)
+        starts = np.linspace(0, source.samples - size, 2 * _CHUNKS).astype(int).tolist()
+        return cls(source, [(start, start + size) for start in starts], client, progress)
 
     @property
     def samples(self) -> int:
@@ -46,15 +56,6 @@ class Passes:
     def settings(self) -> dict[str, Any]:
         """What tells these passes from others in a checkpoint."""
         return {**self.source.settings, "samples": self.samples}
-
-    def affordable(self) -> "Passes":
-        """The same over an even spread of the rows, if all would be too many."""
-        rows = affordable_rows(self.source.grid)
-        if self.samples <= rows:
-            return self
-        size = rows // (2 * _CHUNKS)
-        starts = np.linspace(0, self.source.samples - size, 2 * _CHUNKS).astype(int).tolist()
-        return replace(self, chunks=[(start, start + size) for start in starts])
 
     def total(self, function: Callable[[Blocks], Term]) -> Term:
         """The sum of `function(blocks)` over the chunks."""

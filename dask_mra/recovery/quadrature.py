@@ -48,9 +48,8 @@ class QuadratureMaximiser(Maximiser):
 
     @cached_property
     def passes(self) -> Passes:
-        request = self.request
-        passes = Passes.over(request.source, request.chunk_size, request.client, request.progress)
-        return passes if self.everything else passes.affordable()
+        request, over = self.request, Passes.over if self.everything else Passes.affordable
+        return over(request.source, request.chunk_size, request.client, request.progress)
 
     @property
     def is_final(self) -> bool:

@@ -1,10 +1,13 @@
 """How a source is to be summed: what the user chooses, and the plan that follows."""
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+
+from dask_mra.parallel.tasks import guarded, one_blas_thread
 
 from ..base.errors import InputError
 from ..sums.contents import DEFAULT_STATISTICS, Contents, chosen_statistics
@@ -16,6 +19,7 @@ from .protocol import Source
 from .recorded.tables import Recorded
 
 BandLimit = float | str | None  # an angular frequency, "auto", or None for the default
+_PROBE_SECONDS, _PROBE_SHARE = 0.2, 64  # a probe sums at most one in so many observations, or one block
 _TRIED_ROWS = 16  # on which a user's statistic shows what it returns
 
 
@@ -85,3 +89,20 @@ class Summing:
 def summands_of(source: Source) -> Callable[[int, int], Summands]:
     """Recorded observations come with their flags, so that the outliers are counted."""
     return source.blocks if isinstance(source, Recorded) else source.part
+
+
+def seconds_each(summing: Summing) -> float:
+    """The processor time that an observation takes, by a probe of a quarter of a second at most."""
+    samples, block = summing.chunks.samples, summing.grid.block
+
+    def timed(count: int) -> float:
+        summands, begun = guarded(summing.summands(0, min(count, samples))), time.thread_time()
+        with one_blas_thread():
+            summing.summer(summands(), summing.contents)
+        return time.thread_time() - begun
+
+    timed(1)  # loads the compiled kernels
+    count, seconds = block, timed(block)
+    while seconds < _PROBE_SECONDS / 5 and 4 * count <= samples // _PROBE_SHARE:
+        count, seconds = 4 * count, timed(4 * count)
+    return seconds / min(count, samples)

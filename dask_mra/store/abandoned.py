@@ -6,6 +6,8 @@ The same run still resumes such a store. Another run, as with the mended file, r
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
+from dask_mra.store.lease import LeaseLostError
+
 from ..base.errors import InputError, StorageError
 from . import files
 from .chunk_files import MARKER, ROOT, UNFINISHED
@@ -32,7 +34,7 @@ def abandoning_on_bad_input(location: str, first_run: bool) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if first_run and not isinstance(error, StorageError):
+        if first_run and not isinstance(error, StorageError | LeaseLostError):
             with suppress(OSError):
                 if ROOT in files.names(location):
                     files.write(f"{location}/{REFUSED}", b"")

@@ -18,9 +18,11 @@ from pathlib import Path
 
 import psutil
 
+from dask_mra.parallel.progress import report_waiting
+
 from ..base.errors import InputError, write_failure
 from ..parallel.progress import say
-from . import files
+from . import files, remote
 from .chunk_files import invisible
 
 LOCK = ".lock"
@@ -72,17 +74,35 @@ class Holder:
 
 @dataclass(frozen=True)
 class Lease:
-    """The right to write to a store. Tasks carry it, so that those of a dead run write nothing."""
+    """The right to write to a store. Tasks carry it, so that those of a dead run write nothing.
+
+    An `ousted` driver may only have stalled, and its late requests may yet replace or delete the lock.
+    """
 
     location: str
     token: str
+    ousted: str = ""  # its token
 
     def check(self) -> None:
-        holder = holder_of(self.location)
-        if holder is None:
+        if files.is_remote(self.location):
+            remote.expect(self.location)
+        holder, deadline = holder_of(self.location), time.monotonic() + 3 * HEARTBEAT * bool(self.ousted)
+        while holder is None and time.monotonic() < deadline:  # the next heartbeat puts it back
+            time.sleep(HEARTBEAT / 10)
+            holder = holder_of(self.location)
+        if holder is None and not files.names(self.location):
             raise invisible(self.location)
-        if holder.token != self.token:
-            raise InputError(f"{holder} has taken over {self.location}; wait until it has finished")
+        if holder is None:
+            raise LeaseLostError(
+                f"this run has lost its hold on {self.location}, as when another took over while it was "
+                f"silent for {EXPIRY:.0f} s; run it again to see what is left"
+            )
+        if holder.token not in (self.token, self.ousted):
+            raise LeaseLostError(f"{holder} has taken over {self.location}; wait until it has finished")
+
+
+class LeaseLostError(InputError):
+    """Another driver has the store, which is no fault of the input."""
 
 
 def holder_of(location: str) -> Holder | None:
@@ -94,34 +114,65 @@ def holder_of(location: str) -> Holder | None:
 def hold(location: str) -> Iterator[Lease]:
     token = f"{uuid.uuid4().hex}@{_namespace()}"
     me = Holder(token, socket.gethostname(), os.getpid(), psutil.Process().create_time(), 0.0)
-    lease, lock, released = Lease(location, me.token), f"{location}/{LOCK}", threading.Event()
-
-    def renew() -> None:
-        while not released.wait(HEARTBEAT):
-            with suppress(InputError, OSError):  # the tasks meet the same trouble, and report it
-                lease.check()
-                files.write(lock, _stamped(me), durable=False)
-
-    heart = threading.Thread(target=renew, name="dask-mra-lease", daemon=True)
+    heart = _Heart(Lease(location, token), me)
     try:
         try:
-            _take(location, LOCK, me)
+            ousted = _take(location, LOCK, me)
         except OSError as error:
             message = f"cannot write to {location} ({error}); choose a place that you may write to"
             raise write_failure(message, error) from error
+        heart.lease, heart.renewed = Lease(location, token, ousted), time.time()
         heart.start()
-        yield lease
+        yield heart.lease
     finally:
-        released.set()
-        if heart.is_alive():
-            heart.join()
-        with suppress(InputError, OSError):
-            lease.check()
-            files.remove(lock)
+        heart.release()
 
 
-def _take(location: str, name: str, me: Holder) -> None:
-    """Make the lock file `name` mine, or refuse.
+class _Heart(threading.Thread):
+    """Renews the lock. Once it has seen a successor, it never touches the lock again."""
+
+    def __init__(self, lease: Lease, me: Holder) -> None:
+        super().__init__(name="dask-mra-lease", daemon=True)
+        self.lease, self.me, self.renewed = lease, me, time.time()
+        self._lock_file, self._released, self._lost = f"{lease.location}/{LOCK}", threading.Event(), False
+
+    def run(self) -> None:
+        while not (self._released.wait(HEARTBEAT) or self._lost):
+            notice = threading.Timer(3 * HEARTBEAT, self._say_stalled)
+            notice.daemon = True
+            notice.start()
+            with suppress(InputError, OSError):  # the tasks meet the same trouble, and report it
+                self._renew()
+            notice.cancel()
+
+    def _renew(self) -> None:
+        holder, lease = holder_of(self.lease.location), self.lease
+        if holder and holder.token not in (lease.token, lease.ousted):
+            self._lost = True
+        elif (holder or lease.ousted) and not self._released.is_set():
+            begun = time.time()
+            files.write(self._lock_file, _stamped(self.me), durable=False)
+            self.renewed = begun
+
+    def _say_stalled(self) -> None:
+        location = self.lease.location
+        place = remote.service_of(location) if files.is_remote(location) else location
+        report_waiting(f"the driver on {self.me.host} is waiting for {place}, which does not answer")
+
+    def release(self) -> None:
+        """A lock that has not been renewed lately may be a successor's by now, and is left to expire."""
+        self._released.set()
+        if self.is_alive():
+            self.join(HEARTBEAT)
+        if not (self.is_alive() or self._lost) and time.time() - self.renewed < EXPIRY / 2:
+            with suppress(InputError, OSError):
+                holder = holder_of(self.lease.location)
+                if holder and holder.token == self.me.token and time.time() - self.renewed < EXPIRY / 2:
+                    files.remove(self._lock_file)
+
+
+def _take(location: str, name: str, me: Holder) -> str:
+    """Make the lock file `name` mine, or refuse. Gives the token of any holder that this has ousted.
 
     A dead lock is never deleted, which would race. It is replaced by whoever holds its claim: a second
     lock, named after the dead one's contents and taken in the same way.
@@ -130,7 +181,7 @@ def _take(location: str, name: str, me: Holder) -> None:
     while not files.create(lock, _stamped(me)):
         found = files.read(lock)
         if (holder := _parsed(found)) and holder.token == me.token:  # a request was sent twice
-            return
+            break
         if found is None or not _stays_silent(location, lock, found):
             continue
         claim = f"{LOCK}.{hashlib.sha256(name.encode() + found).hexdigest()[:16]}{files.PARTIAL}"
@@ -138,9 +189,10 @@ def _take(location: str, name: str, me: Holder) -> None:
         try:
             if files.read(lock) == found:
                 files.write(lock, _stamped(me), durable=False)
-                return
+                return holder.token if holder else ""
         finally:
             files.remove(f"{location}/{claim}")
+    return ""
 
 
 def _stays_silent(location: str, lock: str, found: bytes) -> bool:

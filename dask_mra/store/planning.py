@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
+from dask_mra.sources.summing import seconds_each
+
 from ..base.errors import InputError
 from ..kinds import kind_of
 from ..sources.protocol import Source
@@ -21,7 +23,22 @@ def plan_store(source: Source, path: Any, options: SumOptions) -> Store:
 
 def plan_run(source: Source, path: Any, options: SumOptions) -> tuple[Summing, Store, Store | None]:
     """How the source is summed, the store as the run begins it, and any abandoned one that it replaces."""
-    location = files.locate(path)
+    summing, planned, replaced = _plan(source, files.locate(path), options)
+    _lacking(source, planned, replaced)[0].check_storage()
+    return summing, planned, replaced
+
+
+def forecast(source: Source, path: Any, options: SumOptions) -> tuple[Resources, float]:
+    """What the run has yet to sum, and the processor time of that, whether or not it fits."""
+    summing, planned, replaced = _plan(source, files.locate(path), options)
+    resources, observations = _lacking(source, planned, replaced)
+    whole = replace(
+        summing, contents=summing.contents.plus(each for each in resources.contents.statistics if each.adder)
+    )
+    return resources, observations and observations * seconds_each(whole)
+
+
+def _plan(source: Source, location: str, options: SumOptions) -> tuple[Summing, Store, Store | None]:
     files.check_writable(location)
     found, replaced = find_store(location), None
     try:
@@ -30,14 +47,22 @@ def plan_run(source: Source, path: Any, options: SumOptions) -> tuple[Summing, S
         if not (found and is_abandoned(found)):
             raise
         (summing, planned), replaced = _carry_on(source, location, None, options), found
-    chunks, contents = len(planned.chunks), planned.holding(planned.pending).contents
-    finished = len(planned.chunk_files.marked(chunks))
-    if finished < chunks or (found and found.chunks != planned.chunks):
+    if found and not replaced and (found.chunks != planned.chunks or _unfinished(found)):
         check_can_sum(planned)
-    # The finished chunks count by the share that they have yet to gain.
-    gaining = round(finished * (1 - planned.contents.nbytes / contents.nbytes))
-    Resources(contents, chunks - finished + gaining, location).check_storage()
     return summing, planned, replaced
+
+
+def _unfinished(store: Store) -> bool:
+    return len(store.chunk_files.marked(len(store.chunks))) < len(store.chunks)
+
+
+def _lacking(source: Source, planned: Store, replaced: Store | None) -> tuple[Resources, int]:
+    """And the observations. Finished chunks count by the share that they have yet to gain."""
+    chunks, contents = planned.chunks, planned.holding(planned.pending).contents
+    finished = [] if replaced else planned.chunk_files.marked(len(chunks))
+    held = planned.contents.nbytes / contents.nbytes
+    resources = Resources.of(source, contents, len(chunks) - round(held * len(finished)), planned.location)
+    return resources, chunks.samples - round(held * sum(map(chunks.length, finished)))
 
 
 def _carry_on(

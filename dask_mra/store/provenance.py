@@ -15,7 +15,7 @@ from ..sources.chunks import Chunks
 
 Ranges = dict[str, list[list[int]]]
 
-_OF_THE_RUN = ("samples", "first_chunk_size", "chunk_size", "ranges")
+_OF_THE_RUN = ("samples", "first_chunk_size", "chunk_size", "chunks_grow", "ranges")
 NOTES = ("symmetry", "aliased_share")  # settings that are kept for the estimators, and change no observation
 
 

@@ -10,30 +10,71 @@ from http import HTTPStatus
 from pathlib import Path
 from typing import Any, TypeVar
 
+import dask.config
+
+from dask_mra.parallel.progress import report_waiting
+from dask_mra.parallel.tasks import whereabouts
+
 from ..base.errors import InputError
 
 Reply = TypeVar("Reply")
 
 PAUSES = (0.2, 1.0, 4.0)  # seconds before each further try at a service that is busy
+PATIENCE = 600.0  # seconds, unless Dask's configuration has mra.patience
 _BUSY = (429, 500, 502, 503, 504)
 _TAKEN = (HTTPStatus.CONFLICT, HTTPStatus.PRECONDITION_FAILED)
 _IN_FLIGHT = 32  # requests; enough to hide the latency of a distant bucket
 
+_working: set[str] = set()  # services
+
 
 def ask(url: str, request: Callable[[Any], Reply]) -> Reply:
-    """`request(file system)`, tried again while the service is busy. Every failure is an OSError."""
-    system, pauses = _system(url), list(PAUSES)
+    """`request(file system)`, tried again while the service is busy. Every failure is an OSError.
+
+    A service that has worked is waited for, since an outage of minutes should not end a long run.
+    """
+    system, pauses, service, begun = _system(url), list(PAUSES), service_of(url), time.monotonic()
     while True:
         try:
-            return request(system)
+            reply = request(system)
+            _working.add(service)
+            return reply
         except Exception as error:
-            if _status(error) not in _BUSY:
+            waited, down = time.monotonic() - begun, _is_down(error)
+            patient = service in _working and waited < dask.config.get("mra.patience", PATIENCE)
+            if _status(error) not in _BUSY and not (down and service in _working):
                 if isinstance(error, OSError):
                     raise
-                raise OSError(f"cannot reach {url}: {error}") from error
+                raise OSError(f"cannot reach {service if down else url}: {_without(url, error)}") from error
+            if not (pauses or patient):
+                why = f"status {_status(error)}" if _status(error) else f"no answer for {waited:.0f} s"
+                raise OSError(f"{service} is unavailable just now to {whereabouts()} ({why})") from error
             if not pauses:
-                raise OSError(f"{url} is unavailable just now (status {_status(error)})") from error
-        time.sleep(pauses.pop(0))
+                report_waiting(f"{whereabouts()} is waiting for {service}, which does not answer")
+        time.sleep(pauses.pop(0) if pauses else PAUSES[-1])
+
+
+def expect(location: str) -> None:
+    """Take it that a service works, as when another process of the run has reached it."""
+    _working.add(service_of(location))
+
+
+def service_of(url: str) -> str:
+    """The bucket or the server."""
+    return "/".join(url.split("/")[:3])
+
+
+def _is_down(error: BaseException | None) -> bool:
+    """Whether no reply came. Each library has its own classes for that, and they name them alike."""
+    if error is None or _status(error):
+        return False
+    names = " ".join(each.__name__ for each in type(error).__mro__)
+    return "Connection" in names or "Timeout" in names or _is_down(error.__cause__ or error.__context__)
+
+
+def _without(url: str, error: Exception) -> str:
+    """The library's words, without the path of whichever file was asked for first."""
+    return str(error).replace(url.removeprefix(service_of(url)), "")
 
 
 def for_each(urls: Sequence[str], request: Callable[[str], Reply]) -> list[Reply]:

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
+
+from dask_mra.sources.summing import seconds_each
 
 from ..base.errors import InputError
 from ..datasets.sums import check_names, empty_columns, fill_row, sums_dataset
@@ -53,10 +55,11 @@ def in_memory(source: Source, options: SumOptions, client: Any, progress: bool) 
     summing = kind_of(source).summing(source, options)
     contents, chunks = summing.contents, summing.chunks
     check_names(contents)
-    resources = Resources(contents, len(chunks), None)
+    resources = Resources.of(source, contents, len(chunks), None)
     resources.check_storage()
     resources.check_workers(client)
-    say(str(resources), progress)
+    if progress:
+        say(resources.describe(chunks.samples * seconds_each(summing)))
     columns = empty_columns(contents, len(chunks))
     task = partial(sum_chunks, summing.summer, contents)
     lacking = Lacking(list(range(len(chunks))), task, partial(fill_row, columns))
@@ -79,7 +82,7 @@ def in_store(
         gained = [each for each in store.pending if each.adder]
         whole = store.holding(gained)
         with abandoning_on_bad_input(store.location, is_first_run(store.location)):
-            Resources(whole.contents, len(store.chunks), store.location).check_workers(client)
+            Resources.of(source, whole.contents, len(store.chunks), store.location).check_workers(client)
             _begin(store, source.truth, lease)
             counts = store.checked_counts(client, progress)
             lacking = [
@@ -113,7 +116,11 @@ def _lacking_chunks(
         say(f"Damaged chunks, to be summed again: {damaged:,}", progress)
     if chunks := np.flatnonzero(counts < 0).tolist():
         check_can_sum(store)
-        say(str(Resources(store.contents, len(chunks), store.location)), progress)
+        if progress:
+            seconds = sum(map(store.chunks.length, chunks)) * seconds_each(
+                replace(summing, contents=store.contents)
+            )
+            say(Resources(store.contents, len(chunks), store.location).describe(seconds))
         store.chunk_files.remove_partial_files()
         task = partial(store_chunks, summing.summer, store.contents, store.chunk_files, lease)
         yield Lacking(chunks, task, counts.__setitem__)

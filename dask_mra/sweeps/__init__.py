@@ -48,7 +48,6 @@ def sweep(
     `known_alignment_bound`. Select a method with `sel(estimator=...)`.
     """
     checked = load_config(config)
-    from .cells import make_cells
-    from .running import run_sweep
+    from .running import checked_cells, run_sweep
 
-    return run_sweep(checked, make_cells(checked), out, client, progress)
+    return run_sweep(checked, checked_cells(checked, out), out, client, progress)

@@ -2,8 +2,10 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
+
+from dask_mra.datasets.attributes import FORMAT_VERSION
 
 from ..base.errors import InputError
 from ..datasets.attributes import make_attrs, parse_attrs
@@ -15,6 +17,7 @@ from .config import AXES, Config
 from .outputs import STORE
 
 _OF_OTHER_RUNS = ("sums.zarr", "result.zarr")
+_GROWING = 3  # the first format whose chunks keep growing
 _GRID = ("points", "shape", "spacing", "start", "band")
 _VARY_WITH = {
     "noise_std": ("noise_std",),
@@ -37,6 +40,24 @@ def folder_settings(config: Config, cells: Sequence[Cell]) -> bytes:
     return json.dumps(make_attrs("sweep", common_grid(cells), settings)).encode()
 
 
+def in_its_format(cells: list[Cell], location: str) -> list[Cell]:
+    """A sweep that began before format 3 keeps chunks that stop growing, since its sums lie in those."""
+    if _format_of(location) >= _GROWING:
+        return cells
+    recipes = {
+        each: replace(each, chunks=replace(each.chunks, grow=False))
+        for each in {cell.recipe for cell in cells}
+    }
+    return [replace(cell, recipe=recipes[cell.recipe]) for cell in cells]
+
+
+def _format_of(location: str) -> int:
+    try:
+        return int(json.loads(files.read(f"{location}/{SETTINGS}") or b"")["format_version"])
+    except (KeyError, TypeError, ValueError):  # a new folder, or one that is refused later
+        return FORMAT_VERSION
+
+
 def check_folder(location: str, settings: bytes) -> None:
     """Refuse a folder whose outputs are not those of this sweep, or of one with other lists."""
     files.check_writable(location)
@@ -53,6 +74,7 @@ def check_folder(location: str, settings: bytes) -> None:
 
 
 def claim_folder(location: str, settings: bytes) -> None:
+    settings = json.dumps(json.loads(settings) | {"format_version": _format_of(location)}).encode()
     if files.read(f"{location}/{SETTINGS}") != settings:
         files.write(f"{location}/{SETTINGS}", settings)
 

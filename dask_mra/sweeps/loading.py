@@ -1,10 +1,12 @@
 """A sweep's settings, read from TOML or a mapping, with each key checked on its own."""
 
 import difflib
+import math
 import os
 import re
 import tomllib
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,8 @@ from ..base.errors import InputError
 from ..readers.text.encoding import read_text
 from .config import Config
 from .keys import LISTS, checks
+
+MOST_RECOVERIES = 2**20  # the driver holds every recovered signal
 
 
 def load_config(source: str | os.PathLike[str] | Mapping[str, Any]) -> Config:
@@ -22,7 +26,15 @@ def load_config(source: str | os.PathLike[str] | Mapping[str, Any]) -> Config:
     _check_keys(values, list(check))
     checked = {key: check[key](key, value) for key, value in values.items()}
     checked["samples"] = tuple(sorted(checked["samples"]))
-    return Config(**checked)
+    config = Config(**checked)
+    if (
+        count := config.repeats * math.prod(map(len, replace(config, repeats=1).axes.values()))
+    ) > MOST_RECOVERIES:
+        raise InputError(
+            f"the sweep has {count:,} recoveries, beyond the limit of {MOST_RECOVERIES:,}; "
+            "lower repeats, or shorten the lists"
+        )
+    return config
 
 
 def _read_toml(path: str) -> dict[str, Any]:

@@ -9,6 +9,9 @@ from typing import Any
 import xarray as xr
 
 from dask_mra.datasets.sweeps import has_failed
+from dask_mra.sweeps.cells import make_cells
+from dask_mra.sweeps.costs import REMEDY, cost_of, sweep_cost
+from dask_mra.sweeps.folder import in_its_format
 from dask_mra.sweeps.progress import record_plan
 
 from ..base.errors import ResultWarning
@@ -28,6 +31,13 @@ from .planning import SweepTask, plan
 from .watching import naming_the_slowest
 
 
+def checked_cells(config: Config, out: str | os.PathLike[str]) -> list[Cell]:
+    """Refuses a sweep that cannot fit, before its cells are all made."""
+    location = files.locate(out)
+    sweep_cost(config, location).check_fits(location, REMEDY)
+    return in_its_format(make_cells(config), location)
+
+
 def run_sweep(
     config: Config, cells: list[Cell], out: str | os.PathLike[str], client: Any, progress: bool
 ) -> xr.Dataset:
@@ -39,10 +49,13 @@ def run_sweep(
         check_folder(location, settings)  # another driver may have just left
         if jobs := plan(cells, config.bound, lease, attempts):  # else the outputs may need no writing
             check_outputs(location)
+            largest = max((job.contents for job in jobs), key=operator.attrgetter("nbytes"))
+            Resources(largest, 1, location, "set band_limit").check_workers(client)
         claim_folder(location, settings)
-        _check_resources(jobs, location, client)
         record_plan(cells, lease)
         say("Going on from what is stored. " * (resumed and bool(jobs)) + _describe(jobs), progress)
+        if progress and any(job.spans for job in jobs):
+            say(str(cost_of(cells, location, timed=True)))
         shown = progress and bool(jobs)
         with (
             track("Sweeping", len(jobs), shown, unit="tasks") as advance,
@@ -54,16 +67,6 @@ def run_sweep(
         write_outputs(errors, location, client)
     _warn_about_failures(errors)
     return errors
-
-
-def _check_resources(jobs: list[SweepTask], location: str, client: Any) -> None:
-    """All spans are counted as so many of the largest."""
-    if jobs:
-        largest = max((job.contents for job in jobs), key=operator.attrgetter("nbytes"))
-        stored = sum(job.spans * job.contents.nbytes for job in jobs)
-        resources = Resources(largest, -(-stored // largest.nbytes), location)
-        resources.check_storage()
-        resources.check_workers(client)
 
 
 def _run_jobs(jobs: list[SweepTask], client: Any, advance: Callable[[], None]) -> None:

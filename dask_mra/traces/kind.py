@@ -27,6 +27,8 @@ _METHODS = ("fit", "likelihood", "auto")
 
 
 class TraceKind(RowKind):
+    thrift = "shorten pulse_length (--pulse-length)", "give a part of the recording"
+
     def summing(self, source: Any, options: SumOptions) -> Summing:
         """Windows hold parts of pulses, and any number of them, so no sample of them tells the band."""
         options.check_default("a recording")

@@ -62,7 +62,13 @@ def test_the_recipe_outlives_its_first_jobs(slurm, tmp_path):
     (recipe,) = (code for code in re.findall(r"```python\n(.*?)```", page, re.DOTALL) if "SLURM" in code)
     small = {"samples": 2**11, "signal": "twin", "points": 32, "spacing": 0.5, "sigma": 0.2}
     names = {"small": small}
-    exec(recipe.replace("samples=2**30", "**small").replace("/scratch", str(tmp_path)), names)
+    before = signal.getsignal(signal.SIGTERM)
+    try:
+        exec(recipe.replace("samples=2**30", "**small").replace("/scratch", str(tmp_path)), names)
+    finally:
+        handler = signal.signal(signal.SIGTERM, before)
+    with pytest.raises(SystemExit):  # which leaves the recipe's `with`, and so cancels the jobs
+        handler(signal.SIGTERM, None)
     assert "lifetime-reached" in (tmp_path / "log").read_text()
     assert slurm("cancelled") == slurm("jobs")
     xr.testing.assert_identical(mra.total(names["sums"]), mra.total(mra.accumulate(mra.Simulation(**small))))

@@ -41,6 +41,7 @@ class Doubt(Enum):
         "and check any eta, law or noise level that you gave"
     )
     UNCERTAIN = "the signal is uncertain by about {error:.0%}; use more observations"
+    TARGET_MISSED = "the estimated error is still above the target of {target:g}; that would take {needed}"
     CLIPPED = (
         "{share:.1%} of the observations are clipped at {level:.4g}, so the signal's peak comes out too low; "
         "lower the gain, or leave those observations out"
