@@ -23,7 +23,7 @@ def found_nothing(sweep: xr.Dataset, variable: str) -> xr.DataArray:
 
 def has_failed(sweep: xr.Dataset) -> xr.DataArray:
     """Where a recovery was tried in vain."""
-    reasons = sweep["failure"].fillna("").astype(str)
+    reasons = sweep["failure"].astype(object).fillna("").astype(str)
     return (reasons != "") & ~reasons.str.startswith(NOT_RUN)
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..base.errors import InputError
+from ..base.jit import kernel
 from ..model.blocks import BLOCK
 from ..model.grid import AnyGrid, Grid
 from ..model.sums import SECOND_MOMENT
@@ -15,8 +16,8 @@ from .spectra import BlockSpectra
 from .statistic import Statistic, Summed
 
 MAX_COVARIANCE_BAND = 1024  # 17 MB a chunk
-_GATHERED = 2**19  # values that one product takes: enough to hide the cost of adding it up in float64
-_LEAST_GATHERED = 4 * BLOCK  # rows
+_GATHERED = 2**21  # values that one product takes: enough to hide the cost of adding it up in float64
+_LEAST_BLOCKS = 4
 _UNITS_APART = 2.0**8  # of blocks that may share a product
 
 
@@ -52,40 +53,87 @@ class _Products:
     def __init__(self, block: BlockSpectra) -> None:
         self.block, self.band = block, block.grid.band
         size = 2 * self.band + 1
-        self.total, self.zero_row = np.zeros((size, size)), np.zeros(size)
-        self.gathered = np.empty((size, max(_GATHERED // size, _LEAST_GATHERED)), np.float32)
+        self.total, self.zero_row = np.zeros((self.band + 1) ** 2, complex), np.zeros(size)
+        # Rows that are a power of two apart would all fall on the same lines of the cache.
+        self.gathered = np.empty(
+            (size, max(_GATHERED // size // BLOCK, _LEAST_BLOCKS) * BLOCK + 16), np.float32
+        )
         self.count, self.unit = 0, 0.0
 
     def add(self) -> None:
-        block, band, count = self.block, self.band, len(self.block.values)
+        block, count = self.block, len(self.block.values)
         alike = self.unit / _UNITS_APART < block.unit < self.unit * _UNITS_APART
         if self.count + count > self.gathered.shape[1] or not alike:
             self._multiply()
             self.unit = float(block.unit)
-        z, gain = self.gathered[:, self.count : self.count + count], np.float32(block.unit / self.unit)
-        np.multiply(block.layout.re[: band + 1, :count], gain, out=z[: band + 1])
-        np.multiply(block.layout.im[1 : band + 1, :count], gain, out=z[band + 1 :])
         # The planes hold ŷ_0 less its mean over the block, whose products are added in float64.
-        heights = block.means * block.grid.points
-        self.zero_row[1:] += heights.mean() * self.unit * (z[1:] @ np.ones(count, np.float32)).astype(float)
-        self.zero_row[0] += count * heights.mean() ** 2
+        height, gain = block.means.mean() * block.grid.points, np.float32(block.unit / self.unit)
+        planes = block.layout.re, block.layout.im
+        _gather(*planes, count, gain, self.gathered, self.count, height * self.unit, self.zero_row)
+        self.zero_row[0] += count * height**2
         self.count += count
 
     def _multiply(self) -> None:
         if self.count:
             z = self.gathered[:, : self.count]
-            self.total += (z @ z.T) * np.float64(self.unit**2)  # NumPy hands this to BLAS's syrk
+            _add_packed(z @ z.T, self.unit**2, self.total)  # NumPy hands the product to BLAS's syrk
         self.count = 0
 
     def sums(self) -> dict[str, np.ndarray]:
         self._multiply()
         grid: Any = self.block.grid
-        total = np.pad(self.total, (0, 1))  # the last row and column stand for Im ŷ_0, which is zero
-        total[0, :-1] += self.zero_row
-        total[1:-1, 0] += self.zero_row[1:]
-        k, signed = entry_indices(self.band)
-        size, sign = np.abs(signed), np.sign(signed)
-        im_k, im_l = (np.where(each > 0, self.band + each, -1) for each in (k, size))
-        real, imag = total[k, size] + sign * total[im_k, im_l], total[im_k, size] - sign * total[k, im_l]
-        turn = np.exp(-1j * np.arange(2 * self.band + 1) * grid.step * grid.start) * grid.spacing**2
-        return {SECOND_MOMENT: (real + 1j * imag) * turn[k - signed]}
+        k = np.arange(self.band + 1)
+        self.total[k * k + k] += self.zero_row[k] + 1j * np.append(0, self.zero_row[self.band + 1 :])
+        _turn(
+            self.total, np.exp(-1j * np.arange(2 * self.band + 1) * grid.step * grid.start) * grid.spacing**2
+        )
+        return {SECOND_MOMENT: self.total}
+
+
+@kernel
+def _gather(
+    re: np.ndarray,
+    im: np.ndarray,
+    count: int,
+    gain: np.float32,
+    z: np.ndarray,
+    first: int,
+    height: float,
+    zero_row: np.ndarray,
+) -> None:
+    """Copy a block's planes into z from the column `first` on, and add their sums times a `height`."""
+    band = len(z) // 2
+    for row in range(len(z)):
+        source, target = re[row] if row <= band else im[row - band], z[row, first : first + count]
+        total = np.float32(0)
+        for j in range(count):
+            target[j] = source[j] * gain
+            total += target[j]
+        if row:
+            zero_row[row] += height * total
+
+
+@kernel
+def _add_packed(products: np.ndarray, gain: float, total: np.ndarray) -> None:
+    """From the real products to the complex ones, at both signs of l. Im ŷ_0 is zero."""
+    band = len(products) // 2
+    total[0] += gain * products[0, 0]
+    for k in range(1, band + 1):
+        re, im, middle = products[k], products[band + k], k * k + k
+        total[middle] += complex(gain * re[0], gain * im[0])
+        for other in range(1, k + 1):
+            rr, ri, ir, ii = (
+                gain * re[other],
+                gain * re[band + other],
+                gain * im[other],
+                gain * im[band + other],
+            )
+            total[middle + other] += complex(rr + ii, ir - ri)
+            total[middle - other] += complex(rr - ii, ir + ri)
+
+
+@kernel
+def _turn(total: np.ndarray, by_diagonal: np.ndarray) -> None:
+    for k in range(len(by_diagonal) // 2 + 1):
+        for step in range(2 * k + 1):
+            total[k * k + step] *= by_diagonal[2 * k - step]

@@ -58,7 +58,7 @@ def pulse(x: np.ndarray) -> np.ndarray:
 
 
 def faint_pulse(scratch: Path, most: int) -> Iterator[Figure]:
-    """Each count doubles until the error is low enough. All its sums are charged, and the last fit."""
+    """The count doubles until the error is low enough. A count costs all of its sums and one fit."""
     rng = np.random.default_rng(0)
     scales, shifts = 1 + 0.2 * 3**0.5 * rng.uniform(-1, 1, (2**15, 1)), rng.normal(0, JITTER, (2**15, 1))
     copies = pulse((X - shifts) * scales.mean() / scales).astype(np.float32)
@@ -69,17 +69,19 @@ def faint_pulse(scratch: Path, most: int) -> Iterator[Figure]:
 
     costs = {}
     for method, statistics in (("moments", BOTH), ("fit", BOTH[:1])):
-        summed, costs[method] = 0.0, math.nan
+        summed, curve = 0.0, []  # of seconds and errors
         for power in range(min(19, most), most + 1):
             source, begun = mra.Generated(draw, 2**power, spacing=1 / 16, truth=pulse), time.process_time()
             sums = mra.accumulate(source, scratch / f"{method}.zarr", statistics=statistics)
             summed, begun = summed + time.process_time() - begun, time.process_time()
             with warnings.catch_warnings(action="ignore", category=mra.ResultWarning):
                 error = float(mra.recover(sums, method)["signal_error"])
+            curve.append((summed + time.process_time() - begun, error))
             if error <= ERROR:
-                costs[method] = summed + time.process_time() - begun
                 break
-        yield Figure(f"{method}: an error of {error:.2g} from 2^{power} rows, in", costs[method], "s")
+        seconds, errors = np.log(curve[:-3:-1]).T  # the last two, between which the error crosses
+        costs[method] = float(np.exp(np.interp(math.log(ERROR), errors, seconds, left=math.nan)))
+        yield Figure(f"{method}: an error of {ERROR}, passed at 2^{power} rows, takes", costs[method], "s")
     yield Figure(
         f"processor time of moments over fit's, to an error of {ERROR}",
         costs["moments"] / costs["fit"],
