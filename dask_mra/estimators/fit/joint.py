@@ -37,6 +37,8 @@ def with_covariance(
         _log.info("the covariance shows nothing, so the fit does without it")
         return findings_of(search, groups, most)
     plain = None if is_faint(search.prepared) else findings_of(search, groups, most)
+    if plain and plain.taken.noise.free:  # then T holds a part of the noise, which the covariance shows
+        plain = None
     known = (plain.model,) if plain and _is_settled(plain) else ()
     patterns = PatternSearch(replace(search, incumbents=known), further, groups, prepare)
     if (found := patterns.findings(most)) is None:

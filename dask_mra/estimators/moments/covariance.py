@@ -16,6 +16,8 @@ from ...model.grid import Grid
 from ...model.sums import BISPECTRUM, POWER, SECOND_MOMENT, SPECTRUM, Sums
 from ...sums.covariance import entry_indices
 
+_LEFT_OUT = 1e3  # times its error, with which an entry counts only where no other does
+
 
 @dataclass(frozen=True, eq=False)
 class Diagonals:
@@ -98,20 +100,31 @@ class Leakage:
 
     def removed(self, scaled: np.ndarray) -> np.ndarray:
         """Complex entries in units of their errors, less the leakage that fits them best."""
+        return scaled - self._least_squares[0] @ self.fitted(scaled)
+
+    def fitted(self, scaled: np.ndarray) -> np.ndarray:
+        """Its u, from k = 1 on."""
         columns, factor = self._least_squares
-        return scaled - columns @ cho_solve(factor, (columns.conj().T @ scaled).real)
+        return cho_solve(factor, (columns.conj().T @ scaled).real)
 
     @cached_property
     def _least_squares(self) -> tuple[Any, Any]:
         entries = self.diagonals
-        delta, rows = entries.d * entries.step, np.arange(len(entries.d))
-        leak = 1j * np.exp(1j * delta * (entries.points // 2)) / (1 - np.exp(-1j * delta))
-        leak *= ~entries.is_mean / self.errors
+        leak, rows = (
+            _leak(entries.d, entries.points) * ~entries.is_mean / self.errors,
+            np.arange(len(entries.d)),
+        )
         values = np.concatenate([leak, -leak * np.sign(entries.second)])
         places = np.tile(rows, 2), np.concatenate([entries.first, np.abs(entries.second)])
         columns = coo_array((values, places), (len(rows), entries.band + 1)).tocsr()[:, 1:]
         normal = (columns.conj().T @ columns).real.toarray()
         return columns, cho_factor(normal + 1e-12 * np.diag(np.diag(normal)) + 1e-300 * np.eye(len(normal)))
+
+
+def _leak(d: np.ndarray, points: int) -> np.ndarray:
+    """The factor of u_k − u_l on the diagonal d > 0, with phases about the row's middle."""
+    delta = 2 * np.pi * d / points
+    return 1j * np.exp(1j * delta * (points // 2)) / (1 - np.exp(-1j * delta))
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,6 +162,25 @@ class Covariance:
         )
         means = entries.products(self.mean)
         return np.where(entries.is_mean, means, second / (self.sums.observations * self.unit**2) - means)
+
+    def leaked_bispectrum(self, pulse: Diagonals) -> np.ndarray:
+        """What the noise's leakage adds to the bispectrum, together with the mean row.
+
+        It is measured on the entries outside those that the `pulse` holds.
+        """
+        entries, pairs = Diagonals(self.grid.points, self.band, 2 * self.band), self.grid.pairs
+        errors = np.sqrt(entries.variances(self.power))
+        errors[(entries.first <= pulse.band) & (entries.d <= pulse.count)] *= _LEFT_OUT
+        u = np.pad(Leakage(entries, errors).fitted(self.at(entries) / errors), 1)
+        a, b, mean = pairs.a, pairs.b, self.mean
+        c, by_a, by_b = (
+            a + b,
+            _leak(np.maximum(a, 1), entries.points),
+            _leak(np.maximum(b, 1), entries.points),
+        )
+        leaked = mean[a] * by_a.conj() * (u[c] - u[b]) + mean[b] * by_b.conj() * (u[c] - u[a])
+        leaked += mean[c].conj() * _leak(np.maximum(c, 1), entries.points) * (u[a] + u[b])
+        return leaked * (a > 0) * (c <= self.band)
 
     def pattern_beside(self, mean: np.ndarray) -> np.ndarray:
         """What the rows' mean holds besides this one of the pulses, as the sums hold a spectrum."""

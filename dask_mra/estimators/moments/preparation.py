@@ -148,13 +148,22 @@ class Prepared:
     def freed(self) -> "Prepared":
         """The same moments under noise of any spectrum: all that is said of the signal comes from T."""
         moments, total = self.moments, self.moments.power + self.moments.noise
-        power, lag, clarity = bispectral_support(self._without_hum(moments))
+        hum = self.hum
+        if further := self.further:  # the covariance shows the noise's part in T, and hum is such noise
+            pulse = replace(further.diagonals, band=3 * further.support.occupied // 2)
+            moments = replace(
+                moments, bispectrum=moments.bispectrum - further.covariance.leaked_bispectrum(pulse)
+            )
+            hum = None
+        power, lag, clarity = bispectral_support(moments if hum is None else self._without_hum(moments))
         if self.further:
             power, lag = np.maximum(power, self.further.support.power), max(lag, self.further.support.lag)
         noise = np.maximum(total - power, total[1:].min())
         noise[0] = noise[1]
         free = NoisePower(noise.mean(), noise / noise.mean(), np.inf, np.inf)
-        freed = replace(self, moments=replace(moments, power=power, noise=noise), noise=free, clarity=clarity)
+        freed = replace(
+            self, moments=replace(moments, power=power, noise=noise), noise=free, clarity=clarity, hum=hum
+        )
         return replace(freed, reach=find_extent(freed.moments, freed.occupied, lag))
 
     @cached_property
