@@ -1,6 +1,8 @@
 import gc
+import os
 import socket
 
+import dask
 import numpy as np
 import pytest
 
@@ -9,6 +11,10 @@ from dask_mra.model.noise.autoregressive import AutoregressiveNoise
 
 # The longest files first and the shortest last, so that workers that share out files finish together.
 TURNS = {"sweeps": -1, "base": 1, "model": 1, "readers": 1, "sources": 1}
+
+
+os.environ["DASK_MRA__PATIENCE"] = "0"  # servers that the tests end stay down
+dask.config.refresh()
 
 
 def pytest_collection_modifyitems(items):

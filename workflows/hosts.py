@@ -71,7 +71,9 @@ def start_services() -> None:
     start("scheduler", f"{dask} scheduler --host {ADDRESS['scheduler']} --no-dashboard")
     until(lambda: listens("scheduler", 8786) and listens("bucket", 9000), "the services' start")
     for name in ("worker1", "worker2"):
-        start(name, f"{dask} worker {SCHEDULER} --host {ADDRESS[name]} --nthreads 1 --no-dashboard")
+        # A worker that has lost its scheduler ends, so it is started again, as a service manager would.
+        worker = f"{dask} worker {SCHEDULER} --host {ADDRESS[name]} --nthreads 1 --no-dashboard"
+        start(name, f"sh -c 'while :; do {worker}; done'")
     s3fs.S3FileSystem().mkdir("trial")
 
 

@@ -1,14 +1,16 @@
-"""Test the paper's theory: redraw the last four figures of docs/paper.md, and print their numbers.
+"""Test the paper's theory: redraw its figures in docs/paper.md, and print their numbers.
 
 python workflows/theory.py                 all experiments
-python workflows/theory.py noise           some of: dilations, width, noise, band
+python workflows/theory.py noise           some of: dilations, width, noise, band, drawn
 """
 
 import argparse
 import itertools
+import math
 import tempfile
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -23,23 +25,20 @@ from dask_mra import paper
 from dask_mra.plot.style import method_looks
 
 POINTS, ETA = 256, 0.2  # half the paper's window, at its spacing
-LIMIT = 16.0  # a band limit that holds f1, whose spectrum lies about ω = 8
 DOMAIN = {"omega1": slice(-24, 24), "omega2": slice(-24, 24)}  # the paper's Ω, on which errors are taken
-TARGET, MOST_SAMPLES = 0.2, 2**20
+TARGET, MOST_SAMPLES = 0.2, 2**42
 SHADES = ("#9ecae1", "#6baed6", "#3182bd", "#08519c", "#08306b")
 
 Outcome = tuple[Figure, list[str]]
 
 
-def f1(samples: int, sigma: float, eta: float, seed: int, points: int = POINTS) -> mra.Simulation:
-    return mra.Simulation("f1", samples, sigma=sigma, eta=eta, seed=seed, points=points)
+def f1(samples: int, sigma: float, eta: float, seed: int) -> mra.Simulation:
+    return mra.Simulation("f1", samples, sigma=sigma, eta=eta, seed=seed, points=POINTS)
 
 
-def prefixes(
-    source: mra.Simulation, counts: list[int], band_limit: float | None = None
-) -> Iterator[xr.Dataset]:
+def prefixes(source: mra.Simulation, counts: list[int]) -> Iterator[xr.Dataset]:
     """The sums of the first M observations, for powers of two: these end where a chunk does."""
-    sums = mra.accumulate(source, band_limit=band_limit)
+    sums = mra.accumulate(source)
     for count in counts:
         yield sums.isel(chunk_id=(sums["observations"].cumsum() <= count).values)
 
@@ -58,10 +57,14 @@ def exponent(values: xr.DataArray, dim: str) -> float:
     return np.linalg.lstsq(design, logs["value"])[0][values.dims.index(dim)]
 
 
+def shown(value: float) -> str:
+    return f"2^{math.log2(value):.0f}" if value >= 2**20 else f"{value:,g}"
+
+
 def markdown(values: xr.DataArray, corner: str, digits: str, **more: list[float]) -> list[str]:
     """A table with a row for each label of the first dimension, and exponents in `more` columns."""
     rows, columns = (values[dim].values.tolist() for dim in values.dims)
-    lines = [[corner, *(f"{each:,g}" for each in columns), *more], ["---"] * (1 + len(columns) + len(more))]
+    lines = [[corner, *map(shown, columns), *more], ["---"] * (1 + len(columns) + len(more))]
     for at, row in enumerate(rows):
         cells = [f"{each:{digits}}" for each in values.values[at]] + [
             f"{each[at]:.2f}" for each in more.values()
@@ -89,9 +92,14 @@ def draw_family(ax: Axes, values: xr.DataArray, dim: str, symbol: str) -> None:
     (other,) = set(values.dims) - {dim}
     for label, shade in zip(values[other].values.tolist(), SHADES[-values.sizes[other] :], strict=True):
         ax.plot(
-            values[dim], values.sel({other: label}), "o-", ms=4, color=shade, label=f"{symbol} = {label:,g}"
+            values[dim],
+            values.sel({other: label}),
+            "o-",
+            ms=4,
+            color=shade,
+            label=f"{symbol} = {shown(label)}",
         )
-    ax.set_xticks(values[dim], [f"{each:,g}" for each in values[dim].values])
+    ax.set_xticks(values[dim], [shown(each) for each in values[dim].values.tolist()])
 
 
 def draw_law(ax: Axes, x: xr.DataArray, first: float, power: float, label: str) -> None:
@@ -131,11 +139,12 @@ def least(widths: np.ndarray, errors: np.ndarray) -> tuple[float, float]:
 
 def width() -> Outcome:
     """The Remark: for σ ≥ 1 the best width is σ/M^(1/6), and its squared error σ⁴/M^(2/3)."""
-    sigmas, counts, repeats = [0.5, 1, 2, 4], [2**12, 2**14, 2**16, 2**18], 2
-    widths = np.geomspace(0.07, 6, 12)
+    sigmas, counts, repeats = [1, 2, 4, 8, 32], [2**22, 2**28, 2**34, 2**40], 2
+    widths = np.geomspace(0.008, 8, 16)
     errors, ours = np.zeros((len(sigmas), len(counts), len(widths))), np.zeros((len(sigmas), len(counts)))
     for (row, sigma), seed in itertools.product(enumerate(sigmas), range(repeats)):
-        for column, sums in enumerate(prefixes(f1(counts[-1], sigma, ETA, seed), counts, band_limit=32)):
+        for column, count in enumerate(counts):
+            sums = mra.asymptotic_sums(f1(count, sigma, ETA, seed), band_limit=32)
             spectra = paper.centre(sums, sigma)
             unbiased = (paper.unbias(paper.smooth(spectra, each), ETA) for each in widths)
             errors[row, column] += [squared_error(each, sums) / repeats for each in unbiased]
@@ -143,8 +152,7 @@ def width() -> Outcome:
     found = np.array([[least(widths, curve) for curve in row] for row in errors])
     best, error = (xr.DataArray(found[..., k], {"sigma": sigmas, "samples": counts}) for k in range(2))
     figure, (left, right) = panels(("observations M", "best width L"), ("noise level σ", ""))
-    left.set_yticks([0.2, 0.5, 1, 2, 5], ["0.2", "0.5", "1", "2", "5"])
-    left.set_ylim(0.2, 12)  # with room for the legends
+    left.set_ylim(0.005, 30)  # with room for the legends
     draw_family(left, best, "samples", "σ")
     draw_law(left, best["samples"], float(best[0, 0]) / 1.5, -1 / 6, "$M^{-1/6}$")
     draw_family(right, best, "sigma", "M")
@@ -153,9 +161,8 @@ def width() -> Outcome:
         best, "Best L, at σ \\ M", ".2f", **{"Exponent of M": [exponent(row, "samples") for row in best]}
     )
     for name, values in (("best width", best), ("least squared error", error)):
-        loud = values.sel(sigma=slice(1, None))
         lines.append(
-            f"For σ ≥ 1, the {name} goes as M^{exponent(loud, 'samples'):.2f} σ^{exponent(loud, 'sigma'):.2f}"
+            f"The {name} goes as M^{exponent(values, 'samples'):.2f} σ^{exponent(values, 'sigma'):.2f}"
         )
     lines.append(f"The least squared error is {error.min():.2g} to {error.max():.2g}")
     return figure, [
@@ -164,50 +171,110 @@ def width() -> Outcome:
     ]
 
 
-def needed(method: str, band_limit: float | None, sigma: float, first: int, repeats: int = 3) -> float:
-    """The M for the target error, from runs that grow fourfold until their geometric mean reaches it."""
+def drawn_errors(source: Callable[..., mra.Simulation], method: str, count: int, repeats: int) -> list[float]:
+    statistics = ["bispectrum", "covariance"][: 1 + (method == "moments")]
+    sums = (mra.asymptotic_sums(source(count, seed=seed), statistics=statistics) for seed in range(repeats))
+    return [float(mra.recover(each, method)["signal_error"]) for each in sums]
+
+
+def needed(source: Callable[..., mra.Simulation], method: str, first: int, repeats: int = 3) -> float:
+    """The M for the target error, from counts that grow fourfold until their geometric mean reaches it."""
     errors: dict[int, list[float]] = {}
     count = first
     while count <= MOST_SAMPLES and not any(
         np.log(each).mean() <= np.log(TARGET) for each in errors.values()
     ):
-        sources = [f1(count, sigma, ETA, seed, 2 * POINTS) for seed in range(repeats)]
-        data = (
-            sources
-            if method == "likelihood"
-            else [mra.accumulate(each, band_limit=band_limit) for each in sources]
-        )
-        told = {"eta": ETA, "sigma": sigma, "law": "uniform"}
-        errors[count] = [float(mra.recover(each, method, **told)["signal_error"]) for each in data]
+        errors[count] = drawn_errors(source, method, count, repeats)
         count *= 4
     curve = xr.DataArray(list(errors.values()), {"samples": list(errors)}, ("samples", "repeat"))
     return float(mra.samples_needed(curve, TARGET)) if errors else np.nan
 
 
+class Jittered(mra.Simulation):
+    """Its shifts reach a quarter as far. Its settings say so, since expectations are cached by them."""
+
+    def warps(self, start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
+        shifts, scales = super().warps(start, stop)
+        return shifts / 4, scales
+
+    def _shift_nodes(self, points: int, density: float) -> tuple[np.ndarray, np.ndarray]:
+        shifts, weights = super()._shift_nodes(points, density)
+        return shifts / 4, weights
+
+    @property
+    def settings(self) -> dict[str, object]:
+        return super().settings | {"shifts": "narrow"}
+
+
 def noise() -> Outcome:
-    """How the M for one error grows with σ, on the paper's grid. The variance of a bispectrum suggests σ⁶."""
-    sigmas = [0.5, 1, 2, 4]
-    methods = {"aps": ("aps", None), f"aps, band limit {LIMIT:g}": ("aps", LIMIT), "fit": ("fit", None)}
-    methods["likelihood"] = ("likelihood", None)
-    counts = xr.DataArray(
-        np.full((len(methods), len(sigmas)), np.nan), {"name": list(methods), "sigma": sigmas}
+    """How the M for one error grows with σ. A bispectrum's variance suggests σ⁶, and a covariance's σ⁴."""
+    sigmas, methods = [1, 2, 4, 8, 16, 32], ["aps", "fit", "moments"]
+    shifts = {"Shifts within ±0.5": Jittered, "Shifts within ±2": mra.Simulation}
+    figure, axes = panels(
+        ("noise level σ", f"observations for an error of {TARGET:g}"), ("noise level σ", "")
     )
-    for row, method in enumerate(methods.values()):
-        first = 4
-        for column, sigma in enumerate(sigmas):
-            counts[row, column] = found = needed(*method, sigma, first)
-            if np.isnan(found):
-                break
-            first = 4 ** int(np.log(found) / np.log(4))  # more noise needs no fewer
-    figure, (ax,) = panels(("noise level σ", f"observations for an error of {TARGET:g}"))
-    for name, look in method_looks(list(methods)).items():
-        ax.plot(sigmas, counts.sel(name=name), label=name, **look)
-    ax.set_xticks(sigmas, [f"{each:g}" for each in sigmas])
-    draw_law(ax, counts["sigma"][1:], 2 * float(counts.sel(name="fit")[1]), 6, "σ⁶")
-    slopes = [exponent(row.dropna("sigma")[-2:], "sigma") for row in counts]
-    return figure, markdown(
-        counts, "M needed, by method \\ σ", ",.0f", **{"Exponent of the last doubling": slopes}
-    )
+    lines = []
+    for ax, (title, kind) in zip(axes, shifts.items(), strict=True):
+        counts = xr.DataArray(
+            np.full((len(methods), len(sigmas)), np.nan), {"name": methods, "sigma": sigmas}
+        )
+        for row, (method, look) in enumerate(method_looks(methods).items()):
+            first = 4**3
+            for column, sigma in enumerate(sigmas):
+                source = partial(kind, "twin", sigma=sigma, eta=ETA, points=POINTS)
+                counts[row, column] = found = needed(source, method, first)
+                if np.isnan(found):
+                    break
+                first = 4 ** int(
+                    np.log(4 * found) / np.log(4)
+                )  # twice the noise needs over four times as many
+            ax.plot(sigmas, counts[row], label=method, **look)
+        ax.set(title=title, xticks=sigmas, xticklabels=[f"{each:g}" for each in sigmas])
+        ax.set_yscale("log", base=2)
+        draw_law(ax, counts["sigma"][2:], 3 * float(counts[1, 2]), 6, "σ⁶")
+        ax.plot(
+            sigmas[2:], counts[2, 2].item() / 3 * (np.array(sigmas[2:]) / sigmas[2]) ** 4, "k:", label="σ⁴"
+        )
+        ax.legend(frameon=False, fontsize="small", ncols=2)
+        slopes = [exponent(row.sel(sigma=slice(4, None)), "sigma") for row in counts]
+        lines += [
+            *markdown(np.log2(counts), f"{title}: log₂ M, at σ", ".1f", **{"Exponent from σ = 4": slopes}),
+            "",
+        ]
+    return figure, lines
+
+
+def drawn() -> Outcome:
+    """Real and drawn sums, where both can be had: the errors' geometric means, with standard errors."""
+    config = {"signals": ["chirp"], "sigma": [4], "eta": ETA, "points": 128, "spacing": 1 / 8, "repeats": 6}
+    config |= {"samples": [2**17, 2**20, 2**23, 2**26], "methods": ["aps", "fit", "moments"]}
+    figure, (ax,) = panels(("observations M", "relative error of the signal"))
+    lines = [
+        "| Method | Sums | " + " | ".join(f"2^{each.bit_length() - 1}" for each in config["samples"]) + " |"
+    ]
+    lines.append("| --- " * (2 + len(config["samples"])) + "|")
+    with tempfile.TemporaryDirectory() as folder:
+        sorts = {"real": config, "drawn": config | {"asymptotic_above": 0}}
+        logs = {
+            name: np.log(mra.sweep(each, folder)["signal_error"].squeeze()) for name, each in sorts.items()
+        }
+    for (method, look), name in itertools.product(method_looks(config["methods"]).items(), logs):
+        curve = logs[name].sel(estimator=method)
+        means, spread = np.exp(curve.mean("repeat")), curve.std("repeat", ddof=1) / np.sqrt(config["repeats"])
+        ax.errorbar(
+            config["samples"],
+            means,
+            means * spread,
+            label=f"{method}, {name}",
+            **look | {"ls": "-" if name == "real" else ":"},
+        )
+        cells = [
+            f"{mean:.2g} ± {100 * each:.0f} %" for mean, each in zip(means.values, spread.values, strict=True)
+        ]
+        lines.append(f"| `{method}` | {name} | {' | '.join(cells)} |")
+    ax.set_xscale("log", base=2)
+    ax.legend(frameon=False, fontsize="small", ncols=2)
+    return figure, lines
 
 
 def band() -> Outcome:
@@ -227,7 +294,7 @@ def band() -> Outcome:
     )
 
 
-EXPERIMENTS = {each.__name__: each for each in (dilations, width, noise, band)}
+EXPERIMENTS = {each.__name__: each for each in (dilations, width, noise, band, drawn)}
 
 
 def main() -> None:

@@ -181,7 +181,7 @@ def test_of_many_rows_the_likelihood_takes_some_and_the_better_stage_is_kept(mon
     assert mra.recover(source).samples == 2**15
     monkeypatch.setattr("dask_mra.recovery.passes.AFFORDABLE_VALUES", 64 * 2**8)
     result = mra.recover(source)
-    assert (result.method, result.samples) == ("fit", 2**16)
+    assert (result.method, result.samples) == ("moments", 2**16)
 
 
 def test_a_common_wide_shape_does_not_pass_for_slow_noise():

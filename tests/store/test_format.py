@@ -3,7 +3,8 @@
 Each rows.zarr is `accumulate(Observations("rows.npy"), "rows.zarr", chunk_size=64)` by the version that
 wrote its format. Rows 5 and 150 are wild, row 170 has a glitch, and in format 2 every ninth is padded.
 In format 2, rows-result.zarr is `recover` of those rows, and trace-result.zarr that of
-`Recording("trace.npy", pulse_length=16)`. The rest of format 1 is from
+`Recording("trace.npy", pulse_length=16)`. Format 3 has the covariance of format 2's rows too.
+The rest of format 1 is from
 
 dask-mra simulate --signal twin --points 64 --spacing 0.125 --sigma 0.2 --eta 0.1 --samples 1000 \\
     --chunk-size 256 --out tests/fixtures/format-1
@@ -68,6 +69,14 @@ def test_recorded_rows_resume_under_the_rule_of_their_store(store, fixture, outl
     resumed, stored = xr.open_zarr(store), xr.open_zarr(fixture / "rows.zarr")
     xr.testing.assert_allclose(resumed, stored, rtol=1e-4, atol=1e-3)
     assert settings_of(resumed) == settings_of(stored) and resumed.format_version == stored.format_version
+
+
+def test_format_3_resumes_with_its_covariance(store):
+    unfinished(third := FIXTURE.with_name("format-3"), store)
+    mra.accumulate(mra.Observations(SECOND / "rows.npy"), store)
+    resumed, stored = xr.open_zarr(store), xr.open_zarr(third / "rows.zarr")
+    xr.testing.assert_allclose(resumed, stored, rtol=1e-4, atol=1e-3)
+    assert "second_moment_sum" in resumed and resumed.format_version == 3
 
 
 def test_format_1_still_refuses_padding(store):

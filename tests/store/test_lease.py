@@ -135,3 +135,28 @@ def test_the_tasks_of_a_replaced_driver_write_nothing(small, store):
         with pytest.raises(mra.InputError, match="has taken over"):
             store_chunks(sum_contents, contents, ChunkFiles(str(store), contents.arrays), old, {0: part})
     assert [path.name for path in store.iterdir()] == [lease.LOCK]
+
+
+@pytest.mark.parametrize("late", ["remove", "write"])
+def test_a_successor_outlives_a_late_request_of_the_driver_that_it_ousted(store, quick_heart, late):
+    store.mkdir()
+    (lock := store / lease.LOCK).write_text(json.dumps(RELEASE_LOCK))
+    with lease.hold(str(store)) as successor:
+        lock.unlink() if late == "remove" else lock.write_text(json.dumps(RELEASE_LOCK))
+        deadline = time.monotonic() + 5
+        while getattr(lease.holder_of(str(store)), "token", "") != successor.token:
+            assert time.monotonic() < deadline
+            time.sleep(0.01)
+        successor.check()
+
+
+def test_a_driver_that_has_stalled_leaves_the_lock_alone(store, monkeypatch):
+    with lease.hold(str(store)):
+        monkeypatch.setattr(lease, "EXPIRY", 0.0)
+    assert (store / lease.LOCK).exists()
+
+
+def test_a_lock_that_is_gone_is_told_from_a_store_that_cannot_be_seen(small, store):
+    mra.accumulate(small(64), store)
+    with pytest.raises(mra.InputError, match="has lost its hold"):
+        lease.Lease(str(store), "mine").check()

@@ -4,6 +4,7 @@ import threading
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
+import dask
 import pytest
 import xarray as xr
 
@@ -51,6 +52,14 @@ def test_a_store_is_read_with_or_without_listings(server, store, listing):
     (store / "observations" / "c.2").unlink()
     with pytest.warns(mra.ResultWarning, match="1 of 3 chunks are missing"):
         mra.total(server.url)
+
+
+def test_a_server_that_has_worked_is_waited_for(server, store, monkeypatch, capsys):
+    monkeypatch.setattr("dask_mra.parallel.progress._waiting_said", [-1e9])
+    server.busy = 30
+    with dask.config.set({"mra.patience": 60}):
+        xr.testing.assert_identical(mra.total(server.url), mra.total(store))
+    assert capsys.readouterr().err.count("is waiting for http://127.0.0.1") == 1
 
 
 def test_a_busy_server_is_asked_again_and_never_called_damaged(server, store):

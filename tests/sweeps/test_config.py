@@ -79,7 +79,7 @@ def test_a_bad_file_is_explained(load, text, words):
         ({"samples": ["many"]}, "samples holds 'many'"),
         ({"samples": [4096, "2^12"]}, "samples holds 4096 twice"),
         ({"samples": ["2^60"]}, "exceed the limit"),
-        ({"methods": ["em"]}, "methods holds the unknown method 'em'; choose from fit, aps"),
+        ({"methods": ["em"]}, "methods holds the unknown method 'em'; choose from fit, moments, aps"),
         ({"parameters": ["known"]}, "parameters holds .*'known'; choose from oracle, learned"),
         ({"repeats": True}, "repeats is True; give a whole number of at least 1"),
         ({"seed": -1}, "seed is -1"),
