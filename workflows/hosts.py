@@ -19,6 +19,7 @@ from sandbox import check, check_bits, enter, sh, until
 
 import dask_mra as mra
 from dask_mra.store import files
+from dask_mra.store.lease import holder_of
 
 HOSTS = ("scheduler", "worker1", "worker2", "bucket", "driver", "successor")
 ADDRESS = {name: f"10.77.0.{number}" for number, name in enumerate(HOSTS, 2)}
@@ -122,15 +123,15 @@ def workers(out: str) -> None:
 
 
 def takeover(out: str) -> None:
-    """The driver is cut off, another takes its store over, and the first comes back."""
+    """A run is cut off from the bucket, another driver takes its store over, and the first comes back."""
     driver = under_way(out)
-    with cut(["driver"], ["bucket", "scheduler"]):
+    with cut(["driver", "worker1", "worker2"], ["bucket"]):
         successor = drive("successor", out)
-        until(lambda: "to sum" in log("successor"), "the takeover")
+        until(lambda: getattr(holder_of(f"{out}/sums.zarr"), "host", "") == "successor", "the takeover")
     check(successor.wait(600) == 0, "the successor finishes")
     check(driver.wait(600) != 0, "the first driver gives up")
     said = log("driver").splitlines()[-1]
-    check(".lock" not in said and ("taken over" in said or "lost" in said), f"it says why: {said}")
+    check(".lock" not in said and "has taken over" in said, f"it says why: {said}")
 
 
 TRIALS = {each.__name__: each for each in (bucket, workers, takeover)}

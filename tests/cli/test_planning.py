@@ -42,7 +42,9 @@ def test_the_count_doubles_until_the_error_is_low_enough(cli):
     done = cli(f"{SIMULATE} --samples 2^34 --target-error 0.01 --json")
     errors = [float(line.split()[-1]) for line in done.err.splitlines() if "estimated error" in line]
     result = json.loads(done.out)
-    assert min(errors[:-1]) > 0.01 >= errors[-1] and result["samples"] == 2 ** (9 + len(errors))
+    assert min(errors[:-1]) >= 0.01 >= result["estimated_error"] and result["samples"] == 2 ** (
+        9 + len(errors)
+    )
     assert json.loads(cli(f"{SIMULATE} --samples 2^34 --target-error 0.01 --json").out) == result
 
 

@@ -122,7 +122,9 @@ def test_a_cluster_gives_the_same_object_and_poses(client):
 
 def test_a_symmetry_is_assumed_only_where_it_is_given_and_a_wrong_one_is_warned_of():
     images = mra.SimulatedImages("clover", 128, points=24, rotations=True, noise_std=0.3, eta=0.1).rows()
-    free, held = (mra.recover(mra.Images(images, rotations=True, symmetry=n)) for n in (None, 3))
+    with pytest.warns(mra.ResultWarning, match="uncertain"):  # its error is a tenth
+        free = mra.recover(mra.Images(images, rotations=True))
+    held = mra.recover(mra.Images(images, rotations=True, symmetry=3))
     asymmetry = [
         distance(symmetrised(each["signal"].values, 3), each["signal"].values) for each in (free, held)
     ]

@@ -118,7 +118,7 @@ def test_a_newer_format_is_refused(store, snapshot):
     (store / "zarr.json").write_text(json.dumps(root))
     before = snapshot(store)
     for use in (mra.total, mra.recover, lambda path: mra.accumulate(simulation(1500), path)):
-        with pytest.raises(mra.InputError, match=r"has format 3, .* upgrade dask-mra"):
+        with pytest.raises(mra.InputError, match=r"has format 4, .* upgrade dask-mra"):
             use(store)
     with pytest.raises(mra.InputError, match="upgrade dask-mra"):
         mra.total(xr.open_zarr(store))

@@ -66,5 +66,5 @@ def test_a_busy_server_is_asked_again_and_never_called_damaged(server, store):
     server.busy = 2
     xr.testing.assert_identical(mra.total(server.url), mra.total(store))
     server.busy = 3
-    with pytest.raises(OSError, match=r"unavailable just now \(status 503\)"):
+    with pytest.raises(OSError, match=r"unavailable just now to host .* \(status 503\)"):
         mra.total(server.url)

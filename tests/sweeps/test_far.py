@@ -49,7 +49,7 @@ def test_the_bound_at_low_noise_is_that_of_a_plain_mean():
 
 
 def test_the_cyclic_bound_grows_as_the_cube_of_high_noise():
-    vector = np.random.default_rng(0).standard_normal(7)
+    vector = np.random.default_rng(0).standard_normal(9)
     low, high = (CramerRao(mra.Simulation(vector, noise_std=s, cyclic=True)).error(2**40) for s in (16, 32))
     assert high / low == pytest.approx(8, rel=0.1)
 

@@ -24,14 +24,10 @@ _MAIN_BAND = 0.3  # of the peak: where the pulses' power is known well enough to
 
 @dataclass(frozen=True, eq=False)
 class Pattern:
-    """A fixed pattern, with the relative error that it causes if left in, its `harm`, and if taken out.
-
-    The pulse's sign may then not be `sure`.
-    """
+    """A fixed pattern, the relative error or `harm` of leaving it in, and whether the sign is `sure`."""
 
     values: np.ndarray
     harm: float
-    error: float
     sure: bool
 
 
@@ -49,6 +45,7 @@ class Findings:
     several: bool
     pattern: Pattern | None = None
     shifts_from: "Findings | None" = None
+    least_error: float = 0.0  # relative, for a reason that the fit itself cannot see
 
     @property
     def taken(self) -> Prepared:
@@ -71,9 +68,7 @@ class Findings:
 
     @cached_property
     def _modes(self) -> list[np.ndarray]:
-        if self.pattern is None:
-            return self.uncertainty.modes
-        least = [self.pattern.error * np.linalg.norm(each.signal) for each in self.model.shapes]
+        least = [self.least_error * np.linalg.norm(each.signal) for each in self.model.shapes]
         return [
             each * max(size / (np.linalg.norm(each) or 1.0), 1)
             for each, size in zip(self.uncertainty.modes, least, strict=True)

@@ -9,8 +9,10 @@ from functools import reduce
 import numpy as np
 
 from dask_mra.estimators.fit.findings import assessed
+from dask_mra.estimators.fit.solver import MomentFit
 from dask_mra.estimators.fit.starts import placed
-from dask_mra.estimators.fit.uncertainty import REJECTED_MISFIT
+from dask_mra.estimators.fit.uncertainty import REJECTED_MISFIT, misfit_of
+from dask_mra.model.scores import vector_error
 from dask_mra.model.significance import NEGLIGIBLE_ERROR, NOTABLE_ERROR
 
 from ...model.sums import Sums
@@ -42,13 +44,29 @@ def with_covariance(
     known = (plain.model,) if plain and _is_settled(plain) else ()
     patterns = PatternSearch(replace(search, incumbents=known), further, groups, prepare)
     if (found := patterns.findings(most)) is None:
-        joint = replace(search, prepared=replace(search.prepared, further=further))
+        joint = replace(
+            search, prepared=replace(search.prepared, further=patterns.without.model.with_leakage(further))
+        )
         if plain and known:
             found = _polished(joint, plain, groups)
         else:
             incumbents = (patterns.without.model, *([search.first.model] if plain else []))
             found = findings_of(replace(joint, incumbents=incumbents), groups, most)
+            found = _held_against(patterns.without, found)
     return _better(found, plain) if plain and plain.taken.occupied else found
+
+
+def _held_against(alone: MomentFit, found: Findings) -> Findings:
+    """Where the other moments misfit, and have drawn the pulse away from what the covariance `alone` says
+    without any misfit, one of the two is wrong by that much.
+    """
+    if len(found.model.shapes) > 1 or not misfit_of(alone) < GOOD_MISFIT < found.uncertainty.misfit:
+        return found
+    signals = (
+        each.target.lattice.render(each.signals, found.given.grid.points)
+        for each in (found.model, alone.model)
+    )
+    return replace(found, least_error=min(vector_error(*signals), 1.0))
 
 
 def _is_settled(plain: Findings) -> bool:
@@ -89,6 +107,5 @@ def _better(joint: Findings, plain: Findings) -> Findings:
     if joint.error < _ALIKE * np.hypot(plain.error, harm):
         return joint
     _log.info("the covariance does not improve the fit")
-    return replace(
-        plain, shifts_from=joint, pattern=joint.pattern and replace(joint.pattern, error=harm, sure=True)
-    )
+    pattern = joint.pattern and replace(joint.pattern, sure=True)
+    return replace(plain, shifts_from=joint, pattern=pattern, least_error=harm)

@@ -101,7 +101,7 @@ class PatternSearch:
         model, sure = self._signed(fit.model)
         spectrum = self.further.covariance.pattern_beside(model.mean_row)
         groups = [self._less(spectrum, each) for each in self.groups]
-        prepared = self._prepared(reduce(operator.add, groups))
+        prepared = self._prepared(reduce(operator.add, groups), model)
         single = (replace(model, shapes=(model.shapes[np.argmax(model.logits)],), logits=np.zeros(1)),)
         found = findings_of(replace(self.search, prepared=prepared, incumbents=single), groups, most)
         values, points = self.further.covariance.row_of(spectrum), self.search.prepared.grid.points
@@ -110,19 +110,18 @@ class PatternSearch:
         # What is wrong in the mean of the pulses is wrong in the pattern, and so in all other moments.
         error = error_of(fit)
         share, relative = min(np.linalg.norm(mean) / size, 1), np.linalg.norm(values) / size
-        return replace(
-            found, pattern=Pattern(values, float(relative * (share + relative)), float(share * error), sure)
-        )
+        pattern = Pattern(values, float(relative * (share + relative)), sure)
+        return replace(found, pattern=pattern, least_error=float(share * error))
 
-    def _prepared(self, sums: Sums) -> Prepared:
-        covariance = replace(self.further.covariance, sums=sums)
-        return replace(self.prepare(sums), further=replace(self.further, covariance=covariance, pattern=True))
+    def _prepared(self, sums: Sums, model: MomentModel) -> Prepared:
+        further = replace(self.further, covariance=replace(self.further.covariance, sums=sums), pattern=True)
+        return replace(self.prepare(sums), further=model.with_leakage(further))
 
     def _signed(self, model: MomentModel) -> tuple[MomentModel, bool]:
         """The sign that the bispectrum prefers, and whether it does so clearly."""
         either = model, model.negated()
         sums = [self._less(self.further.covariance.pattern_beside(each.mean_row)) for each in either]
-        prepared = self._prepared(sums[0]).core
+        prepared = self._prepared(sums[0], model).core
         target, misfits = prepared.target, []
         for each, lessened in zip(either, sums, strict=True):
             residual = target.standardised(prepared.entries(lessened) - each.on(target).prediction)

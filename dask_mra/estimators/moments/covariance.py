@@ -16,8 +16,6 @@ from ...model.grid import Grid
 from ...model.sums import BISPECTRUM, POWER, SECOND_MOMENT, SPECTRUM, Sums
 from ...sums.covariance import entry_indices
 
-_LEFT_OUT = 1e3  # times its error, with which an entry counts only where no other does
-
 
 @dataclass(frozen=True, eq=False)
 class Diagonals:
@@ -163,24 +161,20 @@ class Covariance:
         means = entries.products(self.mean)
         return np.where(entries.is_mean, means, second / (self.sums.observations * self.unit**2) - means)
 
-    def leaked_bispectrum(self, pulse: Diagonals) -> np.ndarray:
-        """What the noise's leakage adds to the bispectrum, together with the mean row.
+    def leakage_beside(self, pulse: Diagonals, predicted: np.ndarray) -> np.ndarray:
+        """The u of `Leakage` up to Nyquist, given the entries that are `predicted` for the `pulse`."""
+        entries = Diagonals(self.grid.points, self.band, 2 * self.band)
+        errors, left = np.sqrt(entries.variances(self.power)), self.at(entries)
+        left[(entries.first <= pulse.band) & (entries.d <= pulse.count)] -= predicted
+        return np.pad(Leakage(entries, errors).fitted(left / errors), 1)
 
-        It is measured on the entries outside those that the `pulse` holds.
-        """
-        entries, pairs = Diagonals(self.grid.points, self.band, 2 * self.band), self.grid.pairs
-        errors = np.sqrt(entries.variances(self.power))
-        errors[(entries.first <= pulse.band) & (entries.d <= pulse.count)] *= _LEFT_OUT
-        u = np.pad(Leakage(entries, errors).fitted(self.at(entries) / errors), 1)
-        a, b, mean = pairs.a, pairs.b, self.mean
-        c, by_a, by_b = (
-            a + b,
-            _leak(np.maximum(a, 1), entries.points),
-            _leak(np.maximum(b, 1), entries.points),
-        )
-        leaked = mean[a] * by_a.conj() * (u[c] - u[b]) + mean[b] * by_b.conj() * (u[c] - u[a])
-        leaked += mean[c].conj() * _leak(np.maximum(c, 1), entries.points) * (u[a] + u[b])
-        return leaked * (a > 0) * (c <= self.band)
+    def leaked_bispectrum(self, u: np.ndarray) -> np.ndarray:
+        """What that leakage adds to the bispectrum, together with the mean row."""
+        pairs, points = self.grid.pairs, self.grid.points
+        a, b, c, mean = pairs.a, pairs.b, pairs.a + pairs.b, self.mean
+        leak = np.append(0, _leak(np.arange(1, pairs.band + 1), points))
+        leaked = mean[a] * leak[a].conj() * (u[c] - u[b]) + mean[b] * leak[b].conj() * (u[c] - u[a])
+        return (leaked + mean[c].conj() * leak[c] * (u[a] + u[b])) * (a > 0)
 
     def pattern_beside(self, mean: np.ndarray) -> np.ndarray:
         """What the rows' mean holds besides this one of the pulses, as the sums hold a spectrum."""

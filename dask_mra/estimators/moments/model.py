@@ -10,6 +10,8 @@ from functools import cached_property
 import numpy as np
 from scipy.special import softmax
 
+from dask_mra.estimators.moments.target import Further
+
 from .covariance import from_parts, real_parts
 from .forward import Copies, Shape
 from .target import Target
@@ -148,6 +150,14 @@ class MomentModel:
         """Its spectrum, for a target with a covariance."""
         assert self.target.further
         return self.target.further.diagonals.means(from_parts(self.pulses[self.target.further_rows]))
+
+    def with_leakage(self, further: Further) -> Further:
+        """Those entries, with what the noise leaks into them if this model is right."""
+        assert self.target.further
+        predicted = from_parts(self.prediction[self.target.further_rows])
+        return replace(
+            further, leakage=further.covariance.leakage_beside(self.target.further.diagonals, predicted)
+        )
 
     def jacobian(self) -> np.ndarray:
         """The derivative of `prediction` by `unknowns`."""

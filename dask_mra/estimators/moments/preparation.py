@@ -149,12 +149,9 @@ class Prepared:
         """The same moments under noise of any spectrum: all that is said of the signal comes from T."""
         moments, total = self.moments, self.moments.power + self.moments.noise
         hum = self.hum
-        if further := self.further:  # the covariance shows the noise's part in T, and hum is such noise
-            pulse = replace(further.diagonals, band=3 * further.support.occupied // 2)
-            moments = replace(
-                moments, bispectrum=moments.bispectrum - further.covariance.leaked_bispectrum(pulse)
-            )
-            hum = None
+        if (further := self.further) and further.leakage is not None:  # hum is such noise too
+            leaked = further.covariance.leaked_bispectrum(further.leakage)
+            moments, hum = replace(moments, bispectrum=moments.bispectrum - leaked), None
         power, lag, clarity = bispectral_support(moments if hum is None else self._without_hum(moments))
         if self.further:
             power, lag = np.maximum(power, self.further.support.power), max(lag, self.further.support.lag)

@@ -60,7 +60,8 @@ class Shifts:
     def mean_and_spread(self) -> tuple[float, float]:
         """In points. The density is blurred against ringing, and that blur's variance is taken off."""
         shifts, density, blur = self._blurred()
-        # Far out, a ripple would outweigh the rest. No density is negative, so its lowest point sizes those.
+        # Far out, a faint pedestal or a ripple would outweigh the rest. The deepest trough sizes the ripples.
+        density = density - np.quantile(density, 0.25)
         runs, _ = label(density > 0)
         clear = np.unique(runs[density >= min(-2 * density.min(), density.max())])
         density = density * np.isin(runs, clear[clear > 0])

@@ -32,6 +32,7 @@ class Further:
     support: CovarianceSupport
     pattern: bool = False
     alone: bool = False
+    leakage: np.ndarray | None = None  # of the noise, once a fit has told it from the pulse
 
     @cached_property
     def values(self) -> np.ndarray:

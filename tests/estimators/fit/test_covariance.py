@@ -26,10 +26,10 @@ def pulse(x):
     return np.exp(-(x**2) / 30) * np.cos(0.55 * x + 0.02 * x**2 + 1)
 
 
-def source(count, noise, height=1.0, pattern=0.0, colour=None, occupancy=1.0):
+def source(count, noise, height=1.0, pattern=0.0, colour=None):
     rng = np.random.default_rng(0)
     scales = 1 + 0.1 * 3**0.5 * rng.uniform(-1, 1, (2**13, 1))
-    bank = height * pulse((X - rng.normal(3, 2, (2**13, 1))) / scales) * (rng.random((2**13, 1)) < occupancy)
+    bank = height * pulse((X - rng.normal(3, 2, (2**13, 1))) / scales)
     bank = (bank + pattern).astype(np.float32)
     root = np.float32(noise * cholesky(toeplitz(colour)) if colour is not None else noise)
 
@@ -106,9 +106,11 @@ def test_stationary_noise_is_all_leakage(points):
     entries = Diagonals(points, covariance.band, 2 * covariance.band)
     values = covariance.at(entries) * ~entries.is_mean
     assert np.abs(Leakage(entries, np.ones(len(values))).removed(values)).max() < 1e-4 * np.abs(values).max()
-    inside = (grid.pairs.a > 0) & (grid.pairs.a + grid.pairs.b <= covariance.band)
+    inside = grid.pairs.a > 0
     leaked = (sums.bispectrum / sums.observations - alone.bispectrum)[inside]
-    found = covariance.leaked_bispectrum(Diagonals(points, 0, 0))[inside]
+    found = covariance.leaked_bispectrum(covariance.leakage_beside(Diagonals(points, 0, 0), np.zeros(0)))[
+        inside
+    ]
     np.testing.assert_allclose(found, leaked, atol=1e-3 * np.abs(leaked).max())
 
 
