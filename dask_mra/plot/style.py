@@ -19,7 +19,7 @@ from ..datasets.attributes import grid_of
 # several sizes, and dashes for the methods that tend to lie on others, let every curve show.
 _LOOKS: dict[str, tuple[str, str, float, Any]] = {
     "fit": ("#0072B2", "o", 5, "-"),
-    "moments": ("#661100", "8", 3.5, "-"),
+    "moments": ("#9467BD", "8", 3.5, "-"),
     "likelihood": ("#009E73", "D", 6, (0, (6, 2))),
     "auto": ("#332288", "p", 9, (0, (2, 3))),
     "aps": ("#D55E00", "s", 7, "-"),

@@ -1,6 +1,7 @@
 """Diagnostics of a fit."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from ...model.significance import LARGE_ERROR, NOTABLE_ERROR
 from ..moments.checks import check_band, lost_above
@@ -26,7 +27,7 @@ def check_fit(found: Findings) -> Iterator[Diagnostic]:
         prepared, int(MAX_BAND / fit.model.target.moments.share)
     ):
         yield Doubt.TOO_DETAILED()
-    if not fit.converged and found.error > NOTABLE_ERROR:
+    if not fit.converged and replace(found, least_error=0.0).error > NOTABLE_ERROR:
         yield Doubt.FIT_NOT_CONVERGED()
     if better is not None:
         given = fit.model.shapes[0].law

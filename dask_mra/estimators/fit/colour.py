@@ -20,6 +20,7 @@ from .uncertainty import GOOD_MISFIT, error_of, misfit_of
 
 _HUGE = 2**24  # observations, whose summing takes far longer than a fit on the finest grids
 _SKETCH_CLARITY = 200.0  # standard errors of the third moment's peak, which fix a pulse to about a hundredth
+_WILD = 10.0  # times the χ² of another fit; what is drawn from such a model says nothing about chance
 _log = logging.getLogger(__name__)
 
 
@@ -80,6 +81,11 @@ def _white_or_free(search: Search, most: int | None) -> ChosenFit:
     if prepared.continuous or likely_coloured(prepared):  # a search that trusts the power would fit the noise
         prepared = replace(prepared, reach=free().prepared.extent)
         white = replace(free(), prepared=prepared, fit=_whitened(search.on(prepared), free().fit.model))
+        if prepared.further and white.fit.chi_square > _WILD * max(
+            free().fit.chi_square, len(white.fit.residual)
+        ):
+            _log.info("the fit takes the noise as coloured: no fit under white noise comes near")
+            return free()
     else:
         white = _explained(search, most)
     starts = [white.fit.model]

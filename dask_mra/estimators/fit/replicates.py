@@ -4,6 +4,8 @@ A set of replicates is a matrix R with a row per entry, such that R·Rᵀ estima
 entries are strongly correlated, so χ² alone would mislead.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.special import gammaincinv
 
@@ -33,19 +35,7 @@ def modelled_replicates(model: MomentModel, *, own_scale: bool = False) -> np.nd
         triples += gaussian(target.spare * target.triples(noise) * target.repeats)
     power = np.abs(spectra) ** 2 + gaussian(2 * target.spare * noise**2).real
     mean = spectra[0].real + gaussian((2 / moments.share - 1) * noise[:1])[0].real
-    further = None
-    if target.further:
-        entries, pulses = target.further.diagonals, _shifted_pulses(model, nodes, rng) * heights
-        rest = target.further.covariance.power[: entries.band + 1]
-        rows = pulses - pulses.mean(axis=1, keepdims=True)
-        rest = (
-            np.maximum(
-                rest - np.mean(np.abs(rows) ** 2, axis=1), target.further.covariance.power[1:].min() / 2
-            )
-            if target.noise.free
-            else np.interp(np.arange(len(rest)) * moments.share, np.arange(len(noise)), noise / moments.share)
-        )
-        further = entries.products(rows + gaussian(rest))
+    further = _further(model, nodes, heights, gaussian, rng) if target.further else None
     draws = target.stack(triples, power, mean, further)
     draws -= draws.mean(axis=1, keepdims=True)
     if own_scale:
@@ -67,17 +57,28 @@ def _noise(model: MomentModel) -> np.ndarray:
     return np.maximum(moments.noise + np.concatenate([added[:1], added]), moments.noise.min() / 2)
 
 
-def _shifted_pulses(model: MomentModel, nodes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    levels, spectra = rng.permutation(_DRAWS) + 0.5, []
-    shifts = []
-    for copies in model.copies:
-        assert copies.shifted
-        spectra.append(copies.shifted.spectra)
-        shifts += [copies.shifted.shifts.quantile(levels / _DRAWS)] * len(copies.shifted.scales)
-        omega = np.arange(len(spectra[-1])) * copies.shifted.entries.step
-    return np.hstack(spectra)[:, nodes] * np.exp(
-        -1j * np.outer(omega, np.array(shifts)[nodes, np.arange(_DRAWS)])
+def _further(
+    model: MomentModel,
+    nodes: np.ndarray,
+    heights: np.ndarray,
+    gaussian: Callable[[np.ndarray], np.ndarray],
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """The covariance's entries for the same pulses, now shifted. What they leave of its diagonal is noise."""
+    assert model.target.further
+    entries, power = model.target.further.diagonals, model.target.further.covariance.power
+    shifted, levels = (
+        [each.shifted for each in model.copies if each.shifted],
+        (rng.permutation(_DRAWS) + 0.5) / _DRAWS,
     )
+    shifts = np.array([each.shifts.quantile(levels) for each in shifted for _ in each.scales])[
+        nodes, np.arange(_DRAWS)
+    ]
+    turns = np.exp(-1j * np.outer(np.arange(entries.band + 1) * entries.step, shifts))
+    rows = np.hstack([each.spectra for each in shifted])[:, nodes] * turns * heights
+    rows -= rows.mean(axis=1, keepdims=True)
+    noise = np.maximum(power[: entries.band + 1] - np.mean(np.abs(rows) ** 2, axis=1), power[1:].min() / 2)
+    return entries.products(rows + gaussian(noise))
 
 
 def _drawn(model: MomentModel, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
