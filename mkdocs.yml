@@ -19,6 +19,7 @@ nav:
   - Method:
       - The model and the paper's estimator: method/index.md
       - The moment fit: method/fit.md
+      - The fit with the covariance: method/moments.md
       - The likelihood: method/likelihood.md
       - Rows: method/rows.md
       - Recordings: method/recordings.md
