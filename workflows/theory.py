@@ -12,6 +12,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -19,6 +20,7 @@ from figures import save_small
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
+from scipy.stats import truncnorm
 
 import dask_mra as mra
 from dask_mra import paper
@@ -190,38 +192,46 @@ def needed(source: Callable[..., mra.Simulation], method: str, first: int, repea
     return float(mra.samples_needed(curve, TARGET)) if errors else np.nan
 
 
-class Jittered(mra.Simulation):
-    """Its shifts reach a quarter as far. Its settings say so, since expectations are cached by them."""
+class NormallyShifted(mra.Simulation):
+    """Its shifts are normal, cut at three times their `spread`."""
+
+    def __init__(self, spread: float, *more: Any, **keywords: Any) -> None:
+        super().__init__(*more, **keywords)
+        self.shifts = truncnorm(-3, 3, scale=spread)
 
     def warps(self, start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
-        shifts, scales = super().warps(start, stop)
-        return shifts / 4, scales
+        uniform, scales = super().warps(start, stop)
+        return self.shifts.ppf(0.5 + 4 * uniform / self.grid.window), scales
 
     def _shift_nodes(self, points: int, density: float) -> tuple[np.ndarray, np.ndarray]:
-        shifts, weights = super()._shift_nodes(points, density)
-        return shifts / 4, weights
+        roots, weights = np.polynomial.legendre.leggauss(3 * points)
+        reach = self.shifts.support()[1]
+        return reach * roots, reach * weights * self.shifts.pdf(reach * roots)
+
+    def _occupied_columns(self) -> slice:
+        return slice(None)
 
     @property
-    def settings(self) -> dict[str, object]:
-        return super().settings | {"shifts": "narrow"}
+    def settings(self) -> dict[str, Any]:
+        return super().settings | {"shift_spread": self.shifts.std()}  # expectations are cached by these
 
 
 def noise() -> Outcome:
     """How the M for one error grows with σ. A bispectrum's variance suggests σ⁶, and a covariance's σ⁴."""
     sigmas, methods = [1, 2, 4, 8, 16, 32], ["aps", "fit", "moments"]
-    shifts = {"Shifts within ±0.5": Jittered, "Shifts within ±2": mra.Simulation}
+    shifts = {"Narrow shifts": 0.3, "Wide shifts": 1.5}
     figure, axes = panels(
         ("noise level σ", f"observations for an error of {TARGET:g}"), ("noise level σ", "")
     )
     lines = []
-    for ax, (title, kind) in zip(axes, shifts.items(), strict=True):
+    for ax, (title, spread) in zip(axes, shifts.items(), strict=True):
         counts = xr.DataArray(
             np.full((len(methods), len(sigmas)), np.nan), {"name": methods, "sigma": sigmas}
         )
         for row, (method, look) in enumerate(method_looks(methods).items()):
             first = 4**3
             for column, sigma in enumerate(sigmas):
-                source = partial(kind, "twin", sigma=sigma, eta=ETA, points=POINTS)
+                source = partial(NormallyShifted, spread, "twin", sigma=sigma, eta=ETA, points=POINTS)
                 counts[row, column] = found = needed(source, method, first)
                 if np.isnan(found):
                     break
