@@ -41,7 +41,9 @@ def align(source: Source, result: xr.Dataset) -> xr.Dataset:
         aligner = kind_of(source).aligner(source, result)
     table = _lazy(source, aligner.table, (), aligner.dtype)
     aligned = _lazy(source, aligner.aligned, source.grid.shape, np.dtype(float))
-    doubts = [Doubt.GUESSED_POSES()] * bool(aligner.guessed)
+    doubts = [Doubt.GUESSED_POSES()] * bool(aligner.guessed) + [Doubt.PATTERN_LEFT_IN()] * (
+        "background" in result
+    )
     alignments = alignments_dataset(table, aligned, source).assign_attrs(diagnostic_attrs(doubts))
     warn_about(alignments)
     return alignments

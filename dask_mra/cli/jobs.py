@@ -8,9 +8,6 @@ from typing import Any
 import xarray as xr
 
 import dask_mra as mra
-from dask_mra.cli.target import check_target_error, stages_of, until_precise
-from dask_mra.store.planning import forecast
-from dask_mra.store.resources import Cost
 
 from ..datasets.diagnostics import has_signal
 from ..datasets.results import warn_about
@@ -24,11 +21,13 @@ from ..sources.protocol import Source
 from ..sources.recorded.tables import Recorded
 from ..sources.summing import SumOptions
 from ..store import files
-from ..store.planning import plan_store
+from ..store.planning import forecast, plan_store
+from ..store.resources import Cost
 from ..store.store import Store, find_store
 from .folder import ALIGNMENTS, CHECKPOINT, REPORT, SUMS, TABLE, Folder
 from .inputs import refuse_for_sums
 from .outputs import Outputs
+from .target import check_target_error, stages_of, until_precise
 from .where import PASS_COST, Where
 
 Finished = tuple[xr.Dataset, list[str]]  # the result, and the files written

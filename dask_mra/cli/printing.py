@@ -10,9 +10,7 @@ from contextlib import contextmanager, nullcontext
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
-from dask_mra.base.errors import InputError
-
-from ..base.errors import ResultWarning
+from ..base.errors import InputError, ResultWarning
 
 if TYPE_CHECKING:
     import xarray as xr

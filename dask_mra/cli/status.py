@@ -5,13 +5,11 @@ from typing import Any
 import numpy as np
 from rich.filesize import decimal
 
-from dask_mra.store.shelves import streams_folder
-
 from ..base.errors import InputError
 from ..store import files
 from ..store.chunk_files import DAMAGED, UNFINISHED, damage
 from ..store.lease import holder_of
-from ..store.shelves import SETTINGS
+from ..store.shelves import SETTINGS, streams_folder
 from ..store.store import Store
 from .inputs import stores_among
 from .printing import print_json, print_table

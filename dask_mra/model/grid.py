@@ -1,7 +1,7 @@
 """The observations' grid, and the packed domain on which their bispectrum is summed."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, Protocol
@@ -166,6 +166,11 @@ class Grid:
             )
         start = -(points // 2) * spacing if start is None else float(start)
         return cls(points, spacing, start, points // 2, bool(cyclic), x_units, units)
+
+    def resized(self, shape: Sequence[int], spacing: float) -> "Grid":
+        """One like it, about x = 0."""
+        (points,) = shape
+        return replace(self, points=points, spacing=spacing, start=-(points // 2) * spacing, band=points // 2)
 
     def limited(self, band_limit: float | None) -> "Grid":
         """This grid with its pairs cut at an angular frequency; refuses more than `MAX_PAIRS`."""

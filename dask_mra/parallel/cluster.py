@@ -18,12 +18,11 @@ from typing import Any
 from dask.task_spec import Task, TaskRef
 from distributed import Client, Future, KilledWorker
 
-from dask_mra.parallel.watch import watching
-
 from ..base.version import __version__
 from .link import ATTEMPTS, Link
 from .tasks import Pickled, run_on_worker
 from .tree import add, add_loaded
+from .watch import watching
 from .work import Leaf, Outcomes, Work
 
 WINDOW = 4096  # tasks shown at once: at the default chunk size, enough to ask for some 200 threads

@@ -10,11 +10,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from dask_mra.datasets.sweeps import has_failed
-from dask_mra.plot.style import mark_drawn
-
 from ..base.errors import InputError, check_choice
-from ..datasets.sweeps import found_nothing
+from ..datasets.sweeps import found_nothing, has_failed
 from ..model.trends import log_slope, logarithm, mean_and_error
 from .facets import draw_facets, with_all_dims
 from .legends import (
@@ -27,7 +24,7 @@ from .legends import (
     slope_text,
 )
 from .scales import draw_reference, mark_x, mark_y
-from .style import BAND_OPACITY, TRUTH, checked, finish, method_looks, plain, position_dims
+from .style import BAND_OPACITY, TRUTH, checked, finish, mark_drawn, method_looks, plain, position_dims
 
 _LABELS = {
     "signal_error": "relative error of the signal",

@@ -9,12 +9,20 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from dask_mra.plot.style import mark_drawn
-
 from ..base.errors import InputError
 from ..datasets.attributes import group_of_data
 from .pages import signal
-from .style import PANEL, axes_or_new, checked, count_label, method_looks, new_figure, plain, position_dims
+from .style import (
+    PANEL,
+    axes_or_new,
+    checked,
+    count_label,
+    mark_drawn,
+    method_looks,
+    new_figure,
+    plain,
+    position_dims,
+)
 
 _WITHIN_A_PANEL = ("method", "estimator", "repeat", "seed", "component")
 _ALWAYS = ("parameters", "signal", "method", "samples", "repeat")

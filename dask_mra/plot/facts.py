@@ -45,6 +45,7 @@ def list_facts(result: xr.Dataset, ax: Axes) -> None:
     lines = {"data": [name[:_NAME_LETTERS] + "…" * (len(name) > _NAME_LETTERS)]} if name else {}
     lines["method"] = [result.attrs["method"] + ("" if result["converged"] else ", not converged")]
     lines |= {"sums": ["drawn, not summed"]} if "asymptotic" in result.attrs else {}
+    lines |= {"fixed pattern": ["found, and left out"]} if "background" in result else {}
     lines["law of the scale"] = [result.attrs["law"]]
     in_common = _IN_COMMON | (_OF_IMAGES if of_images(result) else {})
     if of_images(result):

@@ -7,8 +7,6 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from dask_mra.plot.style import mark_drawn
-
 from ..datasets.estimates import shapes_of
 from ..datasets.variables import BAND_STDS
 from ..model.scores import shifted
@@ -19,6 +17,7 @@ from .style import (
     colours_of,
     finish,
     label,
+    mark_drawn,
     shape_name,
     zoom,
 )

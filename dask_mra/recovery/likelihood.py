@@ -9,14 +9,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from dask_mra.datasets.diagnostics import diagnostics_of
-from dask_mra.estimators.shared.diagnostics import Doubt
-
 from ..datasets.attributes import grid_of, group_of_data, settings_of
+from ..datasets.diagnostics import diagnostics_of
 from ..datasets.estimates import estimates_of
 from ..datasets.results import with_estimates, without_pulse
 from ..estimators.likelihood.outcome import Outcome
-from ..estimators.shared.diagnostics import Diagnostic
+from ..estimators.shared.diagnostics import Diagnostic, Doubt
 from ..kinds import kind_of
 from ..model.significance import Z_BOUND
 from .problem import Problem

@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from dask_mra.parallel.tasks import guarded, one_blas_thread
-
 from ..base.errors import InputError
+from ..parallel.tasks import guarded, one_blas_thread
 from ..sums.contents import DEFAULT_STATISTICS, Contents, chosen_statistics
 from ..sums.own import own_statistic
 from ..sums.statistic import Statistic

@@ -6,11 +6,10 @@ The same run still resumes such a store. Another run, as with the mended file, r
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from dask_mra.store.lease import LeaseLostError
-
 from ..base.errors import InputError, StorageError
 from . import files
 from .chunk_files import MARKER, ROOT, UNFINISHED
+from .lease import LeaseLostError
 from .store import Store, find_store
 
 REFUSED = ".input-refused"  # an empty file in the store

@@ -18,10 +18,8 @@ from pathlib import Path
 
 import psutil
 
-from dask_mra.parallel.progress import report_waiting
-
 from ..base.errors import InputError, write_failure
-from ..parallel.progress import say
+from ..parallel.progress import report_waiting, say
 from . import files, remote
 from .chunk_files import invisible
 

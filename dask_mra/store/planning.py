@@ -3,12 +3,10 @@
 from dataclasses import replace
 from typing import Any
 
-from dask_mra.sources.summing import seconds_each
-
 from ..base.errors import InputError
 from ..kinds import kind_of
 from ..sources.protocol import Source
-from ..sources.summing import Summing, SumOptions
+from ..sources.summing import Summing, SumOptions, seconds_each
 from . import files
 from .abandoned import is_abandoned
 from .reruns import check_can_sum, continued, with_statistics

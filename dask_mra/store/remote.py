@@ -12,10 +12,9 @@ from typing import Any, TypeVar
 
 import dask.config
 
-from dask_mra.parallel.progress import report_waiting
-from dask_mra.parallel.tasks import whereabouts
-
 from ..base.errors import InputError
+from ..parallel.progress import report_waiting
+from ..parallel.tasks import whereabouts
 
 Reply = TypeVar("Reply")
 

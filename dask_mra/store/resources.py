@@ -9,12 +9,11 @@ from typing import Any
 
 from rich.filesize import decimal
 
-from dask_mra.kinds import kind_of
-from dask_mra.sources.protocol import Source
-
 from ..base.errors import InputError, StorageError
+from ..kinds import kind_of
 from ..parallel.memory import free_memory
 from ..parallel.tree import FAN_IN
+from ..sources.protocol import Source
 from ..sums.contents import Contents
 from . import files
 from .store import batch_size

@@ -12,10 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from dask_mra.base.errors import InputError
-from dask_mra.datasets.attributes import make_attrs, parse_attrs
-from dask_mra.datasets.sums import STATISTICS, contents_of
-
+from ..base.errors import InputError
+from ..datasets.attributes import make_attrs, parse_attrs
+from ..datasets.sums import STATISTICS, contents_of
 from ..model.sums import BISPECTRUM, COUNT, OUTLIERS, POWER, SPECTRUM, Sums
 from ..sums.contents import DEFAULT_STATISTICS, Contents
 from ..sums.spectra import BlockSpectra

@@ -10,8 +10,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from dask_mra.store.store import stored_attrs
-
 from ..base.errors import InputError
 from ..datasets.attributes import parse_attrs
 from ..datasets.sums import STATISTICS, contents_of
@@ -23,7 +21,7 @@ from . import files
 from .chunk_files import DAMAGED, MARKER, UNFINISHED, damage
 from .provenance import Ranges, fingerprint, ranges_of
 from .shelves import CACHE, SETTINGS, CachedSums, streams_folder
-from .store import MAX_BATCH, batch_size, batches, is_resaved, open_store
+from .store import MAX_BATCH, batch_size, batches, is_resaved, open_store, stored_attrs
 
 Loader = Callable[[], Iterator[Sums]]
 

@@ -9,14 +9,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from dask_mra.sources.summing import seconds_each
-
 from ..base.errors import InputError
 from ..datasets.sums import check_names, empty_columns, fill_row, sums_dataset
 from ..kinds import kind_of
 from ..parallel.progress import say
 from ..sources.protocol import Source
-from ..sources.summing import Summing, SumOptions
+from ..sources.summing import Summing, SumOptions, seconds_each
 from ..sums.contents import Contents
 from ..sums.summer import Summands
 from .abandoned import abandoning_on_bad_input, clear, is_first_run

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from dask_mra.datasets.sweeps import NOT_RUN
-
 from ..base.errors import InputError
 from ..base.tokens import token_of
+from ..datasets.sweeps import NOT_RUN
 from ..datasets.variables import SWEEP
 from ..kinds import kind_of
 from ..recovery.estimator import Estimator

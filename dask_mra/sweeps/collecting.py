@@ -8,18 +8,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from dask_mra.datasets.sweeps import BOUNDS
-from dask_mra.sweeps.tasks import cramer_rao_key
-
 from ..datasets.attributes import make_attrs
-from ..datasets.sweeps import slopes_of
+from ..datasets.sweeps import BOUNDS, slopes_of
 from ..datasets.variables import SWEEP, Variable, label
 from ..model.grid import AnyGrid
 from ..store.lease import Lease
 from .cells import Cell
 from .config import Config, name_of
 from .planning import by_stream
-from .tasks import bound_key
+from .tasks import bound_key, cramer_rao_key
 
 _MISSING = dict.fromkeys(("signal_error", "bispectrum_error", "eta_error", "eta", "estimated_error"), np.nan)
 _MISSING |= {"warnings": "", "failure": "", "no_signal": False, "seconds": np.nan}  # type: ignore[dict-item]
@@ -60,7 +57,7 @@ def fixed_settings(config: Config, cells: Sequence[Cell]) -> dict[str, Any]:
         settings[key] = first if fixed and not config.is_listed(key) else None
     if isinstance(config.noise_std, float):
         settings["noise_std"] = config.noise_std
-    if cells[0].recipe.grid.kind == "images":
+    if "rotations" in cells[0].recipe.make().settings:
         settings["rotations"] = any(cell.recipe.rotations for cell in cells)
     return settings | {"assume_law": config.assume_law}
 
@@ -72,10 +69,7 @@ def common_grid(cells: Sequence[Cell]) -> AnyGrid:
         return max(grids, key=lambda grid: grid.band)
     spacing = min(grid.spacing for grid in grids)
     shape = np.rint(np.max([np.multiply(grid.shape, grid.spacing) for grid in grids], axis=0) / spacing)
-    if first.kind == "images":
-        return replace(first, shape=(int(shape[0]), int(shape[1])), spacing=spacing)
-    points = int(shape[0])
-    return replace(first, points=points, spacing=spacing, start=-(points // 2) * spacing, band=points // 2)
+    return first.resized([int(side) for side in shape], spacing)
 
 
 def _coordinates(config: Config, grid: AnyGrid) -> dict[str, np.ndarray]:

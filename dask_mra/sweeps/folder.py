@@ -5,10 +5,8 @@ from collections.abc import Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
-from dask_mra.datasets.attributes import FORMAT_VERSION
-
 from ..base.errors import InputError
-from ..datasets.attributes import make_attrs, parse_attrs
+from ..datasets.attributes import FORMAT_VERSION, make_attrs, parse_attrs
 from ..store import files
 from ..store.shelves import CACHE, SETTINGS
 from .cells import Cell

@@ -7,8 +7,6 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
-from dask_mra.sweeps.tasks import cramer_rao_key, score_cramer_rao
-
 from ..recovery.estimator import Estimator
 from ..store.lease import Lease
 from ..store.shelves import ChunkSpan
@@ -17,7 +15,7 @@ from .attempts import Attempts
 from .cells import Cell
 from .scores import is_final
 from .streams import Stream
-from .tasks import Increment, add_spans, bound_key, score_bound, score_cells
+from .tasks import Increment, add_spans, bound_key, cramer_rao_key, score_bound, score_cells, score_cramer_rao
 
 _ALONE, _FAMILY, _OVER_THE_DATA = 1, 2, 3  # from the quickest task to the slowest
 

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 import dask_mra as mra
-from dask_mra.sources.simulated.central_limit import DRAWN_CHUNKS, check_can_draw
 
 from ..base.errors import InputError
 from ..base.functions import UserFunction
@@ -20,6 +19,7 @@ from ..kinds import kind_of
 from ..model.laws import MAX_ETA
 from ..sources.chunks import Chunks
 from ..sources.protocol import Source
+from ..sources.simulated.central_limit import DRAWN_CHUNKS, check_can_draw
 from ..sources.simulated.copies import Simulated
 from ..sources.simulated.simulation import Simulation
 from ..sources.summing import BandLimit, Summing, SumOptions
@@ -110,9 +110,9 @@ def make_recipe(config: Config, place: Mapping[str, Any], seed: int) -> Recipe:
 
 
 def _band_limit(source: Source, given: BandLimit) -> BandLimit:
-    """Without a limit, rows have their whole band. Images have that which their data call for."""
+    """An infinite one is Nyquist, which is more than images have by default. Cyclic rows take none."""
     if given == math.inf:
-        return math.pi / source.grid.spacing if source.kind == "images" else None
+        return None if source.grid.cyclic else math.pi / source.grid.spacing
     return given
 
 

@@ -8,13 +8,8 @@ from typing import Any
 
 import xarray as xr
 
-from dask_mra.datasets.sweeps import has_failed
-from dask_mra.sweeps.cells import make_cells
-from dask_mra.sweeps.costs import REMEDY, cost_of, sweep_cost
-from dask_mra.sweeps.folder import in_its_format
-from dask_mra.sweeps.progress import record_plan
-
 from ..base.errors import ResultWarning
+from ..datasets.sweeps import has_failed
 from ..parallel.mapreduce import MapReduce, find_client
 from ..parallel.progress import say, track
 from ..store import files
@@ -22,12 +17,14 @@ from ..store.lease import hold
 from ..store.resources import Resources
 from ..store.shelves import SETTINGS
 from .attempts import MOST_DEATHS, Attempts
-from .cells import Cell
+from .cells import Cell, make_cells
 from .collecting import collect
 from .config import Config
-from .folder import check_folder, claim_folder, folder_settings
+from .costs import REMEDY, cost_of, sweep_cost
+from .folder import check_folder, claim_folder, folder_settings, in_its_format
 from .outputs import check_outputs, write_outputs
 from .planning import SweepTask, plan
+from .progress import record_plan
 from .watching import naming_the_slowest
 
 

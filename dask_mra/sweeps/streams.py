@@ -13,19 +13,26 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, cast
 
-from dask_mra.sources.simulated.central_limit import drawn_chunks
-from dask_mra.sources.simulated.copies import Simulated
-from dask_mra.store.shelves import CachedSums, streams_folder
-
 from ..base.version import __version__
 from ..model.sums import Sums
 from ..parallel.tasks import guarded
+from ..sources.simulated.central_limit import drawn_chunks
+from ..sources.simulated.copies import Simulated
 from ..sources.summing import Summing
 from ..store import files
 from ..store.chunk_files import invisible
 from ..store.lease import Lease
 from ..store.reduction import GROUPS
-from ..store.shelves import CACHE, ChunkSpan, Shelf, TimedSums, joined_sums, timed_sums
+from ..store.shelves import (
+    CACHE,
+    CachedSums,
+    ChunkSpan,
+    Shelf,
+    TimedSums,
+    joined_sums,
+    streams_folder,
+    timed_sums,
+)
 from ..sums.contents import OURS
 from .recipes import Recipe
 

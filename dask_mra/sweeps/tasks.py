@@ -7,17 +7,16 @@ from dataclasses import replace
 from functools import reduce
 from typing import Any, cast
 
-from dask_mra.sources.simulated.simulation import Simulation
-from dask_mra.sweeps.cramer_rao import CramerRao
-
 from ..base.errors import InputError
 from ..base.stopwatch import Stopwatch
 from ..datasets.sums import totals_dataset
 from ..parallel.inline import inline
 from ..recovery.problem import Problem
+from ..sources.simulated.simulation import Simulation
 from .attempts import MOST_DEATHS, Attempts
 from .bound import known_alignment_error
 from .cells import Cell
+from .cramer_rao import CramerRao
 from .scores import score_of
 from .streams import Score, Stream
 

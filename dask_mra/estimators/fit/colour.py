@@ -6,9 +6,6 @@ from functools import cache
 
 import numpy as np
 
-from dask_mra.estimators.moments.preparation import Prepared
-from dask_mra.model.significance import NOTABLE_ERROR
-
 from ..moments.model import MomentModel, Term
 from .forecast import lacks_its_bispectrum, likely_coloured
 from .mixture import with_shapes
@@ -16,59 +13,13 @@ from .room import with_room
 from .search import SCOUTING_STEPS, ChosenFit, Search
 from .selection import gain_of
 from .solver import MomentFit, best
-from .uncertainty import GOOD_MISFIT, error_of, misfit_of
+from .uncertainty import GOOD_MISFIT, misfit_of
 
-_HUGE = 2**24  # observations, whose summing takes far longer than a fit on the finest grids
-_SKETCH_CLARITY = 200.0  # standard errors of the third moment's peak, which fix a pulse to about a hundredth
 _WILD = 10.0  # times the χ² of another fit; what is drawn from such a model says nothing about chance
 _log = logging.getLogger(__name__)
 
 
-def best_fit(search: Search, most: int | None) -> ChosenFit:
-    """The best fit of up to `most` shapes.
-
-    The search runs on the core of the moments, and the winner is polished on all of them, where its
-    faint tails may grow. A precise fit to very many observations is polished again, on finer grids.
-    """
-    outcome = _white_or_free(_sketched(search, most), most)
-    if search.quick or not outcome.prepared.occupied:
-        return outcome
-    prepared = outcome.prepared.roomy
-    if prepared.target is not outcome.fit.model.target:
-        outcome = _polished(search, outcome, prepared, outcome.fit.model)
-    if prepared.moments.samples < _HUGE or error_of(outcome.fit) > NOTABLE_ERROR:
-        return outcome
-    model, finest = outcome.fit.model, prepared.finest
-    shapes = tuple(
-        replace(each, stretch=each.stretch.finest(finest.target.node_count)) for each in model.shapes
-    )
-    return _polished(search, outcome, finest, replace(model, shapes=shapes))
-
-
-def _sketched(search: Search, most: int | None) -> Search:
-    """Very many clear observations make every start misfit, and a search would then add one term after
-    another. So it is first made as if they were fewer.
-    """
-    prepared = search.prepared
-    if (
-        search.quick
-        or prepared.further
-        or prepared.moments.samples < _HUGE
-        or not search.target.group.localised
-    ):
-        return search
-    if not (excess := (prepared.freed.clarity / _SKETCH_CLARITY) ** 2) > 2:
-        return search
-    fewer = replace(prepared.moments, samples=max(round(prepared.moments.samples / excess), _HUGE // 256))
-    return replace(search, sketch=_white_or_free(search.on(replace(prepared, moments=fewer)), most).fit.model)
-
-
-def _polished(search: Search, outcome: ChosenFit, prepared: Prepared, model: MomentModel) -> ChosenFit:
-    polished = search.solve(model.on(prepared.target), 2 * SCOUTING_STEPS, open_steps=2)
-    return replace(outcome, prepared=prepared, fit=MomentFit(polished.model, outcome.fit.converged))
-
-
-def _white_or_free(search: Search, most: int | None) -> ChosenFit:
+def white_or_free(search: Search, most: int | None) -> ChosenFit:
     """The noise is free if leaving out the power gains significantly."""
     prepared = search.prepared
     if not prepared.noise.assumed_white:
@@ -81,9 +32,8 @@ def _white_or_free(search: Search, most: int | None) -> ChosenFit:
     if prepared.continuous or likely_coloured(prepared):  # a search that trusts the power would fit the noise
         prepared = replace(prepared, reach=free().prepared.extent)
         white = replace(free(), prepared=prepared, fit=_whitened(search.on(prepared), free().fit.model))
-        if prepared.further and white.fit.chi_square > _WILD * max(
-            free().fit.chi_square, len(white.fit.residual)
-        ):
+        wild = _WILD * max(free().fit.chi_square, len(white.fit.residual))
+        if prepared.further and white.fit.chi_square > wild:
             _log.info("the fit takes the noise as coloured: no fit under white noise comes near")
             return free()
     else:

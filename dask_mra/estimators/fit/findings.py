@@ -14,8 +14,8 @@ from ..moments.model import HEIGHT_SLOPE, MomentModel, Term
 from ..moments.noise import drifts
 from ..moments.preparation import Prepared
 from ..shared.estimate import Estimate, centred_with_errors
-from .colour import best_fit
 from .heights import Heights, full_rows, with_mean
+from .refinement import best_fit
 from .search import ChosenFit, Search
 from .uncertainty import Uncertainty, assess
 

@@ -8,23 +8,20 @@ from functools import reduce
 
 import numpy as np
 
-from dask_mra.estimators.fit.findings import assessed
-from dask_mra.estimators.fit.solver import MomentFit
-from dask_mra.estimators.fit.starts import placed
-from dask_mra.estimators.fit.uncertainty import REJECTED_MISFIT, misfit_of
-from dask_mra.model.scores import vector_error
-from dask_mra.model.significance import NEGLIGIBLE_ERROR, NOTABLE_ERROR
-
+from ...model.scores import vector_error
+from ...model.significance import NEGLIGIBLE_ERROR, NOTABLE_ERROR
 from ...model.sums import Sums
 from ..moments.covariance import Covariance, Diagonals
 from ..moments.covariance_support import covariance_support
 from ..moments.preparation import Prepared
 from ..moments.target import Further
-from .findings import Findings, findings_of
+from .findings import Findings, assessed, findings_of
 from .forecast import is_faint
 from .pattern import PatternSearch
 from .search import SCOUTING_STEPS, Search
-from .uncertainty import GOOD_MISFIT
+from .solver import MomentFit
+from .starts import placed
+from .uncertainty import GOOD_MISFIT, REJECTED_MISFIT, misfit_of
 
 _ALIKE = 1.2  # the ratio within which estimated errors cannot be told apart
 _log = logging.getLogger(__name__)

@@ -12,9 +12,6 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from dask_mra.estimators.fit.starts import placed
-from dask_mra.estimators.fit.uncertainty import error_of
-
 from ...model.significance import NEGLIGIBLE_ERROR, Z_BOUND
 from ...model.sums import Sums
 from ..moments.covariance import without_pattern
@@ -25,7 +22,8 @@ from .findings import Findings, Pattern, findings_of
 from .search import SCOUTING_STEPS, Search
 from .selection import gain_of
 from .solver import MomentFit, best
-from .uncertainty import GOOD_MISFIT, misfit_of
+from .starts import placed
+from .uncertainty import GOOD_MISFIT, error_of, misfit_of
 
 _log = logging.getLogger(__name__)
 

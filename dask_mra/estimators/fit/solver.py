@@ -7,10 +7,8 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import block_diag
 
-from dask_mra.model.prior import spectrogram_precision
-
 from ...model.algebra import solve_normal
-from ...model.prior import FLOOR, OPEN_FLOOR
+from ...model.prior import FLOOR, OPEN_FLOOR, spectrogram_precision
 from ..moments.forward import slopes
 from ..moments.model import MomentModel, Term
 

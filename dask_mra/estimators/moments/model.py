@@ -10,11 +10,9 @@ from functools import cached_property
 import numpy as np
 from scipy.special import softmax
 
-from dask_mra.estimators.moments.target import Further
-
 from .covariance import from_parts, real_parts
 from .forward import Copies, Shape
-from .target import Target
+from .target import Further, Target
 
 
 class Term(IntEnum):

@@ -6,8 +6,6 @@ from functools import cached_property
 
 import numpy as np
 
-from dask_mra.estimators.moments.narrowing import grown
-
 from ...base.errors import InputError
 from ...model.grid import Grid
 from ...model.lattice import Lattice
@@ -20,6 +18,7 @@ from .narrowing import (
     Extent,
     core_of,
     find_extent,
+    grown,
     joined,
     narrow,
     needed_for,

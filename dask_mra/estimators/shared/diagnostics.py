@@ -55,6 +55,10 @@ class Doubt(Enum):
         "guesses, its heights are left out, and the aligned observations are aligned noise, whose mean is no "
         "check; the signal is not affected"
     )
+    PATTERN_LEFT_IN = (
+        "the observations hold a fixed pattern, which the table takes for a part of each pulse; subtract the "
+        "result's background from them, and align those"
+    )
     PADDED = (
         "{share:.0%} of the points are padding, filled by mirroring, which may repeat a pulse and so distort "
         "the sums; recover from the observations themselves, or cut the rows to lengths that are more alike"

@@ -7,14 +7,13 @@ from typing import cast
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
-from dask_mra.images.likelihood.checks import hidden_asymmetry
-
 from ...estimators.likelihood.expectation import ShapeStatistics
 from ...estimators.likelihood.framing import at_average_scale
 from ...estimators.shared.estimate import Estimate
 from ...model.fitted import Component, Model
 from ..model.group import Plane, centre_of_object
 from ..model.noise import PlaneNoise
+from .checks import hidden_asymmetry
 from .discretisation import ObjectGrid
 
 _OFF_CENTRE = 0.1  # of an object's radius, from which a new origin is worth its blurring of the shifts

@@ -1,7 +1,7 @@
 """The pixels of a stack of images, and their frequencies."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar
@@ -53,6 +53,9 @@ class ImageGrid:
             )
         band = min(max(rows, columns) // 2, DEFAULT_BAND)
         return cls((rows, columns), check_spacing("spacing", spacing), band, x_units, units)
+
+    def resized(self, shape: Sequence[int], spacing: float) -> "ImageGrid":
+        return replace(self, shape=(shape[0], shape[1]), spacing=spacing)
 
     def limited(self, band_limit: float | None) -> "ImageGrid":
         """This grid with its disc ending at an angular frequency; refuses more than `MAX_BAND` steps."""

@@ -6,10 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dask_mra.sources.simulated.copies import Nodes
-
 from ...model.laws import make_law
-from ...sources.simulated.copies import ANGLES, SCALES, SHIFTS, Y_SHIFTS, Simulated
+from ...sources.simulated.copies import ANGLES, SCALES, SHIFTS, Y_SHIFTS, Nodes, Simulated
 from ...sources.simulated.shapes import SHIFT_REACH, digest, mixture, mixture_name
 from .objects import Blobs
 from .poses import check_symmetry, pose_settings

@@ -8,15 +8,12 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import roots_legendre
 
-from dask_mra.base.errors import InputError
-from dask_mra.sources.simulated.shapes import SHIFT_REACH
-
-from ...base.errors import check_count
+from ...base.errors import InputError, check_count
 from ...model.blocks import Block, Blocks, Part
 from ...model.laws import Law
 from ...model.significance import NOTABLE_ERROR
 from . import draws
-from .shapes import digest
+from .shapes import SHIFT_REACH, digest
 
 SHIFTS, SCALES, NOISE, COMPONENTS, Y_SHIFTS, ANGLES = range(6)  # the random streams
 _MOST_QUADRATURE = 2**33  # values in all its copies: a few minutes' work

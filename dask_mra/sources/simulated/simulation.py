@@ -7,13 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dask_mra.sources.simulated.copies import Nodes
-
 from ...base.errors import InputError, ResultWarning
 from ...model.blocks import BLOCK
 from ...model.laws import make_law
 from ...model.signals import Pulse, Shape
-from .copies import SCALES, SHIFTS, Simulated
+from .copies import SCALES, SHIFTS, Nodes, Simulated
 from .shapes import (
     SHIFT_REACH,
     aliased_share,

@@ -71,8 +71,10 @@ def test_smooth_noise_that_leaks_into_every_moment_is_allowed_for():
     assert found.signal_error < 0.06
 
 
-def test_a_fixed_pattern_is_told_from_the_pulse_by_every_method_that_reads_the_covariance():
-    found = recovered(source(2**16, 1, pattern=PATTERN), "auto")
+def test_a_fixed_pattern_is_told_from_the_pulse():
+    found = recovered(rows := source(2**16, 1, pattern=PATTERN), "auto")
+    with pytest.raises(mra.InputError, match="subtract its background"):
+        mra.refine(rows, found)
     assert found.signal_error < 0.08
     assert np.linalg.norm(found.background - (PATTERN - PATTERN.mean())) < 0.15 * np.linalg.norm(PATTERN)
 
