@@ -219,7 +219,7 @@ def test_progress_is_shown_only_on_request(small, store, capsys):
     assert capsys.readouterr() == ("", "")
     mra.accumulate(small(), store, progress=True)
     out, err = capsys.readouterr()
-    assert not out and "of storage" in err and "memory per worker" in err and "1,000 observations" in err
+    assert not out and "kB in 120 files" in err and "memory per worker" in err and "1,000 observations" in err
 
 
 def test_chunk_tasks_need_neither_xarray_nor_zarr():

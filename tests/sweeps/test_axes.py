@@ -27,7 +27,9 @@ def test_a_released_sweep_opens_resumes_and_extends(release, tmp_path, snapshot,
     config = RELEASED | {"parameters": ["learned"]}
     again = mra.sweep(config, out)
     assert [path.read_text() for path in out.glob("earlier-*/sweep.csv")] == [edited]
-    assert snapshot(out / "cache" / "sums") == sums and again["seconds"].isnull().all()
+    now = snapshot(out / "cache" / "sums")
+    assert {name: each for name, each in now.items() if not name.endswith("/about.json")} == sums
+    assert again["seconds"].isnull().all()
     xr.testing.assert_allclose(again["signal_error"].variable, old["signal_error"].variable)
     longer = config | {"sigma": [0.2], "samples": [128], "eta": [0.2, 0.1], "methods": ["fm-no-unbias"]}
     extended, fresh = mra.sweep(longer, out), mra.sweep(longer, tmp_path / "fresh")
