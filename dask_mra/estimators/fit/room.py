@@ -12,8 +12,10 @@ import numpy as np
 from ...model.algebra import solve_normal
 from ...model.groups.protocol import centred
 from ...model.significance import NOTABLE_ERROR, Gain
+from ..moments.model import Term
 from ..moments.preparation import Prepared
 from .search import Search
+from .selection import gain_of
 from .solver import MomentFit
 
 _log = logging.getLogger(__name__)
@@ -52,11 +54,22 @@ def _gain_by_adding(fit: MomentFit, entries: np.ndarray) -> Gain:
 
 
 def _widened(search: Search) -> Prepared | None:
-    """A window holds lags of up to half its length, so a pulse must lie within its middle half."""
-    lattice = search.target.lattice
-    energy = centred(search.first.model.shapes[0].signal, search.target.group) ** 2
-    if energy[np.abs(lattice.x) > lattice.points / 4].sum() <= NOTABLE_ERROR**2 * energy.sum():
+    """Heights that vary unforeseen give a first fit false tails, so it is asked again with those."""
+    if not _is_cramped(fit := search.first):
         return None
+    if Term.HEIGHTS in search.terms and Term.HEIGHTS not in fit.model.loose:
+        richer = search.solve(fit.model.with_terms(*fit.model.loose, Term.HEIGHTS), open_steps=2)
+        if gain_of(richer, fit).significant and not _is_cramped(richer):
+            return None
     if wider := search.prepared.wider:
         _log.info("the pulse reaches the ends of its window, which grows to %d points", wider.extent.points)
     return wider
+
+
+def _is_cramped(fit: MomentFit) -> bool:
+    """A window holds lags of up to half its length, so a pulse must lie within its middle half."""
+    target = fit.model.target
+    energy = centred(fit.model.shapes[0].signal, target.group) ** 2
+    return bool(
+        energy[np.abs(target.lattice.x) > target.lattice.points / 4].sum() > NOTABLE_ERROR**2 * energy.sum()
+    )

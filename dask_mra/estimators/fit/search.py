@@ -94,7 +94,7 @@ class Search:
         if target.noise.free:  # the estimates then rest on a mere guess at the power
             shapes = [matched(target, shape, target.values) for shape in shapes]
         starts = [
-            MomentModel(target, (shape,)).with_terms(*{Term.OFFSET} & {*self._terms}) for shape in shapes
+            MomentModel(target, (shape,)).with_terms(*{Term.OFFSET} & {*self.terms}) for shape in shapes
         ]
         if target.noise.free and not self.prepared.occupied:
             return MomentFit(starts[-1], converged=True)  # a fit would only shrink it to nothing
@@ -130,7 +130,7 @@ class Search:
         )
 
     def with_terms(self, fit: MomentFit) -> MomentFit:
-        return with_needed_terms(fit, self._terms, self.solve)
+        return with_needed_terms(fit, self.terms, self.solve)
 
     def with_law(self, fit: MomentFit) -> ChosenFit:
         """Try a free law, and then hold to what the user has fixed."""
@@ -152,7 +152,7 @@ class Search:
         return self.law if isinstance(self.law, str) and self.law in MAX_ETA else "uniform"
 
     @property
-    def _terms(self) -> list[Term]:
+    def terms(self) -> list[Term]:
         """Those to choose from. Only the power can show how heights vary; in a trace, it gives the rate."""
         if not self.target.group.localised:
             return []
@@ -170,7 +170,7 @@ class Search:
             shapes.append(Shape(_at_mean_scale(shape, self.target), stretch, stretch.start, shape.shifts))
         free = self.solve(replace(model, shapes=tuple(shapes)))
         if self.law == "learn":
-            loose = [term for term in (Term.HEIGHTS, Term.EXPONENT) if term in self._terms]
+            loose = [term for term in (Term.HEIGHTS, Term.EXPONENT) if term in self.terms]
             return self.solve(free.model.with_terms(*free.model.loose, *loose))
         gain = gain_of(free, fit)
         _log.info("the fit %s a learned law: %s", "keeps" if gain.significant else "drops", gain)
