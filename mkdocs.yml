@@ -24,6 +24,7 @@ nav:
       - Rows: method/rows.md
       - Recordings: method/recordings.md
       - Images: method/images.md
+      - What instruments add: method/instruments.md
   - Results:
       - The paper's experiments: paper.md
       - Accuracy: accuracy.md

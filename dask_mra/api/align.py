@@ -41,9 +41,7 @@ def align(source: Source, result: xr.Dataset) -> xr.Dataset:
         aligner = kind_of(source).aligner(source, result)
     table = _lazy(source, aligner.table, (), aligner.dtype)
     aligned = _lazy(source, aligner.aligned, source.grid.shape, np.dtype(float))
-    doubts = [Doubt.GUESSED_POSES()] * bool(aligner.guessed) + [Doubt.PATTERN_LEFT_IN()] * (
-        "background" in result
-    )
+    doubts = [Doubt.GUESSED_POSES()] * bool(aligner.guessed)
     alignments = alignments_dataset(table, aligned, source).assign_attrs(diagnostic_attrs(doubts))
     warn_about(alignments)
     return alignments

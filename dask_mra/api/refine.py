@@ -5,7 +5,6 @@ from typing import Any
 
 import xarray as xr
 
-from ..base.errors import InputError
 from ..datasets.estimates import check_observations
 from ..datasets.results import warn_about
 from ..kinds import kind_of
@@ -52,11 +51,6 @@ def refine(
     )
     check_observations(source)
     kind_of(source).check_result(source, result)
-    if "background" in result:
-        raise InputError(
-            "the likelihood would take the result's fixed pattern for a part of the pulse; subtract its "
-            "background from the observations, and recover from those"
-        )
     improved = refined(result, request)
     warn_about(improved)
     return improved

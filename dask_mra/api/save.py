@@ -1,10 +1,11 @@
 """From a result to a file."""
 
 import os
+import warnings
 
 import xarray as xr
 
-from ..base.errors import InputError
+from ..base.errors import LARGE_GRAPH, InputError
 from ..store.exports import check_target, export
 
 
@@ -24,4 +25,6 @@ def save(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
         raise InputError(
             f"cannot save a {type(result).__name__}; give a Dataset from recover, align or detect"
         )
-    export(result, path)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", LARGE_GRAPH)
+        export(result, path)

@@ -55,3 +55,7 @@ def _is_number(value: object) -> bool:
         return getattr(getattr(value, "dtype", None), "kind", "") != "m" and math.isfinite(value)
     except OverflowError:  # an integer beyond any float
         return False
+
+
+# How Dask's warning begins. Observations that are held in memory have to travel in the graph.
+LARGE_GRAPH = "Sending large graph"

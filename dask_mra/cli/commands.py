@@ -127,6 +127,8 @@ def recover(
     sigma: o.Sigma = None,
     law: o.Law = "auto",
     pulse_length: o.PulseLength = None,
+    max_shift: o.MaxShift = None,
+    diameter: o.Diameter = None,
     noise: o.Noise = None,
     noise_variable: o.NoiseVariable = None,
     method: o.Method = "auto",
@@ -158,7 +160,9 @@ def recover(
         which = (spacing, variable, channel, dtype, transpose)
         rows = (skip_invalid, keep_all, pulse_length, cyclic)
         text = (header, index, encoding, decimal)
-        reading = Reading(*which, *rows, *text, sampling_rate, images, rotations, symmetry)
+        reading = Reading(
+            *which, *rows, *text, sampling_rate, max_shift, images, rotations, symmetry, diameter
+        )
         estimator = find_estimator(method)
         request = Request(eta, sigma, noise_std, law, shapes, noise=noise, chunk_size=chunk_size)
         estimator.check(request, source_to_come=True)

@@ -17,9 +17,9 @@ from ..store.store import Store, open_store, stored_attrs
 from .folder import SUMS
 from .simulating import check_angles
 
-_NOT_FOR_NOISE = ("spacing", "sampling_rate", "variable", "cyclic", "pulse_length")
-_OF_IMAGES = ("images", "rotations", "symmetry")
-_FOR_IMAGES = ("spacing", "variable", "channel", "skip_invalid", "keep_all")
+_NOT_FOR_NOISE = ("spacing", "sampling_rate", "variable", "cyclic", "pulse_length", "max_shift")
+_OF_IMAGES = ("images", "rotations", "symmetry", "diameter")
+_FOR_IMAGES = ("spacing", "variable", "channel", "skip_invalid", "keep_all", "max_shift")
 
 
 @dataclass(frozen=True)
@@ -40,12 +40,18 @@ class Reading:
     encoding: str | None
     decimal: str | None
     sampling_rate: float | None
+    max_shift: str | None
     images: bool
     rotations: bool
     symmetry: int | None
+    diameter: float | None
 
     def observations(self, inputs: list[str]) -> Any:
         check_angles(self.images, self.rotations, self.symmetry)
+        if self.diameter is not None and not self.images:
+            raise mra.InputError(
+                "--diameter is that of an object in images; add --images, or give --pulse-length"
+            )
         data = inputs if len(inputs) > 1 else inputs[0]
         source = self._images(data) if self.images else mra.Observations(data, **self._of_rows)
         say(f"Read {source.describe()}")
@@ -61,9 +67,12 @@ class Reading:
         given = [name for name, value in options.items() if value is not False or name in ("header", "index")]
         if unfit := [name for name in given if name not in _FOR_IMAGES]:
             raise mra.InputError(f"{_flags(unfit)} cannot go with --images, being for rows; leave that out")
-        return mra.Images(
-            data, rotations=self.rotations, symmetry=self.symmetry, **{name: options[name] for name in given}
-        )
+        known: dict[str, Any] = {
+            "rotations": self.rotations,
+            "symmetry": self.symmetry,
+            "diameter": self.diameter,
+        }
+        return mra.Images(data, **known, **{name: options[name] for name in given})
 
     def noise(self, path: str | None, variable: str | None, grid: AnyGrid) -> Any:
         if path is None:
@@ -75,7 +84,7 @@ class Reading:
                 "--noise takes records of rows, and images show their own noise; leave it out"
             )
         own: dict[str, Any] = {"variable": variable, "spacing": grid.spacing, "cyclic": grid.cyclic}
-        own |= {"pulse_length": None, "sampling_rate": None}
+        own |= {"pulse_length": None, "sampling_rate": None, "max_shift": None}
         records = NoiseRecords(path, **self._of_rows | own)
         say(f"Noise: {records.describe()}")
         return records
@@ -85,6 +94,7 @@ class Reading:
         unused = {
             name: value for name, value in self._of_rows.items() if name in _NOT_FOR_NOISE or not has_noise
         }
+        unused["diameter"] = self.diameter
         unused["images"] = self.images and store.grid.kind != "images"
         unused["rotations"] = self.rotations and not store.source.get("rotations")
         unused["symmetry"] = self.symmetry not in (None, store.source.get("symmetry", 1))

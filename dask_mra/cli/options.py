@@ -165,7 +165,17 @@ NoiseStd = Annotated[
 Sigma = Annotated[float | None, _known("The noise level as the paper's sigma, instead of --noise-std.")]
 PulseLength = Annotated[
     str | None,
-    _known("For long rows, a generous bound on the pulse's length: 5ms, or in units of x.", metavar="LENGTH"),
+    _known(
+        "A generous bound on the pulse's length, for long rows or with --max-shift: 5ms, or in units of x.",
+        metavar="LENGTH",
+    ),
+]
+MaxShift = Annotated[
+    str | None,
+    _known("How far a copy lies from the middle at most: 2ms, or in units of x.", metavar="LENGTH"),
+]
+Diameter = Annotated[
+    float | None, _known("A bound on the object in images, in units of x, which keeps neighbours out.")
 ]
 Law = Annotated[str, _known(f"The law of the scale: auto, learn, {_LAWS}.", metavar="NAME")]
 Noise = Annotated[

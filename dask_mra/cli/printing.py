@@ -10,7 +10,7 @@ from contextlib import contextmanager, nullcontext
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
-from ..base.errors import InputError, ResultWarning
+from ..base.errors import LARGE_GRAPH, InputError, ResultWarning
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -33,6 +33,7 @@ def reported_warnings(verbose: bool = False) -> Iterator[list[str]]:
                 print(f"warning: {message}", file=sys.stderr)
 
         warnings.simplefilter("always", ResultWarning)
+        warnings.filterwarnings("ignore", LARGE_GRAPH)
         warnings.showwarning = show
         yield diagnostics
 
@@ -64,6 +65,10 @@ def print_result(result: "xr.Dataset", written: list[str], diagnostics: list[str
     print_table(
         {name: f"{_shown(value):<{width}}  {_meaning(result[name].attrs)}" for name, value in scalars.items()}
     )
+    if "background" in result and result["background"].any():
+        print(
+            "A fixed pattern was found and left out. It is the result's background, and the report shows it"
+        )
     print(f"Wrote {', '.join(written)}")
 
 

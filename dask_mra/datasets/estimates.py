@@ -45,6 +45,11 @@ def shapes_of(result: xr.Dataset) -> list[xr.Dataset]:
     )
 
 
+def has_pattern(result: xr.Dataset) -> bool:
+    """Whether a fixed pattern was found. Results before format 3 have no background."""
+    return "background" in result and bool(result["background"].any())
+
+
 def estimates_of(result: xr.Dataset, height: float) -> list[Estimate]:
     """Each shape, with values in units of `height`. What format 1 did not hold is unknown."""
     return [_estimate(shape, height) for shape in shapes_of(result)]
@@ -79,6 +84,7 @@ def _estimate(shape: xr.Dataset, height: float) -> Estimate:
         mean_shift=float(shape.get("mean_shift", np.nan)) / grid.spacing,
         shift_spread=float(shape.get("shift_spread", np.nan)) / grid.spacing,
         rate=float(shape["rate"]) * grid.spacing if "rate" in shape else None,
+        background=shape["background"].values / height if has_pattern(shape) else None,
         diagnostics=diagnostics_of(shape),
     )
 

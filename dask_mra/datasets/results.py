@@ -65,13 +65,14 @@ def with_estimates(
     )
     common = _in_common(estimates, grid, unit) | dict(counts or {})
     common |= {"asymptotic": True} if "asymptotic" in base.attrs else {}
+    common |= {"masked": share} if (share := settings_of(base).get("masked_share")) else {}
     result = base.assign(variables | label(schema, common, grid))
     laws = {each.law.name for each in estimates}
     result.attrs = make_attrs("result", grid, settings_of(base) | {"recovery": recovery}) | {
         "method": recovery["method"],
         "law": laws.pop() if len(laws) == 1 else "learned",
     }
-    result.attrs |= diagnostic_attrs([each for shape in estimates for each in shape.diagnostics])
+    result.attrs |= diagnostic_attrs([each for shape in estimates for each in shape.diagnostics], result)
     result.attrs |= model_attrs(model, result) if model else {}
     return result[[name for name in schema if name in result.data_vars]]
 
@@ -90,7 +91,7 @@ def without_pulse(result: xr.Dataset, diagnostics: Sequence[Diagnostic]) -> xr.D
         | {"fitted_power": result["noise_power"].assign_attrs(result["fitted_power"].attrs)}
     )
     blank.attrs = {key: value for key, value in result.attrs.items() if key != "model"} | diagnostic_attrs(
-        diagnostics
+        diagnostics, result
     )
     return blank
 
@@ -99,8 +100,9 @@ def _in_common(estimates: Sequence[Estimate], grid: AnyGrid, unit: float) -> dic
     first = estimates[0]
     sigma = np.sqrt(first.noise.ravel()[1:].mean()) * unit
     power = sum(each.proportion * each.dilated_power for each in estimates)
-    pattern = {} if first.background is None else {"background": first.background * unit / grid.cell}
-    return pattern | {
+    pattern = np.zeros(grid.shape) if first.background is None else first.background * unit / grid.cell
+    return {
+        "background": pattern,
         "fitted_power": two_sided(power + first.noise, grid.shape) * unit**2,
         "noise_power": two_sided(first.noise, grid.shape) * unit**2,
         "noise_std": sigma / grid.noise_gain,

@@ -90,6 +90,7 @@ RESULT = {
     "height_spread": Variable((), "relative standard deviation of the height at a given scale"),
     "baseline": Variable((), "mean offset that was found in the observations and left out", VALUE),
     "outliers": Variable((), "observations set aside"),
+    "masked": Variable((), "share of the points that were not measured"),
     "occupancy": Variable((), "share of the other observations that hold a pulse"),
     "proportion": Variable((), "share of the pulses that have this shape"),
     "mean_shift": Variable((), "shift that moves the signal to where the average pulse lies", POSITION),

@@ -22,12 +22,15 @@ class Block:
     first column on, which stood `leads[j]` columns further right; the rest is filling. An invalid row
     has length 0. `outlier` marks the rows that the screen keeps out of the sums.
     Images are [observation, y, x], and their length is that of all their pixels, or 0.
+
+    `weights` are 0 at the points that were not measured, which hold a smooth filling. None is 1 throughout.
     """
 
     values: np.ndarray
     lengths: np.ndarray
     leads: np.ndarray
     outlier: np.ndarray
+    weights: np.ndarray | None = None
 
     @classmethod
     def whole(cls, values: np.ndarray) -> "Block":
@@ -39,7 +42,19 @@ class Block:
         return len(self.values)
 
     def __getitem__(self, rows: slice | np.ndarray) -> "Block":
-        return Block(self.values[rows], self.lengths[rows], self.leads[rows], self.outlier[rows])
+        weights = None if self.weights is None else self.weights[rows]
+        return Block(self.values[rows], self.lengths[rows], self.leads[rows], self.outlier[rows], weights)
+
+    @property
+    def all_weights(self) -> np.ndarray:
+        return np.ones(self.values.shape, np.float32) if self.weights is None else self.weights
+
+    @property
+    def weighted(self) -> np.ndarray:
+        """Which observations have a point whose weight is not 1."""
+        if self.weights is None:
+            return np.zeros(len(self), bool)
+        return (self.weights != 1).any(axis=tuple(range(1, self.weights.ndim)))
 
 
 # Yields every observation of a range, for the likelihood and the table of rows. It pickles as a `Part` does.

@@ -1,4 +1,4 @@
-"""The one model: y = Σ h·s^γ·f_k((x − t)/s) + noise.
+"""The one model: y = b + Σ h·s^γ·f_k((x − t)/s) + noise, at the points that were measured.
 
 A row or an image holds at most one term, and a trace any number. In an image the term may be turned too.
 """
@@ -18,6 +18,7 @@ from .noise.protocol import Noise
 from .noise.spectrum import VARIETY_MODES
 
 _PILE_UP = 0.2
+_WIDEST_COPY = 1.25  # of a bound that is generous already
 MAX_ENERGY = 2000.0  # of a pulse over the noise that is weighed; finer grids would cost much and gain nothing
 
 G = TypeVar("G", bound=Group)
@@ -79,10 +80,16 @@ class Model(Generic[G, N]):
     What the proportions leave of 1 is the share of the rows or points that hold nothing. The last `strays`
     of the components were not asked for, and their copies count as outliers. So does a row whose deviance
     passes `fence`. With `counts`, the data are photon counts, and the model is that of their root.
+    Counts too low for that are Poisson's, and each has the value `photon`.
+
+    `background` is the fixed pattern b. If rows have noise levels of their own, the noise is that of one
+    with this `roughness`. The user may have bounded the shifts by `max_shift`, and the shapes by `extent`.
 
     A trace's events come at random, or else at `intervals`. `gain_share` is the share of the variance of
     their log heights that a slowly varying gain explains. What is lower than `least_height` is no event, but
-    part of the noise.
+    part of the noise, and what lies within the `dead_time` of a taller event is a part of that one.
+    If tall events were limited, the result's shapes are `limiter_gain` times the model's. Most is left
+    unexplained in the `worst_part` of the trace, if in any.
     """
 
     group: G
@@ -96,6 +103,14 @@ class Model(Generic[G, N]):
     intervals: Intervals | None = None
     gain_share: float = 0.0
     least_height: float = 0.0
+    dead_time: int = 0
+    worst_part: int = -1
+    limiter_gain: float = 1.0
+    photon: float = 0.0
+    background: np.ndarray | None = None
+    roughness: float = 0.0
+    max_shift: float = np.inf
+    extent: float = np.inf
 
     @property
     def occupied(self) -> float:
@@ -117,6 +132,11 @@ class Model(Generic[G, N]):
     def piles_up(self) -> bool:
         """Whether events often overlap, so that a cluster of them could pass for one odd event."""
         return self.overlapping > _PILE_UP
+
+    @property
+    def reach(self) -> float:
+        """How far from the middle a stretched copy can lie, under the user's bounds."""
+        return self.max_shift + _WIDEST_COPY * self.extent / 2
 
     @property
     def shown(self) -> int:
@@ -162,4 +182,6 @@ class Model(Generic[G, N]):
             for each in self.components
         ]
         rest = [np.log(self.unit), self.noise.variance, self.floor, min(self.fence, 1e30), self.gain_share]
-        return np.concatenate([*parts, self.noise.summary, rest])
+        rest += [each for each in (self.photon, self.roughness, self.extent) if 0 < each < np.inf]
+        pattern = np.empty(0) if self.background is None else self.background.ravel()
+        return np.concatenate([*parts, self.noise.summary, rest, pattern])

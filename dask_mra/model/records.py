@@ -33,7 +33,7 @@ def model_from(record: dict[str, Any], groups: Mapping[str, Group]) -> Model:
         "counts": counts and Counts(**counts),
         "intervals": intervals and Intervals(**_arrays(intervals)),
     }
-    return Model(**record | parts)
+    return Model(**_arrays(record) | parts)
 
 
 def _record(part: Any) -> dict[str, Any]:

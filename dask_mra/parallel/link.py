@@ -13,7 +13,7 @@ import dask.config
 from distributed import Client, Future, KilledWorker, LocalCluster
 from distributed.comm import CommClosedError
 
-from ..base.errors import InputError
+from ..base.errors import LARGE_GRAPH, InputError
 from ..base.version import __version__
 from .tasks import Pickled, check_version
 
@@ -46,7 +46,7 @@ class Link:
     def submit(self, graph: dict[Any, Any], keys: list[Any]) -> list[Future]:
         """Earlier graphs run first."""
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")  # the caller bounds its size
+            warnings.filterwarnings("ignore", LARGE_GRAPH)  # the caller bounds its size
             return self.client.get(graph, keys, sync=False, fifo_timeout="0ms")
 
     def cancel(self, tasks: list[Future]) -> None:

@@ -127,8 +127,10 @@ def worst_fitting(sample: ShownSample) -> tuple[np.ndarray, np.ndarray, str]:
     """Those set aside; those to show, which are any that were aligned if none was set aside; and a title."""
     worst = np.argsort(-sample.table["residual"], kind="stable")
     aside = worst[sample.table["outlier"][worst]]
-    among = f"{len(sample.numbers):,}" + ("" if sample.is_whole else " sampled")
-    title = f"Set aside: {len(aside):,} of {among}" if len(aside) else f"None of {among} set aside"
+    count, total = sample.counted or (len(aside), len(sample.numbers))
+    among = f"{total:,}" + ("" if sample.is_whole or sample.counted else " sampled")
+    title = f"Set aside: {count:,} of {among}" if count else f"None of {among} set aside"
+    aside = aside[:count]
     return aside, aside if len(aside) or sample.aligned is None else worst, title
 
 
@@ -178,6 +180,6 @@ def _narrowed(rows: np.ndarray) -> np.ndarray:
 def draw_stack(ax: Axes, x: np.ndarray, rows: np.ndarray, numbers: np.ndarray, colour: str) -> None:
     """Rows one below the other, each beside its number."""
     offsets = -np.arange(len(rows)) * (np.nanmax(rows) - np.nanmin(rows) or 1.0)
-    ax.plot(x, rows.T + offsets, color=colour, lw=0.7)
+    ax.plot(x, rows.T + offsets, color=colour, lw=0.7, marker="." if np.isnan(rows).any() else "", ms=1)
     ax.set_yticks(offsets, [str(number) for number in numbers])
     finish(ax, xlim=x[[0, -1]])

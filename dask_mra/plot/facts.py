@@ -7,12 +7,13 @@ from matplotlib.axes import Axes
 
 from ..datasets.attributes import group_of_data, settings_of
 from ..datasets.diagnostics import has_signal
-from ..datasets.estimates import shapes_of
+from ..datasets.estimates import has_pattern, shapes_of
 from .style import colours_of, of_images, plain
 
 _IN_COMMON = {
     "samples": ("observations used", ",.0f"),
     "outliers": ("set aside", ",.0f"),
+    "masked": ("points not measured", ".1%"),
     "occupancy": ("hold a pulse", ".0%"),
     "noise_std": ("noise per point", ".3g"),
     "sigma": ("noise level σ", ".3g"),
@@ -45,7 +46,7 @@ def list_facts(result: xr.Dataset, ax: Axes) -> None:
     lines = {"data": [name[:_NAME_LETTERS] + "…" * (len(name) > _NAME_LETTERS)]} if name else {}
     lines["method"] = [result.attrs["method"] + ("" if result["converged"] else ", not converged")]
     lines |= {"sums": ["drawn, not summed"]} if "asymptotic" in result.attrs else {}
-    lines |= {"fixed pattern": ["found, and left out"]} if "background" in result else {}
+    lines |= {"fixed pattern": ["found, and left out"]} if has_pattern(result) else {}
     lines["law of the scale"] = [result.attrs["law"]]
     in_common = _IN_COMMON | (_OF_IMAGES if of_images(result) else {})
     if of_images(result):

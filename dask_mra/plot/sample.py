@@ -1,6 +1,6 @@
 """A sample of a source's rows or images, with what a result makes of each."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
@@ -8,9 +8,11 @@ from threadpoolctl import threadpool_limits
 
 from ..datasets.diagnostics import has_signal
 from ..datasets.estimates import check_pair
+from ..datasets.models import is_result_of
 from ..estimators.likelihood.quadrature.rows.table import ROW
 from ..kinds import kind_of
 from ..model.blocks import Block
+from ..model.gaps import in_place
 from ..sources.protocol import Source
 from ..sources.subsample import read_runs, subsample_runs
 
@@ -24,7 +26,8 @@ class ShownSample:
 
     `recorded` are less their medians, and NaN where nothing was recorded. Without a signal there is
     no `aligned`, and `table` holds only the screen's verdict. The poses of the shapes `guessed` are
-    mostly chance, and nothing is drawn that rests on them.
+    mostly chance, and nothing is drawn that rests on them. A result of these very rows has `counted` how many
+    of them all it set aside, and of how many.
     """
 
     numbers: np.ndarray
@@ -33,6 +36,7 @@ class ShownSample:
     aligned: np.ndarray | None
     is_whole: bool
     guessed: tuple[int, ...] = ()
+    counted: tuple[int, int] | None = None
 
     @classmethod
     def of(cls, source: Source, result: xr.Dataset, most: int | None = None) -> "ShownSample":
@@ -52,7 +56,9 @@ class ShownSample:
         else:
             table, aligned, guessed = np.zeros(len(block), ROW), None, ()
             table["outlier"] = block.outlier
-        return cls(numbers[valid], as_recorded(block), table, aligned, is_whole, guessed)
+        aside = int(result.get("outliers", 0))
+        counted = (aside, aside + int(result["samples"])) if is_result_of(source, result) else None
+        return cls(numbers[valid], as_recorded(block), table, aligned, is_whole, guessed, counted)
 
     @property
     def groups(self) -> np.ndarray:
@@ -83,7 +89,10 @@ class ShownSample:
 
 
 def as_recorded(block: Block) -> np.ndarray:
-    """Valid rows less their medians, each back in its own columns and NaN elsewhere. Images are whole."""
+    """Valid rows or images less their medians, each in its own columns, and NaN where not measured."""
+    if block.weights is not None:
+        block = in_place(block)
+        return np.where(block.all_weights > 0, as_recorded(replace(block, weights=None)), np.nan)
     if block.values.ndim == 3:
         return block.values - np.median(block.values, axis=(1, 2), keepdims=True).astype(float)
     rows = np.full(block.values.shape, np.nan)

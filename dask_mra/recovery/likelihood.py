@@ -11,10 +11,10 @@ import xarray as xr
 
 from ..datasets.attributes import grid_of, group_of_data, settings_of
 from ..datasets.diagnostics import diagnostics_of
-from ..datasets.estimates import estimates_of
+from ..datasets.estimates import estimates_of, has_pattern
 from ..datasets.results import with_estimates, without_pulse
 from ..estimators.likelihood.outcome import Outcome
-from ..estimators.shared.diagnostics import Diagnostic, Doubt
+from ..estimators.shared.diagnostics import UNEXPLAINED_DATA, Diagnostic, Doubt
 from ..kinds import kind_of
 from ..model.significance import Z_BOUND
 from .problem import Problem
@@ -66,8 +66,6 @@ class Maximiser(ABC):
 def fit_then_likelihood(problem: Problem, everything: bool) -> xr.Dataset:
     with problem.kind.maximiser(problem.request, everything) as maximiser:
         fit = maximiser.start(problem)
-        if "background" in fit:  # the likelihood would take it for a part of the pulse
-            return problem.kind.fit(problem) if maximiser.is_final else fit
         if not maximiser.is_final and _row_clarity(fit) < _ALL_IN_THE_MOMENTS:
             _log.info("the rows are so faint that the likelihood has nothing to add to their moments")
             return fit
@@ -133,7 +131,11 @@ def _fit_stands(fit: xr.Dataset, improved: xr.Dataset) -> bool:
         for one, other in pairs
     ]
     agree = bool(pairs) and all(each < 1 for each in apart)
-    if _row_clarity(fit) < Z_BOUND:
+    if has_pattern(improved) > has_pattern(fit) or any(
+        each.kind in UNEXPLAINED_DATA for each in others[0].diagnostics
+    ):
+        stands = False
+    elif _row_clarity(fit) < Z_BOUND:
         stands = all(finer) or not agree
     else:
         stands = not fits[0].diagnostics and all(finer) and agree

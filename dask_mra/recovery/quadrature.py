@@ -68,7 +68,8 @@ class QuadratureMaximiser(Maximiser):
             return PassSums.from_arrays(arrays)
 
         with threadpool_limits(1):
-            found = Likelihood(sample, passes.samples, run, request.shapes).outcome(has_signal(start))
+            likelihood = Likelihood(sample, passes.samples, run, request.shapes, request.source.grid)
+            found = likelihood.outcome(has_signal(start))
         if found is None:
             return None
         kept, misfit, mismatch = _about_the_data(start), float(start["misfit"]), float(start["mismatch"])

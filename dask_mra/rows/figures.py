@@ -9,7 +9,7 @@ from matplotlib.figure import Figure, SubFigure
 
 from ..datasets.attributes import grid_of
 from ..datasets.diagnostics import has_signal
-from ..datasets.estimates import shapes_of
+from ..datasets.estimates import has_pattern, shapes_of
 from ..model.blocks import Block
 from ..model.grid import Grid
 from ..model.groups import group_of
@@ -19,7 +19,7 @@ from ..plot.frames import Frame
 from ..plot.planes import draw_planes, magnitudes
 from ..plot.sample import ShownSample, as_recorded
 from ..plot.signals import draw_signals
-from ..plot.style import axes_or_new, legend_above, new_bands, plain
+from ..plot.style import DATA, axes_or_new, finish, label, legend_above, new_bands, plain
 from ..sources.protocol import Source
 
 _WIDTH, _SIGNAL, _ROWS, _MOMENTS = 15, 4.1, 3.9, 3.0  # inches: of the page, and the heights of its bands
@@ -67,7 +67,12 @@ def _frames(result: xr.Dataset, sample: ShownSample | None) -> list[Frame]:
 def _draw_signal(
     band: SubFigure, result: xr.Dataset, sample: ShownSample | None, frames: list[Frame]
 ) -> None:
-    signal, facts = band.subplots(1, 2, width_ratios=(2, 1))
+    if has_pattern(result):
+        signal, pattern, facts = band.subplots(1, 3, width_ratios=(1.4, 0.7, 1))
+        pattern.plot(result["x"], result["background"], color=DATA)
+        finish(pattern, title="Fixed pattern, left out", xlabel=label("x", result["x"]))
+    else:
+        signal, facts = band.subplots(1, 2, width_ratios=(2, 1))
     draw_signals(signal, [result], frames)
     if sample:
         evidence.averages(signal, result, sample, frames)

@@ -16,7 +16,8 @@ from ..sources.chunks import Chunks
 Ranges = dict[str, list[list[int]]]
 
 _OF_THE_RUN = ("samples", "first_chunk_size", "chunk_size", "chunks_grow", "ranges")
-NOTES = ("symmetry", "aliased_share")  # settings that are kept for the estimators, and change no observation
+# Settings that are kept for the estimators, and change no observation.
+NOTES = ("symmetry", "aliased_share", "max_shift", "diameter", "pulse_length")
 
 
 def without_notes(settings: dict[str, Any]) -> dict[str, Any]:
@@ -34,7 +35,7 @@ def common_settings(inputs: Sequence[dict[str, Any]]) -> dict[str, Any]:
         for key, value in source_settings(inputs[0]).items()
         if all(settings.get(key) == value for settings in inputs)
     }
-    for fault in ("clipped_", "padded_", "aliased_"):
+    for fault in ("clipped_", "padded_", "aliased_", "masked_"):
         worst = max(inputs, key=lambda settings: settings.get(f"{fault}share", 0))
         common |= {key: value for key, value in worst.items() if key.startswith(fault)}
     return common

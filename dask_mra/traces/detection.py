@@ -12,7 +12,7 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from ..base.errors import ResultWarning
-from ..datasets.diagnostics import has_signal
+from ..datasets.diagnostics import diagnostic_attrs, has_signal
 from ..datasets.models import is_result_of, stored_model
 from ..estimators.likelihood.grids import FINE
 from ..model.fitted import Model
@@ -43,8 +43,8 @@ def events_in(
     store: str | os.PathLike[str] | None = None,
 ) -> xr.Dataset:
     """Those of the spans with these numbers."""
-    spans = recording.spans
-    bundles, (model, gain) = spans.bundles(numbers, _TASK_POINTS), _model_for(recording, result)
+    spans, model, gain = _model_for(recording, result)
+    bundles = spans.bundles(numbers, _TASK_POINTS)
     if model is None:
         reason = (
             "no event like the pulse stands out from the noise"
@@ -63,7 +63,7 @@ def events_in(
     table["height"] *= gain
     unexplained = np.concatenate([each.unexplained for each in ordered])
     if not is_result_of(recording, result):  # else the result has said it
-        _warn_of_unexplained(recording, unexplained, len(table), templates.length)
+        _warn_of_unexplained(recording, result, unexplained, len(table), templates.length)
     return events_dataset(table, recording, sum(each.missing for each in ordered), unexplained)
 
 
@@ -94,22 +94,31 @@ def _listings(
     return [listing for first in sorted(listings) for listing in listings[first]]
 
 
-def _model_for(recording: Recording, result: xr.Dataset) -> tuple[Model | None, float]:
-    """The model of this recording, and the height of its shapes over the result's."""
-    if (stored := stored_model(result)) and is_result_of(recording, result):
-        return stored, 1.0
+def _model_for(recording: Recording, result: xr.Dataset) -> tuple[Spans, Model | None, float]:
+    """The spans as it takes them, the model of this recording, and its shapes' height over the result's."""
+    stored, spans = stored_model(result), recording.spans
+    if stored and is_result_of(recording, result):
+        return (
+            spans.limited(spans.limiter if stored.limiter_gain > 1 else None),
+            stored,
+            1 / stored.limiter_gain,
+        )
     with threadpool_limits(1):
         components, least_height = components_of(result), stored.least_height if stored else 0.0
-        model = transferred(components, recording.spans, least_height) if components else None
+        spans = spans.limited(spans.limiter)
+        model = transferred(components, spans, least_height) if components else None
     if model is None:
-        return None, 1.0
+        return spans, None, 1.0
     gain = model.unit * np.linalg.norm(model.components[0].signal) / np.linalg.norm(components[0].signal)
-    return replace(model, strays=stored.strays if stored else 0), float(gain)
+    gain /= stored.limiter_gain if stored else 1.0
+    return spans, replace(model, strays=stored.strays if stored else 0), float(gain)
 
 
-def _warn_of_unexplained(recording: Recording, stretches: np.ndarray, events: int, length: int) -> None:
+def _warn_of_unexplained(
+    recording: Recording, result: xr.Dataset, stretches: np.ndarray, events: int, length: int
+) -> None:
     sweep, start, stop = stretches.T
     starts = np.cumsum([0, *recording.lengths])
     by_part = np.bincount((starts[sweep] + start) * PARTS // starts[-1], stop - start, PARTS)
     for doubt in check_unexplained(by_part, starts[-1], events, length, recording.place):
-        warnings.warn(str(doubt), ResultWarning, stacklevel=4)
+        warnings.warn(diagnostic_attrs([doubt], result)["warnings"], ResultWarning, stacklevel=4)

@@ -75,7 +75,8 @@ def far_out(values: np.ndarray, pulse: int) -> np.ndarray:
     totals, counts = _block_sums(values, np.zeros(len(values), bool), pulse)
     deviations = np.abs(totals / counts - median_filter(totals / counts, 2 * DRIFT_REACH + 1, mode="mirror"))
     # The quantile, for a tenth of what np.quantile costs on a short sweep.
-    usual = np.interp(0.85 * (len(totals) - 1), np.arange(len(totals)), np.sort(deviations))
+    rank = max(min(0.85 * (len(totals) - 1), len(totals) - 3), len(totals) / 2)  # one event may fill two
+    usual = np.interp(rank, np.arange(len(totals)), np.sort(deviations))
     return np.repeat(deviations > 10 * usual + 1e-300, pulse)[: len(values)]
 
 

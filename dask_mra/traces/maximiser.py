@@ -28,6 +28,7 @@ from .likelihood.estimator import AFFORDABLE, TraceLikelihood
 from .likelihood.hum import find_hum
 from .likelihood.statistics import SpanSums, expect
 from .likelihood.templates import Templates
+from .limiter import Limiter
 from .sources.recording import LONGEST_PULSE, Recording
 from .spans import Spans
 
@@ -50,11 +51,12 @@ class TraceMaximiser(Maximiser):
         recording, request = self.recording, self.request
         example = request.example
         where = None if example is None else recording.spans.place_when_joined(*recording.point_at(example))
-        spans, law = recording.spans.joined(), _fixed_law(request)
+        limited, law = recording.spans.limited(recording.spans.limiter), _fixed_law(request)
+        spans = limited.joined()
         whole = TraceLikelihood(spans, partial(self._run, spans), recording.place, law, request.shapes, where)
-        if not (hum := find_hum(recording.spans)):
+        if not (hum := find_hum(limited)):
             return whole
-        spans = recording.spans.without(hum).joined()
+        spans = limited.without(hum).joined()
         return replace(whole, spans=spans, run=partial(self._run, spans), hum=hum, as_recorded=whole)
 
     @property
@@ -70,6 +72,8 @@ class TraceMaximiser(Maximiser):
 
     def outcome(self, start: xr.Dataset) -> Outcome | None:
         found = self.likelihood.outcome(components_of(start)[: None if self.request.shapes else 1])
+        if found and (limiter := self.recording.spans.limiter):
+            found = _unlimited(found, limiter)
         return found and found.warned(*_recording_diagnostics(self.recording, found))
 
     def why_none(self, start: xr.Dataset) -> Sequence[Diagnostic]:
@@ -118,6 +122,22 @@ def components_of(result: xr.Dataset) -> list[Component]:
         for each in (estimates_of(result, 1.0) if has_signal(result) else [])
         if each.rate and 0 < each.rate < 1
     ]
+
+
+def _unlimited(found: Outcome, limiter: Limiter) -> Outcome:
+    """The estimates are of the events as they were recorded. The model stays that of the limited ones."""
+    gain, model = limiter.gain, found.model
+    estimates = [
+        replace(
+            each,
+            signal=each.signal * gain,
+            signal_std=np.asarray(each.signal_std) * gain,
+            dilated_power=each.dilated_power * gain**2 * (1 + limiter.spread**2),
+            height_spread=limiter.spread,
+        )
+        for each in found.estimates
+    ]
+    return replace(found, estimates=estimates, model=replace(model, limiter_gain=gain))
 
 
 def _recording_diagnostics(recording: Recording, found: Outcome | None) -> Iterator[Diagnostic]:

@@ -9,11 +9,13 @@ import numpy as np
 
 from ..model.noise.hum import Lines, without_hum
 from ..readers.shared.trace import read_pieces
+from .limiter import Limiter, find_limiter
 
 SPAN = 2**15  # points; their correlations with every copy fit the cache
 STEADY = 32  # pulse lengths over which hum keeps its phase; a pulse then hardly moves its estimate
 _MARGIN = 4  # pulse lengths either side, so that an event at an edge has its neighbours and its baseline
 _SHORT = SPAN // 4  # a mean length of sweeps below which starting a chain costs more than running it
+_PILOT = 2**18  # points in which the events' sizes are looked at
 _GOLDEN = (5**0.5 - 1) / 2
 
 Read = Callable[[], np.ndarray]  # gives cleaned points, with NaN in the gaps; it can be sent to a worker
@@ -23,7 +25,8 @@ Read = Callable[[], np.ndarray]  # gives cleaned points, with NaN in the gaps; i
 class Span:
     """The points `start` to `stop` of a sweep. `read` gives them after `margin` others, and more after.
 
-    Earlier sweeps hold so many points `before` this one, and all sweeps the `total`.
+    Earlier sweeps hold so many points `before` this one, and all sweeps the `total`. Any `gains` are those by
+    which a limiter has divided the points.
     """
 
     sweep: int
@@ -33,6 +36,7 @@ class Span:
     read: Read
     before: int = 0
     total: int = 1
+    gains: Read | None = None
 
     def share_before(self, points: np.ndarray) -> np.ndarray:
         """The share of all sweeps' points that precede these, which count from `start`."""
@@ -59,6 +63,7 @@ class Spans:
     stretch: Callable[[int, int, int], Read]
     least_variance: float = 0.0
     size: int = SPAN
+    gains: Callable[[int, int, int], Read] | None = None
 
     @cached_property
     def _starts(self) -> list[int]:
@@ -88,6 +93,7 @@ class Spans:
             self.stretch(sweep, first, last),
             self._starts[sweep],
             self._starts[-1],
+            self.gains(sweep, first, last) if self.gains else None,
         )
 
     def some(self, numbers: np.ndarray) -> list[Span]:
@@ -107,16 +113,30 @@ class Spans:
         return np.array_split(numbers, min(-(-self.points(numbers) // points), len(numbers)))
 
     def without(self, hum: Lines) -> "Spans":
-        return replace(self, stretch=partial(self._less, hum)) if hum else self
+        less = partial(without_hum, lines=hum, reach=STEADY * self.pulse)
+        return replace(self, stretch=partial(self._then, less)) if hum else self
 
-    def _less(self, hum: Lines, sweep: int, start: int, stop: int) -> Read:
-        return partial(_read_without, hum, STEADY * self.pulse, self.stretch(sweep, start, stop))
+    def limited(self, limiter: Limiter | None) -> "Spans":
+        if limiter is None:
+            return self
+        stretch, gains = (partial(each, pulse=self.pulse) for each in (limiter.limited, limiter.gains))
+        return replace(self, stretch=partial(self._then, stretch), gains=partial(self._then, gains))
+
+    @cached_property
+    def limiter(self) -> Limiter | None:
+        """That which their events call for, if any."""
+        return find_limiter((span.read()[span.core] for span in self.some(self.spread(_PILOT))), self.pulse)
+
+    def _then(self, function: Callable[[np.ndarray], np.ndarray], sweep: int, start: int, stop: int) -> Read:
+        return partial(_applied, function, self.stretch(sweep, start, stop))
 
     def joined(self) -> "Spans":
         """Short sweeps as one, with a gap of a pulse length after each. Long ones stay as they are."""
         if not self._are_short:
             return self
-        return replace(self, lengths=[self._joined_starts[-1] - self.pulse], stretch=self._across_sweeps)
+        return replace(
+            self, lengths=[self._joined_starts[-1] - self.pulse], stretch=self._across_sweeps, gains=None
+        )
 
     def place_when_joined(self, sweep: int, point: int) -> tuple[int, int]:
         return (0, self._joined_starts[sweep] + point) if self._are_short else (sweep, point)
@@ -138,5 +158,5 @@ class Spans:
         return partial(read_pieces, pieces, stop - start)
 
 
-def _read_without(hum: Lines, reach: int, read: Read) -> np.ndarray:
-    return without_hum(read(), hum, reach)
+def _applied(function: Callable[[np.ndarray], np.ndarray], read: Read) -> np.ndarray:
+    return function(read())

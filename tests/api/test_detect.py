@@ -425,3 +425,23 @@ def test_sparse_smooth_pulses_in_faint_coloured_noise_are_a_signal():
     noise = 0.01 * gaussian_filter1d(white[0], 4) + 3e-4 * white[1]
     recording = mra.Recording(trace(times, 60_000, 0, np.exp(-(X**2) / 32)) + noise, pulse_length=80)
     assert mra.detect(recording, mra.recover(recording)).time.values == pytest.approx(times, abs=0.5)
+
+
+def test_heights_may_span_three_decades():
+    rng = np.random.default_rng(0)
+    times, heights = np.cumsum(rng.integers(80, 400, 50)), 1000 ** rng.random(50)
+    values = np.convolve(np.bincount(times, heights, times[-1] + 99), PULSE)[24:-23]
+    recording = mra.Recording(values + 0.05 * rng.standard_normal(len(values)), pulse_length=32)
+    events = mra.detect(recording, result := mra.recover(recording))
+    assert result.attrs["warnings"] == ""
+    assert events.amplitude.values == pytest.approx(heights * PULSE.max(), rel=0.15)
+    assert events.height.values == pytest.approx(heights / heights.mean(), rel=0.15)
+
+
+def test_events_in_noisy_bouts_on_a_quiet_rest_are_found():
+    rng = np.random.default_rng(0)
+    times = np.concatenate([start + np.cumsum(rng.integers(40, 50, 14)) for start in (500, 3500, 6500, 9500)])
+    active = gaussian_filter1d(1.0 * (distances(np.arange(12_000), times) < 100), 20)
+    values = trace(times, 12_000, 0.002) + 0.3 * active * gaussian_filter1d(rng.standard_normal(12_000), 2)
+    recording = mra.Recording(values, pulse_length=48)
+    assert mra.detect(recording, mra.recover(recording)).time.values == pytest.approx(times, abs=3)

@@ -56,7 +56,7 @@ def test_the_truth_reaches_the_recovery_only_by_oracle(cli):
 
 def test_recover_reads_files_and_says_how(cli):
     rows = mra.Simulation(**SOURCE).rows()
-    rows[5, 7] = np.nan
+    rows[5, 7] = np.inf
     np.save("a.npy", rows[:1000].T)
     np.save("b.npy", rows[1000:].T)
     command = "recover a.npy b.npy --transpose --spacing 0.0625 --method aps --json"

@@ -79,7 +79,7 @@ def test_a_surrogate_keeps_the_values_and_the_colour_but_not_the_order():
     rng = np.random.default_rng(0)
     rows = np.exp(lfilter([0.3], [1, -0.8], rng.standard_normal((50, 256))))
     lengths = np.where(np.arange(50) % 2, 256, 200)
-    shuffled = surrogate_rows(rows, lengths, rng)
+    shuffled = surrogate_rows(rows, np.arange(256) < lengths[:, None], rng)
     np.testing.assert_array_equal(np.sort(shuffled), np.sort(rows))
     np.testing.assert_array_equal(shuffled[::2, 200:], rows[::2, 200:])
     own, kept = (np.corrcoef(each[:, 1:].ravel(), each[:, :-1].ravel())[0, 1] for each in (rows, shuffled))

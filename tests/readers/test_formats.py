@@ -106,6 +106,11 @@ def test_formats_give_the_same_totals_on_a_cluster(tmp_path, client):
         xr.testing.assert_identical(totals(tmp_path / name), expected)
 
 
+def unmeasured(source):
+    weights = np.concatenate([block.all_weights for block in source.blocks(0, source.samples)()])
+    return np.argwhere(weights == 0).tolist()
+
+
 @pytest.mark.parametrize("name", LABELLED)
 def test_labels_and_missing_values_come_through(tmp_path, name):
     rows = ROWS.copy()
@@ -113,9 +118,9 @@ def test_labels_and_missing_values_come_through(tmp_path, name):
     LABELLED[name](tmp_path / name, rows)
     source = mra.Observations(tmp_path / name)
     np.testing.assert_array_equal(source.grid.x, TIMES)
-    assert source.describe() == "700 observations of 24 points (variable 'y', spacing 0.25 ms, values in mV)"
-    with pytest.raises(mra.InputError, match=f"{name} has NaN or a masked value in row 300 "):
-        sent_blocks(source, 100)
+    notes = "variable 'y', spacing 0.25 ms, 0.006% of the points not measured, values in mV"
+    assert source.describe() == f"700 observations of 24 points ({notes})"
+    assert unmeasured(source) == [[300, 5]]
     kept = sent_blocks(mra.Observations(tmp_path / name, skip_invalid=True))
     np.testing.assert_array_equal(np.concatenate(kept), np.delete(ROWS, 300, 0))
 
@@ -128,8 +133,7 @@ def test_other_marks_of_missing_values(tmp_path, value, attributes):
     with h5py.File(tmp_path / "a.nc", "w") as file:
         file.create_dataset("y", data=ROWS).attrs.update(attributes)
         file["y"][9, 1] = value
-    with pytest.raises(mra.InputError, match="masked value in row 9 "):
-        sent_blocks(mra.Observations(tmp_path / "a.nc"))
+    assert unmeasured(mra.Observations(tmp_path / "a.nc")) == [[9, 1]]
 
 
 def test_files_join_in_natural_order_without_a_seam(tmp_path):

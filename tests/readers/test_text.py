@@ -153,7 +153,7 @@ def test_a_column_of_times_gives_the_grid_when_transposed(read, count, name):
     ids=["counts", "ramps", "zero ends", "three rows", "tiny"],
 )
 def test_data_are_not_taken_for_margins(read, rows):
-    np.testing.assert_array_equal(rows_of(read(table(rows, spell="{:.17g}".format))), rows)
+    np.testing.assert_array_equal(rows_of(read(table(rows, spell="{:.17g}".format), keep_all=True)), rows)
 
 
 UNEVEN = np.cumsum(np.arange(1.0, 13))

@@ -88,7 +88,8 @@ def test_the_screen_mends_hot_pixels_and_sets_dust_and_blanks_aside():
     assert np.count_nonzero((values != good)[lengths * ~outlier > 0]) == 4
     values, outlier, _ = screened(bad[:12], keep_all=True)
     assert np.array_equal(values, bad[:12]) and not outlier.any()
-    with pytest.raises(mra.InputError, match=r"NaN .* in image 12"):
+    bad[12, 3, 3] = np.inf
+    with pytest.raises(mra.InputError, match=r"infinite .* in image 12"):
         screened(bad)
 
 

@@ -152,7 +152,7 @@ def test_masked_rows_are_named_or_skipped_without_moving_the_blocks():
     masked = np.ma.masked_array((ROWS * 100).astype(int))
     masked[[10, *range(256, 512)], 3] = np.ma.masked
     with pytest.raises(mra.InputError, match="masked value in column 10 "):
-        rows_of(mra.Observations(masked.T, transpose=True), 4)
+        rows_of(mra.Observations(masked.T, transpose=True, cyclic=True), 4)
     source = mra.Observations(masked, skip_invalid=True)
     assert source.samples == 700
     assert [len(block) for block in source.part(0, 700)()] == [255, 188]

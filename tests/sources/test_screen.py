@@ -60,7 +60,7 @@ def test_clean_rows_pass_untouched_and_unsuspected(name):
     [
         ROWS + 4 * TENFOLD**2 * bells(5)[::-1],
         ROWS + 3 * NOISE[::-1],
-        np.where((X > 5) & (X < 15), 0, ROWS),
+        np.where((X > 5) & (X < 15), 0.1, ROWS),
         np.zeros(64),
     ],
     ids=["artefact", "burst", "dropout", "flat"],
@@ -131,7 +131,7 @@ def test_much_padding_is_a_doubt_about_the_sums():
 
 
 @pytest.mark.parametrize(
-    ("where", "value", "cause"), [(4, np.nan, "NaN"), (slice(None), np.nan, "NaN"), (-1, np.inf, "infinite")]
+    ("where", "value", "cause"), [(slice(None), np.nan, "no measured point"), (-1, np.inf, "infinite")]
 )
 def test_other_missing_values_are_refused(where, value, cause):
     rows = ROWS[:50].copy()

@@ -51,6 +51,15 @@ class Sample(Data):
     def surrogate(self) -> Self:
         """Data with the same values and about the same spectrum, in which no pulse is left."""
 
+    @property
+    def is_evident(self) -> bool:
+        """Whether the data show a signal without any model."""
+        return False
+
+    def may_hold_strays(self, found: Expectation) -> bool:
+        """Whether a shape that was not asked for is worth looking for."""
+        return any(shape.excess for shape in found.shapes)
+
     def scouted(self, starts: dict[str, Model], steps: int) -> dict[str, Fit]:
         """Each start after so many steps of EM."""
         return {name: fit_em(self, start, steps) for name, start in starts.items()}
@@ -75,7 +84,7 @@ def continued(sample: Sample, fit: Fit, steps: int) -> Fit:
 def compare(sample: Sample, richer: Fit, plainer: Fit) -> Gain:
     if richer.found.faded:
         return Gain(-np.inf)
-    total, error = sample.gain(richer.found, plainer.found, _common_floor([richer, plainer]))
+    total, error = sample.gain(richer.found, plainer.found, common_floor([richer, plainer]))
     return Gain.with_unknowns(total, richer.found.unknowns - plainer.found.unknowns, error)
 
 
@@ -84,7 +93,7 @@ def likeliest(sample: Sample, fits: dict[str, Fit], incumbent: str = "") -> str 
     fits = {name: fit for name, fit in fits.items() if not fit.found.faded}
     if len(fits) < 2:
         return next(iter(fits), None)
-    floor, first = _common_floor(list(fits.values())), next(iter(fits.values())).found
+    floor, first = common_floor(list(fits.values())), next(iter(fits.values())).found
     scores = {
         name: sample.gain(fit.found, first, floor)[0] - fit.found.unknowns for name, fit in fits.items()
     }
@@ -104,6 +113,8 @@ def holds_signal(sample: Sample, fit: Fit) -> bool:
 
     A pulse can be fitted to any noise: it mends the spectrum, or takes up the tails of the distribution.
     """
+    if sample.is_evident:
+        return True
     gain = gain_over_chance(sample, fit.found, fit.found.model.floor)
     _log.info("a signal is %s: %s", "there" if gain.significant else "absent", gain)
     return gain.significant
@@ -118,7 +129,7 @@ def gain_over_chance(sample: Sample, found: Expectation, floor: float) -> Gain:
     return Gain.with_unknowns(total - chance - abs(chance) / 2, found.unknowns, error)
 
 
-def _common_floor(fits: Sequence[Fit]) -> float:
+def common_floor(fits: Sequence[Fit]) -> float:
     """The least of any, which hides no model's misfit, but none that most models are too tall for."""
     models = [each.found.model for each in fits]
     return max(min(each.floor for each in models), float(np.median([each.least_floor for each in models])))

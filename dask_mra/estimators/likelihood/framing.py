@@ -35,11 +35,12 @@ def model_of(
     density[0] = density[int(group.localised)]  # beside a pulse it holds the baseline
     noise = replace(group.noise.with_density(density), origin="given" if noise_given else "guessed")
     components = [_component(each, group) for each in estimates]
-    occupancy = np.nan_to_num(first.occupancy, nan=1.0)
+    occupancy = np.nan_to_num(first.occupancy, nan=1.0) or 1.0  # a blank estimate has none
     occupied = occupancy * sum(each.proportion for each in estimates)
     model = Model(
         group, unit, points, tuple(components), noise.with_offset(bool(first.baseline)), len(strays)
     )
+    model = replace(model, background=first.background)
     return model.with_components(components, float(occupied / (1 - occupancy + occupied)))
 
 

@@ -84,6 +84,10 @@ class ShapeGrid(ABC):
     def shift_law(self, mass: np.ndarray) -> np.ndarray:
         """A smooth distribution of the shifts, from the counts of the copies by place."""
 
+    def feasible(self, values: np.ndarray) -> np.ndarray:
+        """The unknowns after a step, within any limits that they have."""
+        return values
+
     @property
     def visible(self) -> Component:
         """The shape as far as the data show it."""

@@ -97,8 +97,8 @@ def _held(shape: ShapeStatistics, gain: float) -> Component:
 
 
 def _renewed(shape: ShapeStatistics, given: Given, step: Step) -> Component:
-    group = shape.grid.model.group
-    component = replace(shape.grid.component, signal=shape.grid.rendered(shape.stepped(step.share)))
+    group, values = shape.grid.model.group, shape.grid.feasible(shape.stepped(step.share))
+    component = replace(shape.grid.component, signal=shape.grid.rendered(values))
     component = _with_shifts(component, shape)
     if component.height_spread:
         component = _with_heights(component, shape, step)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...model.fitted import Component, Model
+from ...model.noise.poisson import rates
 from ...model.significance import LARGE_ERROR
 from ..selection import check_shapes
 from ..shared.diagnostics import Diagnostic, Doubt
@@ -35,15 +36,23 @@ class Outcome:
 
 
 def outcome_of(
-    fit: Fit, shapes: int | str | None, chosen: bool = False, framing: Framing = framed_pulse
+    fit: Fit,
+    shapes: int | str | None,
+    chosen: bool = False,
+    framing: Framing = framed_pulse,
+    growth: float = 1.0,
 ) -> Outcome:
-    """Commonest first, unless the first is `chosen` by the user. Without `shapes`, only that one is shown."""
+    """Commonest first, unless the first is `chosen` by the user. Without `shapes`, only that one is shown.
+
+    The errors have a `growth` for reasons that the E-step cannot see.
+    """
     model, found = fit.model, fit.found
     order = np.argsort([-each.proportion for each in model.components], kind="stable").tolist()
     order.sort(key=lambda k: chosen and k > 0)
     shown = len(order) if shapes else 1
     occupied = sum(model.components[k].proportion for k in order[:shown])
     components, estimates = zip(*(_shown(fit, k, occupied, framing) for k in order), strict=True)
+    estimates = tuple(replace(each, signal_std=growth * each.signal_std) for each in estimates)
     model = replace(model, components=components, strays=len(order) - shown)
     outcome = Outcome(model, list(estimates[:shown]), float(found.counts[order[shown:]].sum()) * (not chosen))
     return outcome.warned(*_check(fit, outcome, shapes or ("auto" if chosen else None)))
@@ -64,14 +73,17 @@ def _shown(fit: Fit, k: int, occupied: float, framing: Framing) -> tuple[Compone
         baseline=model.noise.baseline,
         proportion=component.proportion / occupied,
         occupancy=occupancy,
+        background=model.background,
     )
 
 
 def _as_recorded(
     model: Model, component: Component, signal: np.ndarray, std: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """At the mean height, and with the root of photon counts undone."""
+    """At the mean height, and for photon counts as a rate."""
     signal, std = signal * component.mean_height, std * component.mean_height
+    if model.photon:
+        return rates(model.noise.baseline, signal) - model.noise.baseline, std
     if (counts := model.counts) is None:
         return signal, std
     return counts.undone(signal), (counts.undone(signal + std) - counts.undone(signal - std)) / 2

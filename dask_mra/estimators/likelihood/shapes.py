@@ -30,7 +30,7 @@ def with_shapes(sample: Sample, fit: Fit, shapes: int | str | None, most: int = 
         fit = fit_em(sample, fit.model.with_components(rest, fit.model.occupied), STEPS)
 
     def enlarged(fit: Fit) -> Fit | None:
-        if shapes is None and not any(shape.excess for shape in fit.found.shapes):
+        if shapes is None and not sample.may_hold_strays(fit.found):
             return None
         starts = {f"start {number}": start for number, start in enumerate(_enlarged(sample, fit))}
         scouts = sample.scouted(starts, SCOUTING_STEPS)

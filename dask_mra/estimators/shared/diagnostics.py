@@ -6,6 +6,9 @@ from dataclasses import dataclass, field
 from enum import Enum
 from typing import Any
 
+# Advice that is left out once an option was given, or replaced: [option|advice] or [option|advice|instead].
+_ADVICE = re.compile(r"\[(\w+)\|([^|\]]*)\|?([^\]]*)\]")
+
 
 class Doubt(Enum):
     NO_SIGNAL = (
@@ -36,8 +39,8 @@ class Doubt(Enum):
     )
     MISFIT = (
         "the model is rejected: it misses the moments by {mismatch:.0%}, a misfit of {misfit:.3g} "
-        'where 1 is expected; if the rows mix several shapes, separate them with shapes="auto" '
-        "(--shapes auto); else recover from the observations themselves, not their sums, "
+        'where 1 is expected; [shapes|if the rows mix several shapes, separate them with shapes="auto" '
+        "(--shapes auto); else ]recover from the observations themselves, not their sums, "
         "and check any eta, law or noise level that you gave"
     )
     UNCERTAIN = "the signal is uncertain by about {error:.0%}; use more observations"
@@ -55,9 +58,39 @@ class Doubt(Enum):
         "guesses, its heights are left out, and the aligned observations are aligned noise, whose mean is no "
         "check; the signal is not affected"
     )
-    PATTERN_LEFT_IN = (
-        "the observations hold a fixed pattern, which the table takes for a part of each pulse; subtract the "
-        "result's background from them, and align those"
+    GAPS_FILLED = (
+        "{share:.0%} of the points were not measured, and the sums hold an interpolation in their place, "
+        "which blurs the signal; recover from the observations themselves, with the method auto"
+    )
+    BOUNDS_IGNORED = (
+        "sums cannot allow for max_shift or diameter, so any neighbour is a part of the signal; "
+        "recover from the observations themselves, with the method auto"
+    )
+    MEAN_MISFIT = (
+        "the model misses the observations' mean by {share:.0%} of the signal, most of all at {place}; "
+        "if something stays there that is not the signal, set those points to NaN"
+    )
+    VARIANCE_MISFIT = (
+        "the observations vary in some places more than the model explains, by {share:.0%} of the signal, "
+        "most of all at {place}; if a neighbour or an artefact lies there, set those points to NaN"
+        "[max_shift|, or give max_shift (--max-shift) and {extent}]"
+    )
+    POWER_MISFIT = (
+        "the observations hold more power than the model explains, by {share:.0%} of the signal, most of all "
+        "at {place}; filter out any interference there, and check any noise level that you gave"
+    )
+    POSES_AT_EDGE = (
+        "{share:.0%} of the copies lie at the edge of the range of shifts, and seem to belong beyond it; "
+        "raise any max_shift (--max-shift), or cut the observations with more room"
+    )
+    OBJECT_AT_EDGE = (
+        "the object reaches the edge of its frame or its diameter, so it is cut short or holds a part of a "
+        "neighbour; cut larger frames, and give a diameter (--diameter) that just holds the object"
+    )
+    UNEVEN_ENDS = (
+        "the rows end at another level than they begin, by {share:.0%} of the signal's range, and the model "
+        "is of a pulse that returns to its baseline; take out any slope that all rows share, or for a step, "
+        "recover from the rows' differences and sum the result up"
     )
     PADDED = (
         "{share:.0%} of the points are padding, filled by mirroring, which may repeat a pulse and so distort "
@@ -65,12 +98,12 @@ class Doubt(Enum):
     )
     MORE_SHAPES = (
         "about {share:.0%} of the pulses have another shape, and the result is the commonest one; "
-        'separate them with shapes="auto" (--shapes auto)'
+        '[shapes|separate them with shapes="auto" (--shapes auto)|raise shapes (--shapes) to see them]'
     )
     FEWER_SHAPES = "the data support only {found} of the {asked} shapes asked for; lower shapes (--shapes)"
     MANY_OUTLIERS = (
         "{share:.0%} of the observations fit no shape and were set aside; look at them in the table of rows, "
-        "and try shapes (--shapes) or keep_all (--keep-all)"
+        "and try [shapes|shapes (--shapes) or ]keep_all (--keep-all)"
     )
     PULSE_TOO_LONG = (
         "the pulse is longer than pulse_length, and is cut short; raise pulse_length (--pulse-length)"
@@ -89,8 +122,8 @@ class Doubt(Enum):
     )
     UNEXPLAINED = (
         "{share:.1%} of the recording is left unexplained, most of all from {start} to {stop}, and "
-        "events there may be missed or false; look at it in the report: leave out artefacts, or separate "
-        'other kinds of event with shapes="auto" (--shapes auto)'
+        "events there may be missed or false; look at it in the report: leave out artefacts"
+        '[shapes|, or separate other kinds of event with shapes="auto" (--shapes auto)]'
     )
     BIASED_HEIGHT = (
         "the plain mean of the events is {ratio:.2f} times the pulse, so a part of it was taken for noise or "
@@ -101,12 +134,17 @@ class Doubt(Enum):
         "kind that you want with example (--example)"
     )
     VARIED_EVENTS = (
-        "the events differ from the pulse by {variety:.0%} of their size, so they hardly share a shape; try "
-        'shapes="auto" (--shapes auto), or for bursts of an oscillation envelope=True (--envelope)'
+        "the events differ from the pulse by {variety:.0%} of their size, so they hardly share a shape; "
+        'trust times more than heights[shapes|, or try shapes="auto" (--shapes auto)]'
+        "[envelope|, or for bursts of an oscillation envelope=True (--envelope)]"
     )
     STACKED_EVENTS = (
         "{share:.0%} of the events lie on top of another, far more than by chance, so one event may be "
         "listed as several; raise pulse_length (--pulse-length) if events last longer, or merge close events"
+    )
+    MERGED_EVENTS = (
+        "many events take several overlapping pulses to fit, and only the tallest of those is listed, so the "
+        "pulse and its rate are rough; trust times more than heights"
     )
     SMALLER_EVENTS = (
         "smaller events, about {share:.0%} of all, fade into the noise and are left out; to list them too, "
@@ -118,7 +156,9 @@ class Doubt(Enum):
     )
     NO_COMMON_SHAPE = (
         "bursts stand out from the noise but share no shape, as when their phase is random, which is outside "
-        "the model; use envelope=True (--envelope), or point at one with example (--example)"
+        "the model; any pulse is only the best of poor ones, so [envelope|use envelope=True (--envelope)|"
+        "check that pulse_length (--pulse-length) suits one burst]"
+        "[example|, or point at one with example (--example)]"
     )
     OSCILLATION = (
         "the recording is an oscillation that narrow-band noise or hum would give too, and the events are "
@@ -147,7 +187,7 @@ class Doubt(Enum):
     )
     VARIED_IMAGES = (
         "the images differ from the object by at least {variety:.0%} of its size, so it is a blurred mean; "
-        'try {remedy}shapes="auto" (--shapes auto)'
+        'try {remedy}[shapes|shapes="auto" (--shapes auto)|a larger number of shapes (--shapes)]'
     )
     UNKNOWN_ANGLES = (
         "the images are too faint to show their angles, so the object may come out rounder than it is, "
@@ -174,14 +214,19 @@ class Doubt(Enum):
 
 @dataclass(frozen=True)
 class Diagnostic:
-    """A kind of doubt with its figures. One that was read from a result keeps its `text` instead."""
+    """A kind of doubt with its figures. One that was read from a result keeps its `text` instead.
+
+    It does not advise the options that were `given`.
+    """
 
     kind: Doubt
     figures: Mapping[str, Any] = field(default_factory=dict)
     text: str = ""
+    given: frozenset[str] = frozenset()
 
     def __str__(self) -> str:
-        return self.text or self.kind.value.format(**self.figures)
+        words = _ADVICE.sub(lambda advice: advice[3 if advice[1] in self.given else 2], self.kind.value)
+        return self.text or words.format(**self.figures)
 
     @classmethod
     def stored(cls, code: str, text: str) -> "Diagnostic":
@@ -210,4 +255,6 @@ def _pattern(kind: Doubt) -> str:
 
 
 ABOUT_THE_DATA = (Doubt.CLIPPED, Doubt.ALIASED)  # these hold whatever a later stage finds
-NO_PULSE = (Doubt.NO_SIGNAL, Doubt.NO_COMMON_SHAPE)
+# What the observations show of a model, and their sums cannot.
+UNEXPLAINED_DATA = (Doubt.MEAN_MISFIT, Doubt.VARIANCE_MISFIT, Doubt.POWER_MISFIT, Doubt.UNEVEN_ENDS)
+BEYOND_SUMS = {Doubt.GAPS_FILLED, Doubt.BOUNDS_IGNORED}

@@ -51,8 +51,8 @@ def set_aside(ax: Axes, sample: ShownSample) -> None:
         leave_blank(ax, "")
         return
     shown = np.sort(worst[:_WORST])
-    tiles = sample.recorded[shown] - sample.recorded[shown].min(axis=(1, 2), keepdims=True)
-    ranges = tiles.max(axis=(1, 2), keepdims=True)
+    tiles = sample.recorded[shown] - np.nanmin(sample.recorded[shown], axis=(1, 2), keepdims=True)
+    ranges = np.nanmax(tiles, axis=(1, 2), keepdims=True)
     tiles /= np.where(ranges > 0, ranges, 1)
     draw_tiles(ax, tiles, _numbers(sample, shown), greys(tiles))
     ax.set_xlabel(f"{'the worst' if len(aside) else 'those that fit least well'}, each to its own scale")

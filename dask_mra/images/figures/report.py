@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
 from ...datasets.attributes import grid_of
-from ...datasets.estimates import shapes_of
+from ...datasets.estimates import has_pattern, shapes_of
 from ...plot import evidence, panels
 from ...plot.facts import list_facts
 from ...plot.sample import ShownSample
@@ -47,6 +47,8 @@ def _panels(result: xr.Dataset, k: int, sample: ShownSample | None) -> list[Pane
     shapes = shapes_of(result)
     title = f"Shape {k}, {float(shapes[k]['proportion']):.0%}" if shapes[1:] else "Recovered object"
     found = object_panels(shapes[k], title)
+    if k == 0 and has_pattern(result):
+        found.append(Panel(pattern := result["background"].values, greys(pattern), "Fixed pattern, left out"))
     return found + (galleries.average(sample, k) if sample and "true_signal" not in result else [])
 
 

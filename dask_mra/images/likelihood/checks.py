@@ -6,8 +6,11 @@ from typing import cast
 import numpy as np
 
 from ...estimators.likelihood.expectation import Expectation, ShapeStatistics
+from ...estimators.likelihood.quadrature.bounds import reaches_edge
 from ...estimators.selection import LEAST_DISTANCE
 from ...estimators.shared.diagnostics import Diagnostic, Doubt
+from ...estimators.shared.estimate import Estimate
+from ...model.fitted import Model
 from ...model.significance import Z_SINGLE
 from ..model.group import object_band
 from ..moments import LOST_ENERGY
@@ -28,6 +31,15 @@ def check_object(found: Expectation) -> Iterator[Diagnostic]:
         yield Doubt.UNKNOWN_ANGLES(hidden=min(hidden, 1))
     if grid.disc.spacing > 1 and object_band(grid.component.signal, LOST_ENERGY) > _EDGE * grid.disc.band:
         yield Doubt.COARSE_OBJECT(spacing=grid.disc.spacing)
+
+
+def check_extent(estimate: Estimate, model: Model) -> Iterator[Diagnostic]:
+    """A turned object must lie within the circle that its frame holds, and any other within the frame."""
+    shape = np.array(estimate.signal.shape)[:, None, None]
+    places = np.abs(np.indices(estimate.signal.shape) - shape // 2)
+    radii = (np.hypot(*places) + 0.5) / min(model.extent, shape.min() if model.group.rotations else np.inf)
+    if reaches_edge(estimate, 2 * np.maximum(radii, np.max(places / shape, axis=0))):
+        yield Doubt.OBJECT_AT_EDGE()
 
 
 def hidden_asymmetry(shape: ShapeStatistics, errors: float) -> float:

@@ -38,6 +38,7 @@ class ObjectGrid(QuadratureGrid):
     def disc(self) -> Disc:
         signal, resolution = self.component.signal, self.resolution
         widest = math.hypot(*signal.shape) / 2 if not self.model.group.rotations else min(signal.shape) / 2
+        widest = min(widest, self.model.extent / 2)
         reach = min(resolution.reach_margin * object_reach(signal, resolution.tail) + 1, widest)
         omega = min(max(self.wanted_band, _LEAST_CYCLES * np.pi / widest), np.pi)
         reach = min(max(reach, _LEAST_CYCLES * np.pi / omega), widest)

@@ -29,7 +29,7 @@ def image_model(estimates: Sequence[Estimate], group: Plane, unit: float, noise_
     )
     shifts = np.full(signal.shape, 1 / signal.size)
     components = [Component(each.signal, each.law, shifts, proportion=each.proportion) for each in estimates]
-    return Model(group, unit, signal.size, tuple(components), noise)
+    return Model(group, unit, signal.size, tuple(components), noise, background=estimates[0].background)
 
 
 def recentred(component: Component, group: Plane, least: float = _OFF_CENTRE) -> Component:

@@ -12,6 +12,7 @@ from ...estimators.likelihood.quadrature.subsample import Subsample
 from ...recovery.problem import Problem
 from ...recovery.quadrature import QuadratureMaximiser, check_can_align, model_to_align_by, sampled
 from ...sources.protocol import Source
+from ...sources.recorded.bounds import bounds_in_points
 from ..model.group import Plane
 from .framing import image_model
 from .sample import ImageSample
@@ -39,4 +40,5 @@ def read_sample(source: Source, result: xr.Dataset) -> ImageSample:
     if (model := stored_model(result)) is None:
         unit, noise_given = Subsample.unit_of(block), settings_of(result)["recovery"]["noise"] is not None
         model = image_model(estimates_of(result, unit), group, unit, noise_given)
-    return ImageSample.of(block, replace(model, group=group), given)
+    bounds = bounds_in_points(source.settings, source.grid.spacing)
+    return ImageSample.of(block, replace(model, group=group, **bounds), given)

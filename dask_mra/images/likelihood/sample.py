@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+import scipy
 
 from ...estimators.likelihood.comparison import SCOUTING_STEPS, compare
 from ...estimators.likelihood.em import Fit, fit_em
@@ -13,18 +14,22 @@ from ...estimators.likelihood.expectation import SAFE, Expectation
 from ...estimators.likelihood.grids import ROUGH, Resolution
 from ...estimators.likelihood.maximisation import Given, Step, loosened, maximise
 from ...estimators.likelihood.outcome import Outcome, outcome_of
+from ...estimators.likelihood.quadrature.bounds import within_reach
+from ...estimators.likelihood.quadrature.leftovers import Leftovers
 from ...estimators.likelihood.quadrature.passes import Pass
 from ...estimators.likelihood.quadrature.subsample import SampleExpectation, Subsample, some_or_all
+from ...estimators.likelihood.quadrature.units import as_modelled, in_unit
 from ...estimators.shared.diagnostics import Diagnostic, Doubt
 from ...model.blocks import BLOCK, Block
 from ...model.fitted import Component, Model
 from ...model.noise.counts import Counts, find_counts
 from ...model.noise.surrogate import surrogate_images
-from ...model.significance import LARGE_ERROR
+from ...model.significance import LARGE_ERROR, NOTABLE_VARIETY
 from ..model.noise import PlaneNoise
-from .checks import check_object
+from .checks import check_extent, check_object
 from .discretisation import ObjectGrid
 from .edges import with_edges
+from .filling import completed, with_noisy_gaps
 from .framing import framed_object, recentred
 from .posterior import ImagePosterior, power_of
 from .starts import Starts
@@ -42,6 +47,7 @@ class ImageSample(Subsample):
     @classmethod
     def of(cls, block: Block, base: Model, given: Given) -> Self:
         block = block[block.lengths > 0] if not block.lengths.all() else block
+        block = with_noisy_gaps(as_modelled(block, base), base)
         if base.noise.origin == "guessed":
             some = block.values[some_or_all(~block.outlier)][: _RUNGS[0]]
             base = replace(base, noise=with_edges(some, base))
@@ -76,9 +82,19 @@ class ImageSample(Subsample):
     def planned(self, samples: int, model: Model, resolution: Resolution) -> Pass:
         return planned_pass(samples, model, resolution)
 
-    def outcome(self, fit: Fit, shapes: int | str | None) -> Outcome:
-        outcome = outcome_of(fit, shapes, framing=framed_object)
-        return outcome.warned(*check_object(fit.found))
+    def outcome(self, fit: Fit, shapes: int | str | None, growth: float) -> Outcome:
+        """The draws in the gaps add to the error, and the E-step takes them for measurements."""
+        shape, seen = fit.model.components[0], 1.0
+        if self.block.weighted.any():
+            covered = np.abs(scipy.signal.fftconvolve(shape.shifts, shape.signal**2, "same")) + 1e-300
+            seen = np.average(self.block.all_weights.mean(axis=0), weights=covered)
+        outcome = outcome_of(fit, shapes, framing=framed_object, growth=growth / max(seen, 1e-3))
+        return outcome.warned(*check_object(fit.found), *check_extent(outcome.estimates[0], fit.model))
+
+    def lessened(self, pattern: np.ndarray) -> Self:
+        """The gaps keep their noise."""
+        whole = Subsample.lessened(replace(self, block=replace(self.block, weights=None)), pattern)
+        return replace(whole, block=replace(whole.block, weights=self.block.weights))
 
     def surrogate(self) -> Self:
         values = surrogate_images(self.block.values, np.random.default_rng(0))
@@ -150,6 +166,15 @@ class ImageSample(Subsample):
         edges = {name: getattr(self.base.noise, name) for name in ("open_edges", "leak", "held_white")}
         model = replace(model, noise=replace(model.noise, **edges))
         plan = planned_pass(len(self), model.with_floor(model.floor), self.resolution)
+        if not self.block.weighted.any():
+            return self._expected(model, plan, inliers)
+        parts = [
+            completed(plan.bank, self.block[first : first + BLOCK]) for first in range(0, len(self), BLOCK)
+        ]
+        block = replace(self.block, values=np.concatenate([each.values for each in parts]), weights=None)
+        return replace(self, block=block)._expected(model, plan, inliers)
+
+    def _expected(self, model: Model, plan: Pass, inliers: np.ndarray) -> "ImageExpectation":
         rng = np.random.default_rng(0)
         total, parts = no_sums(plan.bank), []
         for first in range(0, len(self), BLOCK):
@@ -182,6 +207,39 @@ class ImageExpectation(SampleExpectation):
         return sum(
             each.proportion * each.signal.mean() * (1 + each.law.eta**2) for each in self.model.components
         )
+
+    @cached_property
+    def leftovers(self) -> Leftovers:
+        """A loud image counts for less, as it does in the likelihood."""
+        kept, sample, frequencies = some_or_all(self.inliers), self.sample, self.model.noise.frequencies
+        copies, values = frequencies.images(self.copies[kept]), sample.block.values[kept]
+        images = in_unit(values.reshape(len(values), -1), sample.base.unit, sample.base.counts, True)
+        weights = np.broadcast_to((1 / self._levels[:, None, None]).astype(np.float32), copies.shape)
+        noise = frequencies.images(sample.spectra[kept]) - copies
+        copies -= np.median(copies, axis=(1, 2), keepdims=True)
+        within = within_reach(self.model, frequencies.shape)
+        return Leftovers(copies, images.reshape(copies.shape) - copies, noise, within, weights)
+
+    def residual_spectra(self, variety: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        kept, noise = some_or_all(self.inliers), self.refitted.noise
+        explained = 2 * noise.density
+        explained[: self.copies.shape[1]] += variety * power_of(self.copies[kept]).mean(axis=0)
+        return (
+            self.residual_power[kept] / self._levels[:, None].astype("f4"),
+            explained,
+            noise.frequencies.radius,
+        )
+
+    def doubts(self) -> Iterator[Diagnostic]:
+        """The transform joins opposite edges, so a copy that an edge cuts is fitted wrongly."""
+        power = np.mean(self.leftovers.copies**2, axis=0)
+        if power[1:-1, 1:-1].sum() < (1 - NOTABLE_VARIETY) * power.sum():
+            yield Doubt.OBJECT_AT_EDGE()
+
+    @cached_property
+    def _levels(self) -> np.ndarray:
+        noise = self.refitted.noise
+        return noise.levels(self.residual_power[some_or_all(self.inliers)] @ noise.weights)
 
     def fitted_noise(self) -> PlaneNoise:
         kept = some_or_all(self.inliers)

@@ -8,13 +8,15 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ...estimators.likelihood.grids import Resolution
+from ...estimators.likelihood.grids import ROUGH, Resolution
+from ...estimators.likelihood.quadrature.bounds import bounded_shapes
 from ...estimators.likelihood.quadrature.passes import Pass
 from ...estimators.likelihood.quadrature.sums import PassSums, ShapeSums, batch_size
 from ...model.blocks import Block
 from ...model.fitted import Model
 from . import kernel
 from .discretisation import ObjectGrid
+from .filling import completed
 from .posterior import ImagePosterior, ObjectPosterior, distinct_values, planar, power_of
 from .templates import ImageBank, image_spectra
 
@@ -24,15 +26,16 @@ _NEGLIGIBLE = 1e-4  # weight of a pose that is left out of the gradient
 
 
 def planned_pass(samples: int, model: Model, resolution: Resolution) -> Pass:
-    grids = [ObjectGrid(model, each, resolution, 1.0) for each in model.components]
+    grids = [ObjectGrid(model, each, resolution, 1.0) for each in bounded_shapes(model)]
     batch = batch_size(samples, _BATCHES * resolution.batches)
-    return Pass(grids, ImageBank(model, tuple(each.templates for each in grids), batch), expect)
+    bank = ImageBank(model, tuple(each.templates for each in grids), batch, 1 if resolution == ROUGH else 5)
+    return Pass(grids, bank, expect)
 
 
 def posteriors(bank: ImageBank, block: Block) -> Iterator[tuple[np.ndarray, ImagePosterior]]:
     """The numbers of a block's valid images, and their posterior; if there are any."""
     if len(valid := np.flatnonzero(block.lengths)):
-        values = block.values if len(valid) == len(block) else block.values[valid]
+        values = completed(bank, block if len(valid) == len(block) else block[valid]).values
         spectra = image_spectra(values, bank.model, bank.model.noise.open_edges)
         yield valid, ImagePosterior(bank, spectra, power_of(spectra), block.outlier[valid])
 

@@ -39,7 +39,7 @@ class ImageAligner(Aligner):
         model = model.with_floor(model.floor)
         usual = [replace(each, shifts=_at_usual_shifts(each.shifts)) for each in model.components]
         models = model, replace(model, components=tuple(usual))
-        return cls(*(planned_pass(1, each, FINEST).bank for each in models))
+        return cls(*(planned_pass(1, each, FINEST).bank for each in models), model=model)
 
     def poses(self, block: Block) -> np.ndarray:
         """An `IMAGE` for each; shifts are in pixels."""
@@ -54,7 +54,7 @@ class ImageAligner(Aligner):
             table[far[separate]] = near[separate]
         return table
 
-    def aligned(self, block: Block) -> np.ndarray:
+    def _undone(self, block: Block) -> np.ndarray:
         """Each image without its background and with its pose undone, and NaN where it has no pixel."""
         table, model = self.poses(block), self.usual.model
         spectra = image_spectra(block.values, replace(model, counts=None), model.noise.open_edges)
@@ -63,7 +63,7 @@ class ImageAligner(Aligner):
         images += (table["probability"] * table["height"] * table["scale"] ** 2 * means[table["component"]])[
             :, None, None
         ]
-        for image, row in zip(images, table, strict=True):
+        for image, weights, row in zip(images, block.all_weights, table, strict=True):
             cos, sin = row["scale"] * np.cos(row["angle"]), row["scale"] * np.sin(row["angle"])
             matrix = np.array([[cos, sin], [-sin, cos]])
             offset = shape // 2 + np.array([row["y_shift"], row["shift"]]) - matrix @ (shape // 2)
@@ -72,6 +72,8 @@ class ImageAligner(Aligner):
                 if row["component"] >= 0
                 else np.nan
             )
+            if row["component"] >= 0 and not weights.all():
+                image[ndimage.affine_transform(weights, matrix, offset, order=0) == 0] = np.nan
         return images * model.unit
 
 

@@ -53,11 +53,12 @@ class ObjectTemplates:
 
 @dataclass(frozen=True, eq=False)
 class ImageBank:
-    """Scores are squared per `batch` of images."""
+    """Scores are squared per `batch` of images. Their gaps are drawn in so many `rounds`."""
 
     model: Model
     templates: tuple[ObjectTemplates, ...]
     batch: int
+    rounds: int = 2
 
     def summary(self) -> np.ndarray:
         """A short vector that changes whenever the pass's result would."""

@@ -8,6 +8,7 @@ import numpy as np
 from ...base.errors import ResultWarning
 from ...readers.shared.request import ReadRequest
 from ...readers.tables import open_tables
+from ...sources.recorded.bounds import bound_settings
 from ...sources.recorded.tables import Recorded
 from .poses import check_symmetry, pose_settings
 from .stack_grids import stack_grid
@@ -27,15 +28,19 @@ class Images(Recorded):
         The copies are also turned, by any angle. The sums are the same either way.
     symmetry
         The order of the object's rotational symmetry, as 8 for a nuclear pore. None is assumed otherwise.
+    max_shift, diameter
+        How far an object's centre lies from the middle of its frame at most, along y or x; and a bound on
+        the object at its mean scale, which keeps neighbours out of it. Both are in the units of x.
     spacing
         The side of a pixel. By default that which the file or the coordinates state, else 1.
     variable, channel
         Which array to take where several would fit, and which of its channels, by name or number.
     keep_all
         Sum every image as it is. By default lone hot pixels are mended, and images far larger or flatter
-        than the rest are kept out of the sums and counted as `outliers`.
+        than the rest are kept out of the sums and counted as `outliers`. A pixel that never varies, and a
+        patch of zeros amid noise, count as not measured.
     skip_invalid
-        Leave out images with missing or infinite values.
+        Leave out images with missing or infinite values. By default NaN is a pixel that was not measured.
     """
 
     _along = "image"
@@ -46,6 +51,8 @@ class Images(Recorded):
         *,
         rotations: bool = False,
         symmetry: int | None = None,
+        max_shift: float | None = None,
+        diameter: float | None = None,
         spacing: float | None = None,
         variable: str | None = None,
         channel: str | int | None = None,
@@ -60,6 +67,7 @@ class Images(Recorded):
         tables = open_tables(data, request)
         self._take(tables)
         self.grid, self._backwards = stack_grid(tables, spacing)
+        self._bounds = bound_settings(self.grid, max_shift, diameter=diameter)
         self._refuse_constant(next(self._runs(0, 1)))
         if doubts := [table.doubt for table in tables if table.doubt]:
             others = f". The same goes for {len(doubts) - 1:,} more" * (len(doubts) > 1)
@@ -79,7 +87,7 @@ class Images(Recorded):
 
     @property
     def settings(self) -> dict[str, Any]:
-        options = pose_settings(self.rotations, self.symmetry)
+        options = pose_settings(self.rotations, self.symmetry) | self._bounds
         options |= {"skip_invalid": self._skip_invalid, "keep_all": self._keep_all}
         named = {"source": "images", "label": self._label} | self._tables[0].reading
         return named | options | self._findings | self._identity

@@ -6,7 +6,6 @@ from typing import Self
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
-from scipy.linalg import cho_solve
 
 from ..significance import Z_SINGLE
 from .hum import Lines, hum_lines
@@ -14,6 +13,7 @@ from .line import LineNoise
 from .precision import LinePrecision
 from .residuals import Residuals
 from .spectrum import MAX_ORDER, fitted_spectrum
+from .weighted import WeightedPrecision, own_precision
 
 TRENDS = 4  # offset, slope, curvature and the cubic
 
@@ -50,11 +50,10 @@ class AutoregressiveNoise(LineNoise):
         if self.origin == "guessed":  # such a spectrum holds the drift and the hum, and would keep them
             white = replace(self, variance=float(np.mean(residuals.values**2)) + 1e-30, taps=(1.0,))
             before = replace(white, origin="learned").fitted(residuals, rng)
-        lines = () if self.origin == "given" else hum_lines(residuals.values[:, : residuals.lengths.min()])
+        lines = () if self.origin == "given" else hum_lines(_without_gaps(residuals))
         noise = replace(before._with_drift_of(residuals), lines=lines)
-        spectrum = fitted_spectrum(
-            noise.stationary_part(residuals, rng), residuals.pulses, residuals.recorded
-        )
+        rest, pulses = map(residuals.evened, (noise.stationary_part(residuals, rng), residuals.pulses))
+        spectrum = fitted_spectrum(rest, pulses, residuals.recorded)
         if self.origin == "given":
             return replace(noise, floor=0.0, variety=spectrum["variety"])
         return replace(noise, **spectrum)
@@ -73,8 +72,7 @@ class AutoregressiveNoise(LineNoise):
         fits, chance = np.empty((2, len(residuals.values), TRENDS))
         for rows, precision in replace(self, drift=(np.inf,) * TRENDS)._by_length(residuals):
             fits[rows] = precision.amounts(residuals.values[rows])[:, :TRENDS]
-            covariance = cho_solve((precision.trend_root, True), np.eye(len(precision.curves)))
-            chance[rows] = np.diag(covariance)[:TRENDS]
+            chance[rows] = precision.amount_variances[..., :TRENDS]
         fits[:, 0] += residuals.levels
         ratio = np.mean(fits**2 / chance, axis=0)
         significant = ratio > 1.05 + Z_SINGLE * np.sqrt(2 / len(fits))  # the spectrum is known to 5 %
@@ -85,10 +83,14 @@ class AutoregressiveNoise(LineNoise):
             self, drift=(np.inf if free else 0.0, *variances[1:].tolist()), baseline=baseline * free
         )
 
-    def _by_length(self, residuals: Residuals) -> Iterator[tuple[np.ndarray, LinePrecision]]:
+    def _by_length(
+        self, residuals: Residuals
+    ) -> Iterator[tuple[np.ndarray, LinePrecision | WeightedPrecision]]:
         noise = replace(self, floor=1e-3 * self.density.mean())
         for length in np.unique(residuals.lengths).tolist():
-            yield residuals.lengths == length, noise.precision(residuals.values.shape[1], 1.0, length)
+            rows, weights = residuals.lengths == length, residuals.weights
+            plain = noise.precision(residuals.values.shape[1], 1.0, length)
+            yield rows, own_precision(plain, None if weights is None else weights[rows])
 
     def _curves(self, points: int, spacing: float) -> tuple[np.ndarray, np.ndarray]:
         """The curves that each row has in an amount of its own, and those amounts' variances."""
@@ -99,6 +101,14 @@ class AutoregressiveNoise(LineNoise):
                 curves, variances = [*curves, np.cos(phase), np.sin(phase)], [*variances, variance, variance]
         present = np.array(variances) > 0
         return np.array(curves)[present], np.array(variances)[present]
+
+
+def _without_gaps(residuals: Residuals) -> np.ndarray:
+    """What all rows have, with their own means in the gaps."""
+    values, weights = residuals.values, residuals.weights
+    if weights is not None:
+        values = residuals.evened(values - np.average(values, 1, weights + 1e-12, keepdims=True))
+    return values[:, : residuals.lengths.min()]
 
 
 def trend_basis(points: int) -> np.ndarray:

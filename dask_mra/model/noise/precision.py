@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.linalg import convolution_matrix, solve_triangular
+from scipy.linalg import cho_solve, convolution_matrix, solve_triangular
 
 from .filters import correlate
 
@@ -75,6 +75,10 @@ class LinePrecision:
         whitening = steps.sum() + steps[-1] * (self.length - len(steps))
         return float(2 * np.log(np.diag(self.trend_root)).sum() + np.log(drift).sum() - 2 * whitening)
 
+    @property
+    def amount_variances(self) -> np.ndarray:
+        return np.diag(cho_solve((self.trend_root, True), np.eye(len(self.curves))))
+
     def amounts(self, rows: np.ndarray, rng: np.random.Generator | None = None) -> np.ndarray:
         """How much of each curve each row holds: a draw from the posterior, or without `rng` its mean."""
         scores = rows[:, : self.length] @ self.drift.T
@@ -106,7 +110,7 @@ class LinePrecision:
         return PatchPrecision(
             convolution_matrix(taps, width),
             ((reached >= order) & (reached < self.length)).astype(np.float32),
-            ((1.0, self._patches(head, width)[near]), (-1.0, self._patches(self.drift, width))),
+            ((1.0, self.patches(head, width)[near]), (-1.0, self.patches(self.drift, width))),
         )
 
     @property
@@ -124,7 +128,7 @@ class LinePrecision:
         weighted[:, :order] += rows[:, :order] @ (head.T @ head)
         return weighted
 
-    def _patches(self, vectors: np.ndarray, width: int) -> np.ndarray:
+    def patches(self, vectors: np.ndarray, width: int) -> np.ndarray:
         """[place, vector, point in the patch]."""
         windows = sliding_window_view(self.padded(vectors, width // 2, 1), width, axis=1)[:, : self.points]
         return np.ascontiguousarray(windows.swapaxes(0, 1))

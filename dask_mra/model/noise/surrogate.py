@@ -9,11 +9,12 @@ import scipy.fft
 from scipy.special import ndtri
 
 
-def surrogate_rows(rows: np.ndarray, lengths: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """The first `lengths[j]` values of row j in another order."""
-    shuffled = rows.copy()
-    for length in np.unique(lengths).tolist():
-        shuffled[lengths == length, :length] = surrogates(rows[lengths == length, :length], rng)
+def surrogate_rows(rows: np.ndarray, measured: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """The `measured` values of each row in another order."""
+    shuffled, counts = rows.copy(), measured.sum(axis=1)
+    for count in np.unique(counts).tolist():
+        chosen = measured & (counts == count)[:, None]
+        shuffled[chosen] = surrogates(rows[chosen].reshape(-1, count), rng).ravel()
     return shuffled
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...model.blocks import Block
+from ...model.significance import NOTABLE_SHARE
 from .clipping import find_clipping
 from .fences import size_fence, upper_fence
 from .glitches import DEVIATIONS, glitch_limit, stuck_limit
@@ -18,7 +19,7 @@ PILOT_VALUES, PILOT_ROWS = 2**19, (32, 4096)  # the pilot's size, and the bounds
 _RESOLUTION = 2.0**-20  # of a typical row's range: smaller steps are rounding, in data without noise
 _STRAY_TIES = 4  # equal neighbours that say nothing, added to both sides of a row's odds of a tie
 _NOISE_VALUES, _NOISE_ROWS = 2**16, 16  # enough of each to measure the noise's level and its quantum
-_FINDINGS = (PREFIX, "clipped_", "padded_")
+_FINDINGS = (PREFIX, "clipped_", "padded_", "masked_")
 
 
 def pilot_ranges(samples: int, points: int) -> list[tuple[int, int]]:
@@ -37,11 +38,17 @@ def is_finding(setting: str) -> bool:
 
 
 def findings(pilot: Block, screened: bool) -> dict[str, Any]:
-    """The screen's limits, and how much is clipped or padded, as settings."""
+    """The screen's limits, and how much is clipped, padded or masked, as settings."""
     pilot = pilot[pilot.lengths > 0]
     rows, found = pilot.values.astype(float), {}
     if (pilot.lengths < (points := flattened(rows).shape[1])).any():
         found["padded_share"] = float(1 - pilot.lengths.mean() / points)
+    if pilot.weighted.any():
+        found["masked_share"] = float(np.mean(pilot.all_weights == 0))
+        if (
+            found["masked_share"] > NOTABLE_SHARE
+        ):  # fillings have no noise, so the rest would pass for glitches
+            return found
     if screen := learn_screen(rows):
         rows, sizes = mended(rows, screen.glitch, screen.peak, screen.still)
         rows = rows[~screen.oversized(sizes)]

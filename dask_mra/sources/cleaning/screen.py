@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -38,7 +38,7 @@ class Screen:
     def __call__(self, block: Block) -> Block:
         values, sizes = mended(block.values, self.glitch, self.peak, self.still)
         outlier = self.oversized(sizes) | (sizes[:, TIES] > self.ties)
-        return Block(values, block.lengths, block.leads, outlier & (block.lengths > 0))
+        return replace(block, values=values, outlier=outlier & (block.lengths > 0))
 
     def oversized(self, sizes: np.ndarray) -> np.ndarray:
         return (sizes[:, NORM] > self.norm) | (sizes[:, PEAK] > self.peak)

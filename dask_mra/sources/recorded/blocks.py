@@ -1,14 +1,16 @@
 """Slabs of any size and type to blocks of `BLOCK` finite, screened rows."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ...base.errors import InputError
 from ...model.blocks import BLOCK, Block
+from ...model.gaps import in_place, with_gaps
 from ...readers.shared.table import SKIP_REMEDY, Slabs
 from ..cleaning.kernels import all_finite, mirror
+from ..cleaning.masks import Mask
 from ..cleaning.screen import Screen
 
 
@@ -38,12 +40,19 @@ class Piece:
 
 @dataclass(frozen=True)
 class Rule:
-    """What becomes of imperfect rows. Without `padding`, NaN at a row's ends makes it invalid too."""
+    """What becomes of imperfect rows.
+
+    NaN makes a row invalid unless it is `padding` at its ends, or `gaps` are allowed. With `ends_as_gaps`,
+    padding is one more gap. The `mask` finds further points that were not measured.
+    """
 
     skip_invalid: bool
     padding: bool
     screen: Screen | None = None
     block: int = BLOCK
+    gaps: bool = False
+    ends_as_gaps: bool = False
+    mask: Mask = field(default_factory=Mask)
 
 
 def flagged_blocks(pieces: Sequence[Piece], rule: Rule) -> Iterator[Block]:
@@ -55,34 +64,47 @@ def flagged_blocks(pieces: Sequence[Piece], rule: Rule) -> Iterator[Block]:
 def joined(blocks: Sequence[Block]) -> Block:
     if len(blocks) == 1:
         return blocks[0]
-    return Block(*(np.concatenate([getattr(block, f.name) for block in blocks]) for f in fields(Block)))
+    names = ["values", "lengths", "leads", "outlier"]
+    names += ["all_weights"] * any(block.weights is not None for block in blocks)
+    return Block(*(np.concatenate([getattr(block, name) for block in blocks]) for name in names))
 
 
 def _finite_runs(piece: Piece, rule: Rule) -> Iterator[Block]:
     first = piece.first
     for run in piece.runs(rule.block):
-        block = Block.whole(run) if all_finite(run) else _filled(run, rule.padding)
+        block = Block.whole(run) if all_finite(run) else _filled(run, rule)
         if not (rule.skip_invalid or np.count_nonzero(block.lengths) == len(run)):
             row = int(block.lengths.argmin())
             fault = "an infinite value" if np.isinf(run[row]).any() else "NaN or a masked value"
+            fault = "no measured point" if np.isnan(run[row]).all() else fault
             raise InputError(
                 f"{piece.name} has {fault} in {piece.along} {first + row} (counting from 0); {SKIP_REMEDY}"
             )
         first += len(run)
+        if rule.mask and (masked := rule.mask(run)).any():
+            block = _masked(block, masked)
         yield block
 
 
-def _filled(run: np.ndarray, padding: bool) -> Block:
+def _masked(block: Block, masked: np.ndarray) -> Block:
+    """An observation of which nothing is left is invalid."""
+    block = with_gaps(in_place(block), masked)
+    return replace(block, lengths=block.lengths * block.all_weights.reshape(len(block), -1).any(axis=1))
+
+
+def _filled(run: np.ndarray, rule: Rule) -> Block:
     """Padded rows filled by mirroring, which keeps the noise alike everywhere. Invalid ones become zeros."""
     finite = np.isfinite(run).reshape(len(run), -1)
     points, lengths, leads = finite.shape[1], finite.sum(axis=1), finite.argmax(axis=1)
-    if padding:
-        valid = (leads + lengths + finite[:, ::-1].argmax(axis=1) == points) & ~np.isinf(run).any(axis=1)
-    else:
-        valid = lengths == points
+    sound = ~np.isinf(run).reshape(finite.shape).any(axis=1) & (lengths > 0)
+    padded = leads + lengths + finite[:, ::-1].argmax(axis=1) == points
+    valid = sound & padded if rule.padding and not rule.ends_as_gaps else lengths == points
     block = Block(run.copy(), lengths * valid, leads * valid, np.zeros(len(run), bool))
     mirror(block.values.reshape(finite.shape), block.leads, block.lengths)
-    return block
+    if not (gappy := sound & ~valid & rule.gaps).any():
+        return block
+    block.values[gappy], block.lengths[gappy] = run[gappy], points
+    return with_gaps(block, np.isnan(block.values))
 
 
 def _regroup(runs: Iterable[Block], size: int) -> Iterator[Block]:

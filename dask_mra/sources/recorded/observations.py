@@ -6,12 +6,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from ...base.errors import ResultWarning
+from ...base.errors import InputError, ResultWarning
 from ...base.sampling import Sampling
 from ...readers.formats import names_files
 from ...readers.shared.request import ReadRequest
 from ...readers.shared.table import InputTable, one_dimensional
 from ...readers.tables import open_tables
+from .bounds import bound_settings
 from .long_rows import LongRows
 from .orientation import LOPSIDED, looks_transposed
 from .table_grids import shared_grid, turn_remedy
@@ -28,7 +29,7 @@ class Observations(Recorded):
     data
         A path, a glob or a list of paths, of .npy, .npz, Zarr, HDF5, netCDF, MATLAB or text files.
         Or a NumPy or Dask array, a DataArray or a Dataset. Rows of unequal length are padded with NaN
-        at either end, or given as a list of vectors.
+        at either end, or given as a list of vectors. NaN elsewhere is a point that was not measured.
     spacing
         The distance between points. By default that of the data's own coordinate, else 1.
     variable, channel
@@ -41,10 +42,14 @@ class Observations(Recorded):
         Leave out observations with missing or infinite values, padded ones too, and ragged lines of text.
     keep_all
         Sum every row as it is. By default lone glitches are mended, and rows far larger or flatter
-        than the rest are kept out of the sums and counted as `outliers`.
+        than the rest are kept out of the sums and counted as `outliers`. A point that never varies, and a
+        stretch of zeros amid noise, count as not measured.
     pulse_length
         For rows much longer than their pulse, a generous bound on its length: a number in the units of x,
         or text such as "5ms". Up to 512 points, it makes the cost of summing linear in the rows' length.
+    max_shift
+        How far a pulse's centre lies from the middle of its row at most, in the same units. With
+        `pulse_length`, whatever lies beyond the pulse's reach is left out, such as a neighbour.
     cyclic
         The classic problem: whole-sample circular shifts and no dilation.
     header, index, encoding, decimal
@@ -68,6 +73,7 @@ class Observations(Recorded):
         skip_invalid: bool = False,
         keep_all: bool = False,
         pulse_length: float | str | None = None,
+        max_shift: float | str | None = None,
         cyclic: bool = False,
         header: bool | None = None,
         index: bool | None = None,
@@ -86,6 +92,11 @@ class Observations(Recorded):
             raise one_dimensional(tables[0].name, tables[0].shape)  # as MATLAB and text hold a vector
         self._take(tables)
         self.long_rows = LongRows.suiting(self.grid, pulse_length)
+        if max_shift is not None and cyclic:
+            raise InputError("cyclic observations have no middle; leave max_shift (--max-shift) out")
+        self._bounds = (
+            {} if max_shift is None else bound_settings(self.grid, max_shift, pulse_length=pulse_length)
+        )
         self._inspect()
 
     def _take(self, tables: Sequence[InputTable]) -> None:
@@ -108,6 +119,7 @@ class Observations(Recorded):
     def settings(self) -> dict[str, Any]:
         options: dict[str, Any] = {"transpose": bool(self._axis), "skip_invalid": self._skip_invalid}
         options |= self.long_rows.settings if self.long_rows else {}
+        options |= self._bounds
         if not self._format_1:
             options |= {"keep_all": self._keep_all} | self._findings
         return (
@@ -138,6 +150,10 @@ class Observations(Recorded):
     def _padding(self) -> bool:
         return not (self._skip_invalid or self._format_1)
 
+    @property
+    def _allows_masks(self) -> bool:
+        return not (self._format_1 or self.grid.cyclic)
+
     def _inspect(self) -> None:
         # The middle, since that is where the pulses are if the rows turn out to be points in time.
         count = min(self.samples, INSPECTED_VALUES // self.grid.points)
@@ -158,3 +174,7 @@ class NoiseRecords(Observations):
     """Noise-only records. They may be few, and it is their length that shows them the right way round."""
 
     _checks_orientation = False
+
+    @property
+    def _allows_masks(self) -> bool:
+        return False

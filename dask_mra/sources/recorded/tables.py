@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import PurePath
 from typing import Any, Self
@@ -10,9 +11,11 @@ import numpy as np
 import xxhash
 
 from ...base.errors import InputError
-from ...model.blocks import Blocks, Part
+from ...model.blocks import Block, Blocks, Part
+from ...model.gaps import in_place
 from ...readers.shared.table import InputTable, describe_reading
 from ...sums.summer import summed_part
+from ..cleaning.masks import Mask, find_mask
 from ..cleaning.pilot import findings, is_finding, pilot_ranges
 from ..cleaning.screen import Screen, flattened
 from .blocks import Piece, Rule, flagged_blocks, joined
@@ -50,7 +53,9 @@ class Recorded:
         return partial(summed_part, self.blocks(start, stop))
 
     def blocks(self, start: int, stop: int) -> Blocks:
-        rule = Rule(self._skip_invalid, self._padding, Screen.from_settings(self._findings), self.grid.block)
+        found = self._findings
+        rule = self._rule(self._skip_invalid, Mask.from_settings(found), "masked_share" in found)
+        rule = replace(rule, screen=Screen.from_settings(found))
         return partial(flagged_blocks, self._pieces(start, stop), rule)
 
     def resuming(self, stored: Mapping[str, Any]) -> Self:
@@ -75,6 +80,8 @@ class Recorded:
         notes += dict.fromkeys(note for table in self._tables for note in describe_reading(table.reading))
         notes += dict.fromkeys(note for table in self._tables for note in table.notes)
         notes += [*layout, f"spacing {self.grid.spacing:g} {self.grid.x_units}".strip()]
+        if share := self._findings.get("masked_share"):
+            notes.append(f"{100 * share:.2g}% of the points not measured")
         return notes + ([f"values in {self.grid.units}"] if self.grid.units else [])
 
     def _refuse_constant(self, sample: np.ndarray) -> None:
@@ -89,12 +96,29 @@ class Recorded:
         """Whether NaN at the ends of an observation is padding."""
         return False
 
+    @property
+    def _allows_masks(self) -> bool:
+        """Whether any point of an observation may be unmeasured."""
+        return True
+
+    def _rule(self, skip_invalid: bool, mask: Mask, ends_as_gaps: bool) -> Rule:
+        gaps = self._allows_masks and not self._skip_invalid
+        return Rule(skip_invalid, self._padding, None, self.grid.block, gaps, gaps and ends_as_gaps, mask)
+
     @cached_property
     def _findings(self) -> dict[str, Any]:
-        rule = Rule(True, self._padding, None, self.grid.block)
+        pilot, mask = self._pilot(Mask(), False), Mask()
+        if self._allows_masks and not self._keep_all and pilot.lengths.any():
+            valid = in_place(pilot[pilot.lengths > 0])
+            mask = find_mask(np.where(valid.all_weights > 0, valid.values, np.nan))
+        if mask or pilot.weighted.any():
+            pilot = self._pilot(mask, True)
+        return findings(pilot, screened=not self._keep_all) | mask.settings
+
+    def _pilot(self, mask: Mask, ends_as_gaps: bool) -> Block:
         ranges = pilot_ranges(self.samples, self.grid.points)
         pieces = [piece for start, stop in ranges for piece in self._pieces(start, stop)]
-        return findings(joined(list(flagged_blocks(pieces, rule))), screened=not self._keep_all)
+        return joined(list(flagged_blocks(pieces, self._rule(True, mask, ends_as_gaps))))
 
     @property
     def _label(self) -> str:

@@ -73,8 +73,7 @@ def _draw_stretches(axes: Mapping[str, Axes], traces: Traces, searched: float) -
     )
     by_fit = np.argsort(found["residual"].values) if "residual" in found else np.arange(len(times))
     typical, worst = times[by_fit[[len(times) // 2, -1]]] if len(times) else (0, traces.starts[-1] / 2)
-    if len(traces.unexplained):
-        worst = traces.unexplained[np.argmax(np.diff(traces.unexplained))].mean()
+    worst = worst if traces.worst is None else traces.worst
     traces.draw_stretch(
         axes["typical"],
         typical,

@@ -11,10 +11,12 @@ from matplotlib.axes import Axes
 
 from ...datasets.estimates import shapes_of
 from ...datasets.models import is_result_of, stored_model
+from ...model.fitted import Model
 from ...model.noise.hum import Lines
 from ...plot.style import DATA, LEGEND, SHAPE_COLOURS, finish, label
 from ..drift import remove_drift
 from ..events import unexplained_of
+from ..likelihood.statistics import PARTS
 from ..sources.recording import Recording
 from ..spans import STEADY
 
@@ -47,10 +49,24 @@ class Traces:
         return stretches[:, 1:] + self.starts[stretches[:, :1].astype(int)]
 
     @cached_property
+    def worst(self) -> float | None:
+        """The middle of the longest unexplained stretch, in the part of the record that a warning names."""
+        stretches, part = self.unexplained, self._model.worst_part if self._model else -1
+        if "unexplained" in self.result.attrs.get("warning_codes", "").split() and part >= 0:
+            start, stop = np.array([part, part + 1]) / PARTS * self.starts[-1]
+            stretches = stretches.clip(start, stop)
+            if not np.diff(stretches).any():
+                return (start + stop) / 2
+        return float(stretches[np.argmax(np.diff(stretches))].mean()) if len(stretches) else None
+
+    @property
     def hum(self) -> Lines:
-        """That which the result took out of this very recording."""
-        model = stored_model(self.result)
-        return model.noise.lines if model and is_result_of(self.recording, self.result) else ()
+        return self._model.noise.lines if self._model else ()
+
+    @cached_property
+    def _model(self) -> Model | None:
+        """The result's, if it is of this very recording."""
+        return stored_model(self.result) if is_result_of(self.recording, self.result) else None
 
     @property
     def time_label(self) -> str:

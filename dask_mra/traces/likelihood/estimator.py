@@ -37,7 +37,7 @@ from .draws import SampleDraws
 from .example import shape_at, with_example
 from .hum import is_tone, with_hum
 from .last_resort import last_resort
-from .overlaps import with_overlaps_split, with_stacks_merged
+from .overlaps import with_dead_time, with_overlaps_split, with_stacks_merged
 from .passes import TraceExpectation, TracePasses
 from .sample import TraceSample
 from .statistics import CERTAIN, SpanSums
@@ -101,17 +101,20 @@ class TraceLikelihood:
         )
         if self.example:
             fit = with_example(fit, first, *self.example)
-        fit, doubts = (fit, _check_tone(fit)) if fit else last_resort(first)
+        found = self._completed(fit, _check_tone(fit)) if fit else None
+        return found or self._completed(*last_resort(first, lambda: self.has_bursts))
+
+    def _completed(self, fit: Fit | None, doubts: list[Diagnostic]) -> Outcome | None:
         if fit is None or fit.found.faded:
             return None
         sample = cast(SampleDraws, fit.found).sample
-        if Doubt.UNRESOLVED_EVENTS() in doubts:
+        if Doubt.UNRESOLVED_EVENTS() in doubts or Doubt.NO_COMMON_SHAPE() in doubts:
             sample = sample.holding_shapes()
         else:
-            sample = replace(sample, given=first.given) if sample.given.shapes else sample
+            sample = replace(sample, given=self.samples[0].given) if sample.given.shapes else sample
             sample, fit, more = self._settled(sample, fit)
             doubts += more
-        fit = self._finished(fit_em(sample.fine(), fit.model, STEPS // 2), sample)
+        fit = self._finished(with_dead_time(fit_em(sample.fine(), fit.model, STEPS // 2)), sample)
         if fit.found.faded:
             return None
         return self._outcome(fit).warned(*doubts, *(each for each in self._check(fit) if each not in doubts))
@@ -149,7 +152,9 @@ class TraceLikelihood:
 
     def _outcome(self, fit: Fit) -> Outcome:
         """The spectra are those of a window of two pulse lengths, with its mean number of pulses."""
-        fit = replace(fit, model=with_hum(fit.model, self.hum))
+        left = cast(TraceExpectation, fit.found).sums.unexplained
+        model = replace(with_hum(fit.model, self.hum), worst_part=int(np.argmax(left)) if left.any() else -1)
+        fit = replace(fit, model=model)
         outcome = outcome_of(fit, self.shapes, chosen=self.example is not None)
         model = outcome.model
         estimates = [
@@ -170,7 +175,9 @@ class TraceLikelihood:
         )
         yield from check_plain_mean(*sums.plain)
         yield from check_events(model, found.events)
-        if not found.given.exact:  # else the stacks were tried as single events, and fitted worse
+        if model.dead_time:
+            yield Doubt.MERGED_EVENTS()
+        elif not found.given.exact:  # else the stacks were tried as single events, and fitted worse
             yield from check_stacks(model, sums.intervals, found.events, templates.stacking)
         yield from check_resolved(model, templates.share @ templates.energy / templates.noise_variance)
 

@@ -1,6 +1,7 @@
 """What a trace may still hold where the search finds no signal."""
 
 import logging
+from collections.abc import Callable
 from typing import cast
 
 import numpy as np
@@ -17,8 +18,8 @@ from .sample import TraceSample
 _log = logging.getLogger(__name__)
 
 
-def last_resort(sample: TraceSample) -> tuple[Fit | None, list[Diagnostic]]:
-    """An oscillation's cycles, narrow pulses, or the larger of many events.
+def last_resort(sample: TraceSample, has_bursts: Callable[[], bool]) -> tuple[Fit | None, list[Diagnostic]]:
+    """An oscillation's cycles, narrow pulses, the larger of many events, or the best shape for some bursts.
 
     EM splits events that are faint or pile up into ever smaller ones, until their gain can no longer be
     measured. Its first steps may still show them.
@@ -28,13 +29,16 @@ def last_resort(sample: TraceSample) -> tuple[Fit | None, list[Diagnostic]]:
         return fit_em(sample, cycles, STEPS // 2), [Doubt.OSCILLATION()]
     scouts = sample.scouted(dict(sample.starts()), SCOUTING_STEPS)
     name = likeliest(sample, scouts)
-    if not (name and share_a_shape((fit := scouts[name]).model)):
+    if name is None:
         return None, []
     _log.info("no pulse is found, so the first steps from the start %s are tried", name)
-    if _are_tall_runs(cast(SampleDraws, fit.found)):
+    if _are_tall_runs(cast(SampleDraws, (fit := scouts[name]).found)) and share_a_shape(fit.model):
         _log.info("a signal is there: its events stand out")
         return fit, []
-    return (fit, [Doubt.UNRESOLVED_EVENTS()]) if holds_signal(sample, fit) else (None, [])
+    if share_a_shape(fit.model) and holds_signal(sample, fit):
+        return fit, [Doubt.UNRESOLVED_EVENTS()]
+    visible = _are_tall_runs(cast(SampleDraws, fit.found)) or has_bursts()
+    return (fit, [Doubt.NO_COMMON_SHAPE()]) if visible else (None, [])
 
 
 def _are_tall_runs(found: SampleDraws) -> bool:

@@ -13,10 +13,11 @@ import numpy as np
 from ...estimators.likelihood.comparison import SCOUTING_STEPS, STEPS
 from ...estimators.likelihood.em import Fit, fit_em
 from ...model.intervals import interval_edges
-from ...model.significance import LARGE_VARIETY, NOTABLE_VARIETY, Z_BOUND
+from ...model.significance import LARGE_VARIETY, NOTABLE_SHARE, NOTABLE_VARIETY, Z_BOUND
 from .draws import SampleDraws
 from .passes import with_plain_law
 from .sample import TraceSample
+from .statistics import CERTAIN
 
 _log = logging.getLogger(__name__)
 
@@ -63,6 +64,18 @@ def with_stacks_merged(sample: TraceSample, fit: Fit) -> Fit:
     return merged if _more_alike(merged, fit) else fit
 
 
+def with_dead_time(fit: Fit) -> Fit:
+    """Where events bring their own noise, as movement does, overlapping pulses may all be parts of one.
+
+    If many overlap and the draws are in doubt about them, only the tallest is to be listed.
+    """
+    found, reach = cast(SampleDraws, fit.found), 2 * max(each.bulk for each in fit.model.components)
+    if found.faded or found.agreement > CERTAIN or not found.residuals.in_bouts:
+        return fit
+    many = _pairs_within(found, reach) > NOTABLE_SHARE * found.events
+    return replace(fit, model=replace(fit.model, dead_time=reach * many))
+
+
 def _more_alike(other: Fit, fit: Fit) -> bool:
     if other.found.faded:
         return False
@@ -81,7 +94,11 @@ def _dissimilarity(found: SampleDraws) -> float:
 
 def _lacking_pairs(found: SampleDraws) -> tuple[float, float]:
     """The events that would overlap the one before by chance, less those that do; and its standard error."""
-    edges, bulk = interval_edges(found.templates.pulse), max(each.bulk for each in found.model.components)
-    pairs = np.interp(bulk, edges, np.append(0, np.cumsum(found.sums.intervals[: len(edges) - 1])))
+    pairs = _pairs_within(found, bulk := max(each.bulk for each in found.model.components))
     by_chance = found.events * np.expm1(found.events / float(found.sums.points) * bulk)
     return float(by_chance - pairs), float(np.sqrt(by_chance + 1))
+
+
+def _pairs_within(found: SampleDraws, reach: int) -> float:
+    edges = interval_edges(found.templates.pulse)
+    return float(np.interp(reach, edges, np.append(0, np.cumsum(found.sums.intervals[: len(edges) - 1]))))

@@ -29,15 +29,13 @@ class TraceResiduals:
 
     @cached_property
     def noise(self) -> LineNoise:
-        """That of the quietest quarter of the trace. Louder stretches are scaled down to it."""
-        stretch = stretch_for(self.pulse)
-        by_span = [
-            local_variance(v**2 * kept, kept, stretch)
-            for v, kept in zip(self.values, self.usable, strict=True)
-        ]
-        usable, levels = self._rows(self.usable), self._rows(by_span)
-        usable = usable if usable.any() else self._rows(self.recorded)
-        scale = np.sqrt(raised(levels / (np.quantile(levels[usable][::16], 0.25) + 1e-30), stretch))
+        """That of the quietest quarter of the trace. Louder stretches are scaled down to it.
+
+        Where the events come in bouts on a far quieter rest, the noise is that within the bouts.
+        """
+        (levels, usable), (quiet, beside) = self._levels, self._quartiles
+        usual, usable = (beside, usable & (levels > beside / LOUD)) if self.in_bouts else (quiet, usable)
+        scale = np.sqrt(raised(levels / (usual + 1e-30), stretch_for(self.pulse)))
         some = np.flatnonzero(usable.any(axis=1))[:: 1 + usable.size // _NOISE_POINTS]
         values, pulses = ((self._rows(each) / scale)[some] for each in (self.values, self.pulses))
         spectrum = fitted_spectrum(values, pulses, usable[some], wander=True)
@@ -45,6 +43,28 @@ class TraceResiduals:
         if noise.density.mean() < self.least_variance:
             return replace(noise, variance=self.least_variance, taps=(1.0,))
         return noise
+
+    @property
+    def in_bouts(self) -> bool:
+        quiet, beside = self._quartiles
+        return beside > LOUD * quiet
+
+    @cached_property
+    def _levels(self) -> tuple[np.ndarray, np.ndarray]:
+        """The local variance, and where it can be used."""
+        pairs, usable = zip(self.values, self.usable, strict=True), self._rows(self.usable)
+        by_span = [local_variance(each**2 * kept, kept, stretch_for(self.pulse)) for each, kept in pairs]
+        return self._rows(by_span), usable if usable.any() else self._rows(self.recorded)
+
+    @cached_property
+    def _quartiles(self) -> tuple[float, float]:
+        """The low quartile of those levels: over the whole trace, and where the pulses lie."""
+        levels, usable = self._levels
+        levels, sizes = levels[usable][::16], np.abs(self._rows(self.pulses)[usable][::16])
+        quiet = float(np.quantile(levels, 0.25))
+        return quiet, float(
+            np.quantile(levels, 0.25, weights=sizes, method="inverted_cdf")
+        ) if sizes.any() else quiet
 
     def log_likelihood(self, floor: float) -> float:
         """Under their own spectrum above a `floor`, with each row at the usual level or a higher one.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy
-from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
 from ...model.fitted import Model
 from ..spans import Span
@@ -78,12 +78,21 @@ def _listings(templates: Templates, least: float, stretch: Stretch, parts: list[
     table = _mean_events(templates, draws)
     table["residual"] = _left_over(chain, [events for events, _ in draws[::_THINNING]], table["time"])
     table = table[(table["component"] < templates.model.shown) & (table["probability"] >= least)]
+    table = _tallest(table, templates.model.dead_time) if templates.model.dead_time else table
     origins, unexplained = table["time"].copy(), chain.unexplained & ~chain.missing
     owner = np.searchsorted([part.first - templates.pulse / 2 for part in parts], origins) - 1
     table = _measured(table, templates.model)
     for number, part in enumerate(parts):
         mine = np.maximum(owner, 0) == number
         yield _listing(part, table[mine], origins[mine], unexplained, templates.separation)
+
+
+def _tallest(table: np.ndarray, reach: int) -> np.ndarray:
+    """The events that have no taller one within this reach, counting each by its probability too."""
+    times, sizes = np.rint(table["time"]).astype(int).clip(0), table["height"] * table["probability"]
+    by_time = np.zeros(times.max(initial=0) + 1)
+    np.maximum.at(by_time, times, sizes)
+    return table[sizes >= maximum_filter1d(by_time, 2 * reach + 1)[times]]
 
 
 def _listing(
@@ -94,6 +103,10 @@ def _listing(
     events["sweep"], times = span.sweep, part.kept + span.start - span.margin
     for name in ("time", "onset"):
         events[name] += times[index] - index - part.first
+    if span.gains:
+        gains = span.gains().take(np.rint(events["time"]).astype(int) - span.start + span.margin, mode="clip")
+        for name in ("height", "amplitude", "area"):
+            events[name] *= gains
     near = (events["time"] >= span.start - slack) & (events["time"] < span.stop + slack)
     marked = times[unexplained[part.first :][: len(times)] & (times >= span.start) & (times < span.stop)]
     runs = np.split(marked, np.flatnonzero(np.diff(marked) > 1) + 1)

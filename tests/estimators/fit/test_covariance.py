@@ -55,7 +55,7 @@ def test_the_covariance_shows_a_pulse_that_the_bispectrum_hardly_does():
     sums = mra.accumulate(source(2**18, 3.5), statistics=BOTH)
     found, plain = (mra.recover(sums, method) for method in ("moments", "fit"))
     assert found.signal_error < min(0.15, 2.5 * found.estimated_error, plain.signal_error / 2)
-    assert found.shift_spread == pytest.approx(2, rel=0.2) and "background" not in found
+    assert found.shift_spread == pytest.approx(2, rel=0.2) and not found.background.any()
     centre = X @ pulse(X) ** 2 / (pulse(X) @ pulse(X))
     assert found.mean_shift == pytest.approx(3 + centre, abs=0.5)
     assert plain.method == "fit" and mra.recover(sums).method == "moments"
@@ -72,9 +72,7 @@ def test_smooth_noise_that_leaks_into_every_moment_is_allowed_for():
 
 
 def test_a_fixed_pattern_is_told_from_the_pulse():
-    found = recovered(rows := source(2**16, 1, pattern=PATTERN), "auto")
-    with pytest.raises(mra.InputError, match="subtract its background"):
-        mra.refine(rows, found)
+    found = recovered(source(2**16, 1, pattern=PATTERN))
     assert found.signal_error < 0.08
     assert np.linalg.norm(found.background - (PATTERN - PATTERN.mean())) < 0.15 * np.linalg.norm(PATTERN)
 

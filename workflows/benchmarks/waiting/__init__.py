@@ -21,6 +21,7 @@ PARTS = {
     "wide": rows.wide,
     "sipm": rows.sipm,
     "counts": rows.counts,
+    "photons": rows.photons,
     "sweeps": traces.sweeps,
     "first": traces.first,
     "driver": rows.driver,

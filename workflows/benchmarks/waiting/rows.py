@@ -71,6 +71,22 @@ def counts(scratch: Path, quick: bool) -> Iterator[Figure]:
     yield Figure("  peak memory", peak, "MB")
 
 
+def photons(scratch: Path, quick: bool) -> Iterator[Figure]:
+    """A pulse of five photons a row, beside the same pulse in ordinary noise."""
+    source = mra.Simulation(
+        lambda x: np.exp(-(x**2) / 32) + 0.6 * np.exp(-((x - 16) ** 2) / 50),
+        200 if quick else 2000,
+        noise_std=0,
+        eta=0.1,
+        points=128,
+        spacing=1,
+    )
+    rng, clean = np.random.default_rng(0), source.rows()
+    usual, sparse, _ = recover_apart(rng.normal(clean, 0.3), rng.poisson(0.005 + 0.25 * clean))
+    yield Figure(f"photons: {len(clean):,} ordinary rows of 128 points", usual, "s")
+    yield Figure("  five photons a row over that", sparse / usual, most=3)
+
+
 def driver(scratch: Path, quick: bool) -> Iterator[Figure]:
     """Tasks run on other threads, so the calling thread's time is what no cluster would shorten."""
     rows = mra.Simulation("twin", 2000 if quick else 20_000, sigma=0.6, eta=0.2, points=256).rows()

@@ -12,7 +12,9 @@ from typing import ClassVar, Self
 import numpy as np
 
 from ....model.blocks import Block
+from ....model.fitted import Model
 from ....model.significance import LARGE_ERROR
+from .units import as_modelled
 
 _JUDGED = 256  # observations; the mean inflation of so many is good to about a hundredth
 
@@ -22,18 +24,22 @@ class Aligner(ABC):
     """Gives a line of a table for each observation. The poses of the shapes `guessed` are mostly chance."""
 
     dtype: ClassVar[np.dtype]
+    model: Model
     guessed: tuple[int, ...] = ()
 
     @abstractmethod
     def poses(self, block: Block) -> np.ndarray:
-        """The table, with a height for every observation."""
+        """The table of observations that are `as_modelled`, with a height for each."""
 
     @abstractmethod
+    def _undone(self, block: Block) -> np.ndarray: ...
+
     def aligned(self, block: Block) -> np.ndarray:
-        """Each observation with its pose undone."""
+        """Each observation without any fixed pattern, and with its pose undone."""
+        return self._undone(as_modelled(block, self.model))
 
     def table(self, block: Block) -> np.ndarray:
-        table = self.poses(block)
+        table = self.poses(as_modelled(block, self.model))
         table["height"][np.isin(table["component"], self.guessed)] = np.nan
         return table
 

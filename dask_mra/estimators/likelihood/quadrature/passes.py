@@ -17,6 +17,7 @@ from ..expectation import NEWTON, PLAIN, SAFE, Expectation, ShapeStatistics, reg
 from ..grids import FINE, OPEN, Resolution, ShapeGrid
 from ..maximisation import Given, Step, maximise
 from .sums import PassSums, ShapeSums
+from .units import as_modelled
 
 FAINT = 12.0  # signal-to-noise energy below which a single row does not show its pulse
 _PAST_EDGE = 1.1
@@ -51,7 +52,7 @@ class Pass:
 
 def _run(function: Callable[[Any, Iterable[Block]], PassSums], bank: Any, blocks: Blocks) -> PassSums:
     keep_freed_memory()
-    return function(bank, blocks())
+    return function(bank, (as_modelled(block, bank.model) for block in blocks()))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,7 @@
 """What subsamples of rows and of images have in common."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, Self, cast
@@ -9,6 +9,7 @@ from typing import Any, Self, cast
 import numpy as np
 
 from ....model.blocks import Block
+from ....model.denoising import Mean
 from ....model.fitted import Model
 from ....model.laws import START_LAW, Law
 from ....model.noise.counts import Counts
@@ -21,7 +22,9 @@ from ..grids import Resolution
 from ..maximisation import Step, loosened, maximise
 from ..outcome import Outcome
 from ..terms import Simplification, with_uniform_law, without_empty_rows, without_exponent, without_heights
+from .leftovers import Leftovers, levelled
 from .passes import Pass, PassExpectation
+from .units import lessened
 
 _SPREAD_FENCE = 4.5  # in distances from the median to the last decile
 _GRID_ERROR = 5e-4
@@ -31,7 +34,7 @@ SHRINKAGE = 3.0  # times the noise's energy, below which a start's own is taken 
 
 @dataclass(frozen=True, eq=False)
 class Subsample(Sample):
-    """Valid rows or images, spread over the input. `base` is any model of theirs.
+    """Valid rows or images, spread over the input, and `as_modelled` by `base`, which is any model of theirs.
 
     `workers` is like the built-in `map`, and tries several starts side by side.
     """
@@ -61,7 +64,8 @@ class Subsample(Sample):
     def photon_counts(self, found: Expectation) -> Counts | None: ...
 
     @abstractmethod
-    def outcome(self, fit: Fit, shapes: int | str | None) -> Outcome: ...
+    def outcome(self, fit: Fit, shapes: int | str | None, growth: float) -> Outcome:
+        """With errors that are larger by the factor `growth`."""
 
     @abstractmethod
     def _expect(self, model: Model, inliers: np.ndarray) -> "SampleExpectation": ...
@@ -79,6 +83,22 @@ class Subsample(Sample):
     def levelled(self) -> Self:
         """Without any constant that noise alone could not explain."""
         return self
+
+    @property
+    def pattern(self) -> np.ndarray:
+        """The fixed one that has been taken out of them."""
+        return np.zeros(self.block.values.shape[1:]) if self.base.background is None else self.base.background
+
+    @cached_property
+    def mean(self) -> Mean:
+        """The plain one, of the observations less their levels."""
+        block = self.block[some_or_all(~self.block.outlier)]
+        return Mean.of((levelled(block.values, block.weights) / self.base.unit).astype("f4"), block.weights)
+
+    @property
+    def is_evident(self) -> bool:
+        """Whether the plain mean is most of each observation. A smooth noise would predict that as well."""
+        return bool(self.mean.excess > len(self) * np.sum(self.mean.std**2))
 
     @property
     def start_law(self) -> Law:
@@ -105,10 +125,18 @@ class Subsample(Sample):
     def rooted(self, counts: Counts) -> Self:
         return replace(self, base=replace(self.base, counts=counts))
 
+    def lessened(self, pattern: np.ndarray) -> Self:
+        """With this fixed pattern taken out in place of their own."""
+        block = lessened(self.block, (pattern - self.pattern) * self.base.unit)
+        return replace(
+            self, block=block, base=replace(self.base, background=pattern if pattern.any() else None)
+        )
+
     def expect(self, model: Model, before: Expectation | None = None) -> "SampleExpectation":
         """Only the observations count that were inliers `before`."""
         inliers = cast(SampleExpectation, before).inliers if before else ~self.block.outlier
-        return self._expect(replace(model, counts=self.base.counts, fence=np.inf), inliers)
+        model = replace(model, counts=self.base.counts, background=self.base.background, fence=np.inf)
+        return self._expect(model, inliers)
 
     def step(self, path: Sequence[Expectation]) -> Model:
         return maximise(path[-1], self.given, Step(SAFE))
@@ -139,6 +167,7 @@ class Subsample(Sample):
             alone = self.levelled.noise_log_likelihood(replace(self.levelled.noise_alone, floor=floor))
             return float(np.sum((mine.by_row - alone)[mine.inliers])), error
         theirs = self._under(other, floor)
+        error += mine.grid_difference(theirs)
         capped = [each.by_row + np.maximum(each.deviance - each.fence, 0) / 2 for each in (mine, theirs)]
         return float(np.sum((capped[0] - capped[1])[mine.inliers | theirs.inliers])), error
 
@@ -150,7 +179,7 @@ class Subsample(Sample):
         model, own = found.model.with_floor(floor), found.shapes[0].grid.model.noise
         if np.isclose(model.noise.whitened_variance(), own.whitened_variance(), rtol=1e-4):
             return cast(SampleExpectation, found)
-        return self.expect(model, found)
+        return cast(SampleExpectation, found).sample.expect(model, found)
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,6 +194,23 @@ class SampleExpectation(PassExpectation):
     @abstractmethod
     def fitted_noise(self) -> Any:
         """The noise that explains what the shapes leave of the inliers."""
+
+    @cached_property
+    @abstractmethod
+    def leftovers(self) -> Leftovers:
+        """Of the inliers."""
+
+    @abstractmethod
+    def residual_spectra(self, variety: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The inliers' residual power; what the noise and this `variety` of the copies explain; and ω."""
+
+    def grid_difference(self, other: "SampleExpectation") -> float:
+        """A further error in the difference of their log likelihoods, where the grids blur the data."""
+        return 0.0
+
+    def doubts(self) -> Iterator[Diagnostic]:
+        """Those that only this kind of observation can raise."""
+        return iter(())
 
     @cached_property
     def refitted(self) -> Model:

@@ -3,15 +3,20 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 import scipy.fft
 
 from .....model.fitted import Component, Model
-from .....model.noise.precision import PatchPrecision, Precision
+from .....model.noise.poisson import rates
+from .....model.noise.precision import LinePrecision, PatchPrecision, Precision
+from .....model.noise.weighted import WeightedPrecision
 from ...grids import FINE, LineGrid, Resolution
+from ..bounds import bounded_shapes
 from ..passes import QuadratureGrid
 from ..sums import ShapeSums
+from .bank import binned
 
 _MAX_REACH = 320  # working points either side of a signal's centre; a pass costs the square
 _WORTHWHILE = 0.8  # a grid that would shrink less than to this share does not pay for the resampling
@@ -20,17 +25,25 @@ _ROOM = 1.15  # for a signal to grow into, in its band and in its reach
 
 @dataclass(frozen=True, eq=False)
 class Discretisation:
-    """The working grid to which so many `samples` of rows of these `lengths` are resampled."""
+    """The working grid to which so many `samples` of rows of these `lengths` are resampled.
+
+    If they have `weights`, those of a few rows stand for all.
+    """
 
     model: Model
     lengths: tuple[int, ...]
     samples: int
     resolution: Resolution = FINE
+    weights: np.ndarray | None = None
 
     @cached_property
     def points(self) -> int:
-        """The size of the working grid, which holds the band of the narrowest copies."""
+        """The size of the working grid, which holds the band of the narrowest copies.
+
+        Counts, and the points between gaps, are averaged over its cells, so those must be finer.
+        """
         full, omega = self.model.points, max(map(self._band, self.model.components))
+        omega *= 2 if self.model.photon else 1 if self.weights is None or self.weights.all() else 3
         points = scipy.fft.next_fast_len(math.ceil(omega / np.pi * full), real=True)
         return points if points < _WORTHWHILE * full else full
 
@@ -46,9 +59,13 @@ class Discretisation:
 
     @cached_property
     def shapes(self) -> list["RowGrid"]:
+        kind, typical = CountGrid if self.model.photon else RowGrid, None
+        if self.weights is not None:
+            longest = cast(LinePrecision, self.precisions[-1])
+            typical = WeightedPrecision(longest, binned(self.weights, self.points)[:, : longest.length])
         return [
-            RowGrid(self.model, each, self.resolution, self.spacing, self.precisions)
-            for each in self.model.components
+            kind(self.model, each, self.resolution, self.spacing, self.precisions, typical)
+            for each in bounded_shapes(self.model)
         ]
 
     def _band(self, component: Component) -> float:
@@ -62,11 +79,14 @@ class RowGrid(LineGrid, QuadratureGrid):
     """A shape's copies as patches of the working grid, which a row's ends may cut."""
 
     row_precisions: list[Precision]
+    weighted: WeightedPrecision | None = None
 
     @property
     def max_reach(self) -> float:
         low, high = np.searchsorted(np.cumsum(self.component.shifts), [0.03, 0.97])
-        return min(_ROOM * max(high, self.model.points - low) + 2, _MAX_REACH * self.spacing)
+        return min(
+            _ROOM * max(high, self.model.points - low) + 2, _MAX_REACH * self.spacing, self.model.reach
+        )
 
     @cached_property
     def width(self) -> int:
@@ -121,4 +141,40 @@ class RowGrid(LineGrid, QuadratureGrid):
     @cached_property
     def _metric(self) -> np.ndarray:
         """Q on a patch, averaged over the places and the lengths of rows."""
-        return np.mean([each.matrix(self.place_weights) for each in self.precisions], axis=0)
+        precisions = [self.weighted.on_patches(len(self.unstretched))] if self.weighted else self.precisions
+        return np.mean([each.matrix(self.place_weights) for each in precisions], axis=0)
+
+
+@dataclass(frozen=True, eq=False)
+class CountGrid(RowGrid):
+    """Poisson counts weigh a change of the rate by its inverse, which is Fisher's information."""
+
+    @cached_property
+    def energy(self) -> float:
+        """That of the rate's root, whose noise is even."""
+        level = self.model.noise.baseline
+        return float(
+            self._exposure
+            @ (2 * np.sqrt(rates(level, self.unstretched @ self.signal)) - 2 * np.sqrt(level)) ** 2
+        )
+
+    def whitened_length(self, copy: np.ndarray) -> float:
+        return math.sqrt(self._information(self.unstretched) @ copy**2)
+
+    def derivatives(self, sums: ShapeSums) -> tuple[np.ndarray, np.ndarray]:
+        return sums.aligned, self.hessian(np.maximum(sums.moments[1], 0) + 1e-9)
+
+    def hessian(self, squares: np.ndarray) -> np.ndarray:
+        pairs = zip(squares, self.warp.lift, strict=True)
+        return np.sum([square * (lift.T * self._information(lift) @ lift) for square, lift in pairs], axis=0)
+
+    def feasible(self, values: np.ndarray) -> np.ndarray:
+        return rates(self.model.noise.baseline, values) - self.model.noise.baseline
+
+    def _information(self, lift: np.ndarray) -> np.ndarray:
+        return self._exposure / rates(self.model.noise.baseline, lift @ self.signal)
+
+    @cached_property
+    def _exposure(self) -> np.ndarray:
+        """The counts that a rate of 1 would give at each point of a patch."""
+        return np.diag(self._metric) * self.model.noise.floored(np.zeros(1)) / self.model.photon

@@ -75,3 +75,11 @@ def _add_tile(flat: np.ndarray, begins: np.ndarray, weights: np.ndarray, i: int,
         d, e, f = d + splat(p3[at]) * v, e + splat(p4[at]) * v, f + splat(p5[at]) * v
     for row, total in enumerate((a, b, c, d, e, f)):
         store(out, row * count + i, load(out, row * count + i) + total)
+
+
+def filled(values: np.ndarray, multiple: int) -> np.ndarray:
+    """In float32, with zeros up to a whole `multiple` along the last axis."""
+    size = values.shape[-1]
+    whole = zeros(*values.shape[:-1], size + -size % multiple)
+    whole[..., :size] = values
+    return whole

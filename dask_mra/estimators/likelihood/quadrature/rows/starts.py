@@ -9,7 +9,9 @@ from .....model.fitted import Component
 from .....model.laws import Law
 from .....model.noise.line import LineNoise
 from .....model.noise.residuals import Residuals
+from .....model.noise.weighted import own_precision
 from .....model.significance import LEAST_COUNT
+from ..leftovers import levelled
 from ..subsample import SHRINKAGE
 
 _LONGEST = 384  # points of a start, in units of its bump's width if that is above 4
@@ -17,8 +19,8 @@ _LONGEST = 384  # points of a start, in units of its bump's width if that is abo
 
 def plain_average(rows: Residuals, law: Law) -> Iterator[Component]:
     """The mean row, if the pulses are aligned well enough to show in it."""
-    values = rows.values[:, : rows.lengths.min()]
-    mean, error = _mean_and_error(values, np.ones(len(values)))
+    every = slice(None), slice(rows.lengths.min())
+    mean, error = _mean_and_error(rows, every, np.ones(len(rows.values)))
     if mean.var() > SHRINKAGE * error.var():
         points, level = rows.values.shape[1], np.median(mean)
         centre = round(np.average(np.arange(len(mean)), weights=(mean - level) ** 2))
@@ -36,7 +38,9 @@ def peak_averages(
     Peaks are those of the matched filter for a bump, of the width that finds the heaviest tails.
     """
     points, length = rows.values.shape[1], int(rows.lengths.min())
-    weighted = noise.precision(points, 1.0, length).apply(np.ascontiguousarray(rest[:, :length]))
+    capped = None if rows.weights is None else rows.weights.clip(max=1)
+    precision = own_precision(noise.precision(points, 1.0, length), capped)
+    weighted = precision.apply(np.ascontiguousarray(rest[:, :length]))
     spectra, omega = np.fft.rfft(weighted, 2 * length), np.pi * np.arange(length + 1) / length
 
     def filtered(width: float, some: slice = slice(None)) -> np.ndarray:
@@ -55,7 +59,7 @@ def peak_averages(
         weights = (
             peaks[chosen] - np.median(peaks) + 0.5 * (np.median(peaks) - np.quantile(peaks, 0.1)) + 1e-30
         )
-        mean, error = _mean_and_error(rows.values[chosen[:, None], where], np.abs(weights))
+        mean, error = _mean_and_error(rows, (chosen[:, None], where), np.abs(weights))
         shifts = gaussian_filter1d(np.bincount(places[chosen], minlength=points) + 0.0, points / 32)
         shifts += 0.2 * shifts.mean()
         yield Component(_denoised(mean - np.median(mean), error), law, shifts / shifts.sum())
@@ -71,11 +75,17 @@ def _kurtosis(values: np.ndarray) -> float:
     return float(np.mean(squares**2) / (np.mean(squares) ** 2 + 1e-300))
 
 
-def _mean_and_error(values: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The weighted mean row, and a draw of its error."""
-    shares, signs = weights / weights.sum(dtype=float), np.random.default_rng(0).choice([-1, 1], len(values))
-    mean = shares @ values
-    return mean, signs * shares @ (values - mean)
+def _mean_and_error(rows: Residuals, index: tuple, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The weighted mean of the rows' points at an `index`, and a draw of its error.
+
+    Loud rows count for less. Quiet ones count for no more than others, since they may be dead.
+    """
+    values, shares = rows.values[index], weights[:, None]
+    if rows.weights is not None:
+        values, shares = levelled(rows.values, rows.weights)[index], shares * rows.weights[index].clip(max=1)
+    shares = shares / (shares.sum(axis=0, dtype=float) + 1e-30)
+    mean, signs = np.sum(shares * values, axis=0), np.random.default_rng(0).choice([-1, 1], len(values))
+    return mean, signs @ (shares * (values - mean))
 
 
 def _denoised(signal: np.ndarray, error: np.ndarray) -> np.ndarray:

@@ -1,17 +1,35 @@
 """The rows' posteriors to the sums that a step needs.
 
 `aligned` is Σ E h·patch on the lattice, and `exposure` is Σ E h² by window, place and copy. In the `score`,
-the copies' energy is averaged over the places.
+the copies' energy is averaged over the places. Rows that are matched one by one put their whole gradient in
+`aligned`.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from .....model.blocks import Block
+from .....model.blocks import BLOCK, Block
 from ..sums import PassSums, ShapeSums
 from . import kernel
-from .posterior import Posterior, ShapeCopies, ShapePosterior, TemplateBank
+from .bank import ShapeCopies, TemplateBank
+from .posterior import Posterior, Scanned, ShapePosterior
+from .uneven import UnevenPosterior, UnevenScan
+
+
+def posteriors(bank: TemplateBank, block: Block) -> Iterator[Posterior]:
+    """Those of the block's valid rows, a few of one length at a time."""
+    window_of = np.searchsorted([each.length for each in bank.windows], block.lengths, "right") - 1
+    for number, window in enumerate(bank.windows):
+        members = np.flatnonzero(window_of == number)
+        for first in range(0, len(members), BLOCK):
+            some = members[first : first + BLOCK]
+            rows = block if len(some) == len(block) else block[some]
+            scanned = (UnevenScan if bank.model.photon or rows.weighted.any() else Scanned)(
+                bank, window, rows
+            )
+            for part in scanned.parts(bank.batch):
+                yield Posterior(bank, number, some[part], scanned, part)
 
 
 def no_sums(bank: TemplateBank) -> PassSums:
@@ -32,7 +50,7 @@ def include(total: PassSums, bank: TemplateBank, found: Posterior, inlier: np.nd
 def expect(bank: TemplateBank, blocks: Iterable[Block]) -> PassSums:
     total = no_sums(bank)
     for block in blocks:
-        for found in bank.posteriors(block):
+        for found in posteriors(bank, block):
             include(total, bank, found, found.inlier)
     return total
 
@@ -48,13 +66,19 @@ def _include(
     (places, copies), offsets = templates.energy.shape, len(templates.warp.offsets)
     gains = np.where(share > 1e-12, share / found.total, 0)  # smaller ones would make denormals
     by_copy, exposure, mass = kernel.accumulate(found.moments, found.places, found.starts, gains, places)
-    total.exposure[window] += exposure[:, :copies]
     total.shift_mass += mass
     nodes = np.arange(by_copy.shape[2])[:, None] // offsets == np.arange(len(templates.scales))
     by_row = by_copy @ nodes.astype(np.float32)
     edges = np.append(found.starts[:-1:batch], found.starts[-1])
-    aligned = templates.warp.adjoint(found.patches.sums(found.moments[1], edges)[..., :copies].swapaxes(1, 2))
-    scores = aligned - np.add.reduceat(by_row[2], np.arange(0, len(share), batch)) @ templates.energy_gradient
+    if isinstance(found, UnevenPosterior):
+        aligned = scores = templates.warp.adjoint(found.gradient(gains, edges)[..., :copies].swapaxes(1, 2))
+    else:
+        patches = found.patches.sums(found.moments[1], edges)
+        aligned = templates.warp.adjoint(patches[..., :copies].swapaxes(1, 2))
+        scores = (
+            aligned - np.add.reduceat(by_row[2], np.arange(0, len(share), batch)) @ templates.energy_gradient
+        )
+        total.exposure[window] += exposure[:, :copies]
     total.aligned += aligned.sum(axis=0)
     total.score += scores.sum(axis=0)
     total.score_squares += scores.T @ scores

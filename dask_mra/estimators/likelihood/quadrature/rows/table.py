@@ -8,9 +8,10 @@ from .....model.blocks import Block
 from .....model.fitted import Model
 from ...grids import FINEST
 from ..aligner import Aligner
-from .discretisation import Discretisation
-from .posterior import Posterior, ShapeCopies, ShapePosterior, TemplateBank, resample
+from .bank import ShapeCopies, TemplateBank, resample
+from .posterior import Posterior, ShapePosterior
 from .sample import RowSample, rows_as_residuals
+from .statistics import posteriors
 from .templates import template_bank
 
 ROW = np.dtype(
@@ -36,9 +37,9 @@ class RowAligner(Aligner):
 
     @classmethod
     def of(cls, model: Model, sample: RowSample, frames: list[np.ndarray]) -> "RowAligner":
-        grids = Discretisation(model.with_floor(model.floor), sample.lengths, len(sample), FINEST)
-        aligner = cls(template_bank(grids), frames)
-        if grids.model.noise.whitened_variance(grids.spacing) > 0.99:
+        grids = sample.grids(len(sample), model.with_floor(model.floor), FINEST)
+        aligner = cls(template_bank(grids), frames, model=model)
+        if grids.model.noise.whitened_variance(grids.spacing) > 0.99 and not model.photon:
             return aligner
         return replace(aligner, typical=float(np.median(aligner.poses(sample.block)["residual"])) or 1.0)
 
@@ -46,7 +47,7 @@ class RowAligner(Aligner):
         """A `ROW` for each; shifts are in points."""
         return self._explain(block)[0]
 
-    def aligned(self, block: Block) -> np.ndarray:
+    def _undone(self, block: Block) -> np.ndarray:
         """Each row without its drift, at the positions of its shape's frame."""
         (table, pulses), model = self._explain(block), self.bank.model
         pulses, lengths = resample(pulses, model.points), [each.length for each in self.bank.windows]
@@ -57,11 +58,17 @@ class RowAligner(Aligner):
             model.points // 2 + shift + table["scale"][:, None] * np.array(self.frames)[table["component"]]
         )
         padding = (where > block.lengths[:, None] - 0.5) & (block.lengths[:, None] < model.points)
-        return np.where(padding | np.isnan(where), np.nan, model.group.interpolate(rows, where))
+        nearest = np.nan_to_num(np.rint(where)).clip(0, model.points - 1).astype(int)
+        missing = padding | np.isnan(where) | (np.take_along_axis(block.all_weights, nearest, axis=1) == 0)
+        return np.where(
+            missing,
+            np.nan,
+            model.group.interpolate(rows - model.noise.baseline * model.unit * bool(model.photon), where),
+        )
 
     def _explain(self, block: Block) -> tuple[np.ndarray, np.ndarray]:
         table, pulses = np.full(len(block), _INVALID), np.zeros((len(block), self.bank.points), np.float32)
-        for found in self.bank.posteriors(block):
+        for found in posteriors(self.bank, block):
             for k in np.unique(found.likeliest):
                 (rows, pulse), mine = self._likeliest(found, k), found.likeliest == k
                 table[found.members[mine]], pulses[found.members[mine]] = rows[mine], pulse[mine]
@@ -75,10 +82,10 @@ class RowAligner(Aligner):
         row = np.repeat(np.arange(len(holds)), np.diff(shape.starts))
         patch = np.lexsort((-weights.max(axis=1), row))[shape.starts[:-1]]
         place, copy = shape.places[patch], weights[patch].argmax(axis=1)
-        correlation, energy = shape.correlation[patch, copy], np.maximum(templates.energy[place, copy], 1e-9)
+        correlation, energy = shape.correlation[patch, copy], np.maximum(shape.energy_of(patch, copy), 1e-9)
         table, height = np.zeros(len(holds), ROW), correlation / energy
-        table["residual"] = np.maximum(found.squares - holds * correlation * height, 0)
-        table["residual"] /= window.precision.length * self.typical
+        explained = correlation * height + 2 * shape.offset(patch, copy)
+        table["residual"] = np.maximum(found.squares - holds * explained, 0) / (found.measured * self.typical)
         table["shift"], table["scale"] = self._pose(
             shape, templates, window.precision.places, row, patch, copy
         )
@@ -120,6 +127,6 @@ def _posterior_height(shape: ShapePosterior, templates: ShapeCopies) -> np.ndarr
     count, starts = len(templates.scales) * len(templates.warp.offsets), shape.starts[:-1]
     correlation, energy = (
         np.add.reduceat(np.einsum("ij,ij->i", shape.moments[0][:, :count], each[:, :count]), starts)
-        for each in (shape.correlation, templates.energy[shape.places])
+        for each in (shape.correlation, shape.energy)
     )
     return correlation / np.maximum(energy, 1e-9)

@@ -5,12 +5,13 @@ import math
 import numpy as np
 
 from .....model.heights import height_normals, log_ratio_terms
-from .....sums.lanes import LANES, zeros
+from .....sums.lanes import LANES
 from ...grids import ROUGH
 from ..passes import Pass
 from ..sums import batch_size
+from .bank import EXCLUDED, PosePrior, ShapeCopies, TemplateBank, Window
 from .discretisation import Discretisation, RowGrid
-from .posterior import ShapeCopies, TemplateBank, Window
+from .patches import filled
 from .scan import GROUP, IMPOSSIBLE, TILE
 from .statistics import expect
 
@@ -29,7 +30,7 @@ def template_bank(grids: Discretisation) -> TemplateBank:
     templates = [_templates(shape) for shape in grids.shapes]
     variance = grids.model.noise.whitened_variance(grids.spacing)
     windows = tuple(
-        Window(length, precision, variance * precision.length, each)
+        Window(length, precision, variance, each)
         for length, precision, each in zip(
             grids.lengths, grids.precisions, zip(*templates, strict=True), strict=True
         )
@@ -48,17 +49,19 @@ def _templates(grid: RowGrid) -> list[ShapeCopies]:
     coarse = grid.warp_for(_BLUNT, coarse_scales)(grid.signal)
     coarse = np.array([_without_tails(copy, 0.1 / (grid.energy + 1)) for copy in coarse])
     grouped = np.minimum(np.arange(len(coarse) + -len(coarse) % GROUP), len(coarse) - 1)  # repeats the last
+    fine, rough = _log_chances(grid.nodes[1], len(copies)), _log_chances(coarse_weights, len(coarse))
     return [
         ShapeCopies(
-            _filled(copies.T, LANES),
+            filled(copies.T, LANES),
             (energy := precision.energy(copies)).astype(np.float32),
-            _filled_terms(_terms(energy, places, grid.nodes[1], height_normals(spread)), LANES),
+            _filled_terms(_terms(energy, places[:, None] + fine, height_normals(spread)), LANES),
             coarse[grouped].astype(np.float32),
-            _coarse_terms(precision.energy(coarse), places, coarse_weights, spread, grouped),
+            _coarse_terms(precision.energy(coarse), places[:, None] + rough, spread, grouped),
             _MARGIN + _COARSE_LOSS * coarseness**2,
             grid.nodes[0],
             grid.warp,
             grid.energy_gradient,
+            PosePrior(places.astype(np.float32), fine.astype(np.float32), rough.astype(np.float32), spread),
         )
         for precision, places in zip(grid.precisions, _place_priors(grid), strict=True)
     ]
@@ -71,39 +74,33 @@ def _without_tails(copy: np.ndarray, tail: float) -> np.ndarray:
 
 
 def _place_priors(grid: RowGrid) -> list[np.ndarray]:
-    """For each length, the chance of this shape at each place within it. Beyond, it would pass for none."""
-    weights = grid.place_weights
-    inside = (weights * (np.arange(len(weights)) < each.length) for each in grid.row_precisions)
-    return [grid.component.proportion * each / each.sum() for each in inside]
+    """For each length, the log chance of this shape at each place in it. Beyond, it would pass for none."""
+    weights, priors = grid.place_weights, []
+    for precision in grid.row_precisions:
+        inside = weights * (np.arange(len(weights)) < precision.length)
+        chances = grid.component.proportion * inside / inside.sum()
+        priors.append(np.where(chances > 0, np.log(chances + 1e-300), EXCLUDED))
+    return priors
 
 
-def _terms(energy: np.ndarray, places: np.ndarray, node_weights: np.ndarray, normals: tuple) -> np.ndarray:
+def _log_chances(node_weights: np.ndarray, copies: int) -> np.ndarray:
+    offsets = copies // len(node_weights)
+    return np.log(np.maximum(np.repeat(node_weights / offsets, offsets), 1e-20))
+
+
+def _terms(energy: np.ndarray, prior: np.ndarray, normals: tuple) -> np.ndarray:
     """[normal, 3, place, copy]: the log of prior times likelihood ratio, as a quadratic."""
-    offsets = energy.shape[1] // len(node_weights)
-    prior = np.log(np.maximum(np.outer(places, np.repeat(node_weights / offsets, offsets)), 1e-20))
     terms = np.array([log_ratio_terms(energy, *each) for each in zip(*normals[1:], strict=True)])
     terms[:, 0] += prior + np.log(normals[0])[:, None, None]
     return terms
 
 
-def _coarse_terms(
-    energy: np.ndarray, places: np.ndarray, weights: np.ndarray, spread: float, order: np.ndarray
-) -> np.ndarray:
+def _coarse_terms(energy: np.ndarray, prior: np.ndarray, spread: float, order: np.ndarray) -> np.ndarray:
     """[copy, 3, place], for heights of one normal."""
-    return _filled_terms(
-        _terms(energy, places, weights, ([1], [1], [spread**2]))[0].transpose(2, 0, 1)[order], TILE
-    )
-
-
-def _filled(values: np.ndarray, multiple: int) -> np.ndarray:
-    """In float32, with zeros up to a whole `multiple` along the last axis."""
-    size = values.shape[-1]
-    filled = zeros(*values.shape[:-1], size + -size % multiple)
-    filled[..., :size] = values
-    return filled
+    return _filled_terms(_terms(energy, prior, ([1], [1], [spread**2]))[0].transpose(2, 0, 1)[order], TILE)
 
 
 def _filled_terms(terms: np.ndarray, multiple: int) -> np.ndarray:
-    filled = _filled(terms, multiple)
-    filled[:, 0, ..., terms.shape[-1] :] = IMPOSSIBLE
-    return filled
+    whole = filled(terms, multiple)
+    whole[:, 0, ..., terms.shape[-1] :] = IMPOSSIBLE
+    return whole
