@@ -25,6 +25,7 @@ from .solver import MomentFit, best
 from .starts import placed
 from .uncertainty import GOOD_MISFIT, error_of, misfit_of
 
+_EXACT = 1e-3  # of the moments; of very many rows, the grids' own error below that is significant
 _log = logging.getLogger(__name__)
 
 
@@ -84,7 +85,8 @@ class PatternSearch:
 
     def _calls_for_pattern(self, fit: MomentFit) -> bool:
         """Whether the mean spoils this fit, significantly and by enough to matter."""
-        if not gain_of(fit, self.without).significant:
+        target, gain = self._with_mean.target, gain_of(fit, self.without)
+        if not gain.significant or gain.total < _EXACT**2 * np.sum(target.standardised(target.values) ** 2):
             return False
         start = _as_seen_by(self._with_mean.target, fit.model)
         held = best(self.without, *(self.search.solve(each) for each in (start, start.negated())))
