@@ -1,12 +1,15 @@
-"""Redraw the figures of docs/, most of them from the sweep of paper.toml, and print the table of paper.md.
+"""Redraw the figures of docs/ from a sweep, and print its table for paper.md.
 
 dask-mra sweep workflows/paper.toml --out runs/paper
 python workflows/figures.py runs/paper
+
+far.toml gives the README's picture and table, and paper-narrow.toml only a table.
 """
 
 import argparse
 import io
 import itertools
+import json
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -16,6 +19,7 @@ from PIL import Image
 
 import dask_mra as mra
 from dask_mra.images.figures.pictures import draw_tiles, greys
+from dask_mra.model.laws import PAPER_ETA
 
 SIGNALS = ["f1", "f2", "f3", "f4"]
 SAMPLES = 2**20
@@ -49,12 +53,12 @@ QUANTITIES = {
 
 
 def hero(errors: xr.Dataset) -> Figure:
-    figure = Figure(figsize=(10, 3.3), layout="constrained")
-    left, right = figure.subplots(1, 2)
-    mra.plot.observations(mra.Simulation("f2", sigma=HARD["sigma"]), ax=left)
-    mra.plot.recoveries(errors.sel(HARD | {"signal": "f2", "method": "fit"}), ax=right)
-    left.set(title="Noisy copies, each shifted and stretched at random", xlim=(-7, 7))
-    right.set_title("The signal recovered from a million of them")
+    figure = Figure(figsize=(10, 3.8), layout="constrained")
+    left, right = figure.subplots(1, 2, width_ratios=(2, 3))
+    mra.plot.observations(mra.Simulation("f1", sigma=errors["sigma"].item(), eta=0.2), ax=left)
+    mra.plot.errors(errors.sel(signal="f1").drop_vars("known_alignment_bound"), ax=right)
+    left.set(title="Each row holds f1, shifted and stretched", xlim=(-7, 7))
+    right.set_title("The error of f1 from M such rows")
     return figure
 
 
@@ -92,7 +96,6 @@ def images() -> Figure:
 
 
 def figures(errors: xr.Dataset) -> Iterator[tuple[str, Figure]]:
-    yield "hero", hero(errors)
     yield "observations", corruption()
     yield "images", images()
     compared = errors.sel({"method": ["fit", "aps", "aps-no-unbias"]})
@@ -107,13 +110,25 @@ def figures(errors: xr.Dataset) -> Iterator[tuple[str, Figure]]:
     yield "bispectra", mra.plot.bispectra(mra.recover(sums, "aps"))
 
 
+def far_figures(errors: xr.Dataset) -> Iterator[tuple[str, Figure]]:
+    yield "hero", hero(errors)
+    yield "far", mra.plot.errors(errors)
+
+
+def far_table(errors: xr.Dataset) -> Iterator[str]:
+    last = errors.isel(samples=-1).squeeze()
+    rows = {f"`{name}`": last["signal_error"].sel(estimator=name) for name in last["estimator"].values}
+    for name, values in (rows | {"The Cramér–Rao bound": last["cramer_rao_bound"]}).items():
+        yield f"| {name} | {' | '.join(f'{each:.2g}' for each in values.median('repeat').values)} |"
+
+
 def save_small(figure: Figure, path: Path) -> None:
     picture = io.BytesIO()
     figure.savefig(picture, format="png")
     Image.open(picture).convert("RGB").quantize(PALETTE, Image.Quantize.MAXCOVERAGE).save(path, optimize=True)
 
 
-def table(errors: xr.Dataset) -> Iterator[str]:
+def table(errors: xr.Dataset, published: bool) -> Iterator[str]:
     """Markdown, with the paper's figure before ours in each cell. Errors are medians at the largest M."""
     yield f"| Paper / **ours** | Method | σ | Parameters | {' | '.join(SIGNALS)} |"
     yield "|---" * (4 + len(SIGNALS)) + "|"
@@ -124,7 +139,7 @@ def table(errors: xr.Dataset) -> Iterator[str]:
         )
         digits = "#.2g" if name == "signal_error" else "z.2f"
         cells = [
-            ("" if paper is None else f"{paper:.2f} / ") + f"**{value:{digits}}**"
+            ("" if paper is None or not published else f"{paper:.2f} / ") + f"**{value:{digits}}**"
             for paper, value in zip(theirs, ours.values, strict=True)
         ]
         numbers = " | ".join(cells).replace("-", "−")
@@ -138,11 +153,15 @@ def main() -> None:
     args = parser.parse_args()
     try:
         errors = xr.open_zarr(args.sweep / "sweep.zarr").load()
-        rows = list(table(errors))
+        is_far, narrow = (
+            "asymptotic" in errors,
+            json.loads(errors.attrs["settings"])["eta"] < PAPER_ETA - 1e-9,
+        )
+        rows = list(far_table(errors) if is_far else table(errors, published=not narrow))
     except (FileNotFoundError, KeyError):
-        parser.error(f"{args.sweep} does not hold the whole paper sweep; run workflows/paper.toml into it")
+        parser.error(f"{args.sweep} holds no whole sweep of paper.toml, paper-narrow.toml or far.toml")
     args.out.mkdir(parents=True, exist_ok=True)
-    for name, figure in figures(errors):
+    for name, figure in far_figures(errors) if is_far else [] if narrow else figures(errors):
         save_small(figure, args.out / f"{name}.png")
     print("\n".join(rows))
 
