@@ -2,14 +2,19 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test pins notebooks docs lint benchmark
+.PHONY: demo test slow pins notebooks docs lint benchmark
 
 demo: $(VENV)/.base
 	$(BIN)/dask-mra simulate --out runs/demo
 
 # Dozens of subprocesses share the bytecode, and idle BLAS threads sleep at once instead of taking a core.
+PYTEST := PYTHONDONTWRITEBYTECODE= OPENBLAS_THREAD_TIMEOUT=4 $(BIN)/pytest -q -n 2
+
 test: $(VENV)/.dev
-	PYTHONDONTWRITEBYTECODE= OPENBLAS_THREAD_TIMEOUT=4 $(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder
+	$(PYTEST) --dist loadfile --no-loadscope-reorder
+
+slow: $(VENV)/.dev
+	$(PYTEST) -m slow
 
 pins: $(VENV)/.dev
 	RENEW_PINS=1 $(BIN)/pytest -q tests/project/test_pins.py

@@ -113,6 +113,7 @@ def test_a_last_row_from_before_an_extension_does_not_pass_for_whole(small, stor
     assert mra.total(mra.accumulate(small(300), store)).observations == 300
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::dask_mra.ResultWarning")
 @pytest.mark.parametrize("extending", [False, True])
 def test_the_disk_may_fill_at_any_write(small, tmp_path, monkeypatch, extending):

@@ -158,6 +158,7 @@ def test_shapes_are_separated(mixed, shapes):
     assert np.mean(mra.align(source, result).component.values == second) > 0.99
 
 
+@pytest.mark.slow
 def test_a_second_shape_is_suggested_and_a_third_not_invented(mixed):
     with pytest.warns(mra.ResultWarning, match="shapes="):
         commonest = recover(mixed[1])[1]
@@ -175,6 +176,7 @@ def test_cyclic_vectors_are_separated():
     np.testing.assert_allclose(result.proportion, [2 / 3, 1 / 3], atol=0.02)
 
 
+@pytest.mark.slow
 def test_of_many_rows_the_likelihood_takes_some_and_the_better_stage_is_kept(monkeypatch):
     source = mra.Simulation("twin", 2**16, sigma=0.3, points=64, spacing=1 / 8, eta=0.1)
     monkeypatch.setattr("dask_mra.recovery.passes.AFFORDABLE_VALUES", 64 * 2**15)

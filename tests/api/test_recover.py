@@ -184,6 +184,7 @@ def test_pure_noise_is_called_noise(method, count):
     assert "no signal" in doubts_of(sums, method=method)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("told", "better"),
     [({"eta": 0.1}, "uniform"), ({"eta": 0}, "uniform"), ({"law": "lognormal"}, "learned")],
@@ -195,6 +196,7 @@ def test_a_wrong_eta_or_law_is_called_wrong(told, better):
     assert said[1] == better and float(said[2]) == pytest.approx(0.289, abs=0.005)
 
 
+@pytest.mark.slow
 def test_mixed_shapes_are_called_mixed():
     rows = np.vstack([simulation("twin", 2**12).rows(), -simulation("twin", 2**11, eta=0.1).rows() * 0.9])
     rows[::3] += simulation("f2", len(rows[::3]), sigma=0).rows()

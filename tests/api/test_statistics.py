@@ -208,6 +208,7 @@ def test_an_estimator_gets_its_statistics_and_claims_nothing_unmeasured():
         mra.recover(mra.accumulate(source(), statistics=[]), "fit")
 
 
+@pytest.mark.slow
 def test_a_sweep_sums_each_statistic_once_and_an_edited_one_again(tmp_path):
     log, config = tmp_path / "log", GRID | {"signals": ["twin"], "sigma": [0.5], "samples": [1000, 3000]}
     methods = [mra.Estimator(root, name, statistics=[counting(log)]) for name in "ab"]

@@ -83,6 +83,7 @@ def test_noise_records_set_the_noise_level(cli):
     assert found["noise_std"] == pytest.approx(0.05, rel=0.03)
 
 
+@pytest.mark.slow
 def test_sums_are_recovered_again_and_combined(cli):
     cli(f"{SIMULATE} --out one")
     cli(f"{SIMULATE} --out two --seed 1")
@@ -168,6 +169,7 @@ def test_status_follows_a_store_through_its_states(cli, tmp_path):
     assert scalars(cli("status run --check --json"))["state"] == "complete"
 
 
+@pytest.mark.slow
 def test_sweep_prints_the_median_errors(cli, tmp_path):
     config = (
         'signals = ["twin"]\nsigma = [0.1]\nsamples = [256, 512]\nmethods = ["aps", "fm"]\npoints = 128\n'

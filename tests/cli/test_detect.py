@@ -39,6 +39,7 @@ def test_detect_lists_the_events_of_a_table_and_resumes(cli, tmp_path, snapshot)
     assert "different run" in cli("detect trace.csv --pulse-length 40ms --out run").err
 
 
+@pytest.mark.slow
 def test_a_learned_pulse_is_used_on_another_file(cli, tmp_path):
     rng = np.random.default_rng(0)
     for name, gain in {"first": 1, "second": 500}.items():

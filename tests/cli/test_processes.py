@@ -29,6 +29,7 @@ def test_help_imports_nothing_heavy(arguments):
     assert not imported & {"dask", "distributed", "numba", "numpy", "xarray"}
 
 
+@pytest.mark.slow
 def test_a_run_on_one_worker_prints_only_its_own_lines(tmp_path):
     with ExitStack() as held:
         with suppress(OSError):  # the dashboard's usual port is taken, by us if by no one else
@@ -45,6 +46,7 @@ def test_a_run_on_one_worker_prints_only_its_own_lines(tmp_path):
     xr.testing.assert_identical(mra.total(tmp_path / "sums.zarr"), mra.total(mra.accumulate(source)))
 
 
+@pytest.mark.slow
 def test_a_scheduler_with_tls_is_joined_and_left_running(tmp_path, small, start_cluster):
     pytest.importorskip("cryptography")
     from distributed import Security
@@ -66,6 +68,7 @@ def test_a_scheduler_with_tls_is_joined_and_left_running(tmp_path, small, start_
         assert cluster.scheduler.n_tasks > 0 and len(cluster.scheduler.workers) == 1
 
 
+@pytest.mark.slow
 def test_a_scheduler_that_is_not_there_is_bad_input(tmp_path, small):
     mra.accumulate(small(), tmp_path / "sums.zarr")
     with socket.socket() as closed:

@@ -120,6 +120,7 @@ def test_a_cluster_gives_the_same_object_and_poses(client):
     xr.testing.assert_allclose(poses.compute(scheduler=client), poses.compute())
 
 
+@pytest.mark.slow
 def test_a_symmetry_is_assumed_only_where_it_is_given_and_a_wrong_one_is_warned_of():
     images = mra.SimulatedImages("clover", 128, points=24, rotations=True, noise_std=0.3, eta=0.1).rows()
     with pytest.warns(mra.ResultWarning, match="uncertain"):  # its error is a tenth
@@ -141,6 +142,7 @@ def test_a_symmetry_changes_no_sum(store, snapshot):
     assert snapshot(store / "bispectrum_sum") == before and '"symmetry": 3' in sums.attrs["settings"]
 
 
+@pytest.mark.slow
 def test_the_fit_learns_a_law_with_two_humps():
     rng = np.random.default_rng(0)
     scales = rng.choice([0.8, 1.2], 4096) + rng.normal(0, 0.03, 4096)

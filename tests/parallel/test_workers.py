@@ -19,6 +19,7 @@ from dask_mra.parallel.mapreduce import MapReduce
 from dask_mra.store import files
 
 
+@pytest.mark.slow
 def test_workers_may_join_and_leave(small, store, start_cluster, tmp_path):
     with start_cluster(0) as cluster, Client(cluster, set_as_default=False) as client:
         threading.Timer(0.2, cluster.scale, [1]).start()

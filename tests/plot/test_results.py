@@ -118,6 +118,7 @@ def test_wrong_arguments_are_explained(source, fit):
             call()
 
 
+@pytest.mark.slow
 def test_a_figure_shows_in_a_notebook_without_pyplot_or_changed_settings():
     code = (
         "import sys, matplotlib, dask_mra as mra\n"

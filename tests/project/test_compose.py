@@ -73,6 +73,7 @@ def healthy(service, folder, *more):
             os.killpg(process.pid, signal.SIGKILL)
 
 
+@pytest.mark.slow
 def test_the_scheduler_and_a_worker_give_the_totals_of_threads(services, small, store, tmp_path):
     with ExitStack() as running:
         for name in ("scheduler", "worker"):

@@ -44,6 +44,7 @@ def lend_kernels(site):
                 shutil.copy(compiled, copy.parent / "__pycache__")
 
 
+@pytest.mark.slow
 def test_from_a_wheel(tmp_path):
     run(*PIP, "wheel", *OFFLINE, "--wheel-dir", tmp_path, ROOT)
     command = installed(next(tmp_path.glob("*.whl")), tmp_path)

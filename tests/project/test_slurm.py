@@ -56,6 +56,7 @@ def slurm(tmp_path, monkeypatch):
             os.killpg(int(job), signal.SIGKILL)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::dask_mra.ResultWarning")
 def test_the_recipe_outlives_its_first_jobs(slurm, tmp_path):
     page = (Path(__file__).parents[2] / "docs" / "cluster.md").read_text()

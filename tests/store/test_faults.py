@@ -19,6 +19,7 @@ CASES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "subject"), [*CASES, ("kill driver", "images")])
 def test_a_run_or_its_rerun_ends_with_identical_totals(kind, subject):
     passed, line = faults.attempt(faults.CASES.index((kind, subject)))

@@ -37,6 +37,7 @@ def s3(client):
     server.stop()
 
 
+@pytest.mark.slow
 def test_a_store_on_s3_is_made_extended_and_repaired(small, s3, client):
     url, expected = "s3://runs/a/sums.zarr", mra.accumulate(small(450), chunk_size=100)
     mra.accumulate(small(250), url, chunk_size=100, client=client)

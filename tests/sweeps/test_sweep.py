@@ -293,6 +293,7 @@ def test_the_classic_problem_is_swept_at_a_url(no_figures, tmp_path):
     assert xr.open_zarr(f"{out}/sweep.zarr")["signal_error"].values.item() == pytest.approx(alone)
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_errors(finished, tmp_path, client):
     config, _, errors = finished
     part = {"methods": ["aps"], "parameters": ["oracle"]}
@@ -317,6 +318,7 @@ def test_the_likelihood_is_that_of_recover_and_the_bound_stands_apart(tiny, tmp_
     )
 
 
+@pytest.mark.slow
 def test_a_mixture_is_scored_by_its_worst_shape_beside_a_single_signal(tmp_path):
     grid = {"points": 128, "spacing": 0.125, "eta": 0.1}
     lists = {

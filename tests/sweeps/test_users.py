@@ -80,6 +80,7 @@ def test_a_killed_sweep_resumes_to_the_same_numbers(files, tmp_path, monkeypatch
     xr.testing.assert_identical(resumed.drop_vars("seconds"), whole.drop_vars("seconds"))
 
 
+@pytest.mark.slow
 def test_an_edit_reaches_workers_that_cannot_import_it(files, tmp_path, client):
     config, calls, helper = files
     first = mra.sweep(config, tmp_path / "out", client=client)

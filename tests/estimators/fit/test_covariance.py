@@ -66,11 +66,13 @@ def test_coloured_noise_alone_is_no_signal():
         recovered(source(2**15, 1, height=0, colour=0.7 ** np.arange(64)))
 
 
+@pytest.mark.slow
 def test_smooth_noise_that_leaks_into_every_moment_is_allowed_for():
     found = recovered(source(2**17, 1, colour=np.exp(-(np.arange(64) ** 2) / 8) + 1e-4 * (X == -32)))
     assert found.signal_error < 0.06
 
 
+@pytest.mark.slow
 def test_a_fixed_pattern_is_told_from_the_pulse():
     found = recovered(source(2**16, 1, pattern=PATTERN))
     assert found.signal_error < 0.08

@@ -13,6 +13,7 @@ def mixed(copies, rng):
     return rows + 0.4 * rng.standard_normal(rows.shape)
 
 
+@pytest.mark.slow
 def test_the_number_of_shapes_and_their_proportions_are_found(mixed, fit, truth):
     common, rare = fit(mixed, shapes="auto")
     assert relative_error(common.signal, truth("biphasic")) < 0.05
@@ -21,6 +22,7 @@ def test_the_number_of_shapes_and_their_proportions_are_found(mixed, fit, truth)
     assert not common.diagnostics
 
 
+@pytest.mark.slow
 def test_without_shapes_the_commonest_comes_with_a_warning(mixed, fit, truth):
     (found,) = fit(mixed)
     assert relative_error(found.signal, truth("biphasic")) < 0.05
