@@ -164,3 +164,16 @@ def test_no_warning_advises_what_was_given(rng):
     assert diagnostic_attrs(doubts)["warnings"].count("--shapes auto") == 2
     text = diagnostic_attrs(doubts, result)["warnings"]
     assert "--shapes" not in text and "--envelope" in text and "[" not in text
+
+
+def test_a_row_of_one_point_does_no_harm(rng):
+    values = rows(rng, count=60)
+    values[5, 1:] = np.nan
+    assert error(recovered(values)[1]) < 0.1
+
+
+@pytest.mark.slow
+def test_several_shapes_may_share_a_pattern(rng):
+    values = np.vstack([rows(rng), rows(rng, shape=lambda x: np.exp(-(x**2) / 30) * np.sin(x))])
+    result = mra.recover(mra.Observations(values + 3 * np.exp(-((X + 22) ** 2) / 3)), shapes=2)
+    assert result.background.max() == pytest.approx(3, rel=0.05) and result.signal.max() < 1.1

@@ -244,3 +244,9 @@ def test_a_stored_result_reads_back_whole(tmp_path):
     result = mra.recover(sums_of("chirp", eta=0.12), "fm")
     mra.save(result, tmp_path / "result.zarr")
     xr.testing.assert_equal(xr.open_zarr(tmp_path / "result.zarr").compute(), result)
+
+
+@pytest.mark.slow
+def test_another_law_is_no_reason_to_widen_the_window():
+    source = mra.Simulation("twin", 2**18, sigma=0.5, eta=0.25, law="lognormal")
+    assert mra.recover(mra.accumulate(source)).signal_error < 0.008

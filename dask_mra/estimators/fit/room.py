@@ -5,6 +5,7 @@ spectrum look like lines. They are put right first, or a richer model would be k
 """
 
 import logging
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -54,16 +55,20 @@ def _gain_by_adding(fit: MomentFit, entries: np.ndarray) -> Gain:
 
 
 def _widened(search: Search) -> Prepared | None:
-    """Heights that vary unforeseen give a first fit false tails, so it is asked again with those."""
+    """Varying heights or another law give a first fit false tails, so it is asked again with each."""
     if not _is_cramped(fit := search.first):
         return None
-    if Term.HEIGHTS in search.terms and Term.HEIGHTS not in fit.model.loose:
-        richer = search.solve(fit.model.with_terms(*fit.model.loose, Term.HEIGHTS), open_steps=2)
-        if gain_of(richer, fit).significant and not _is_cramped(richer):
-            return None
+    if any(gain_of(each, fit).significant and not _is_cramped(each) for each in _richer(search, fit)):
+        return None
     if wider := search.prepared.wider:
         _log.info("the pulse reaches the ends of its window, which grows to %d points", wider.extent.points)
     return wider
+
+
+def _richer(search: Search, fit: MomentFit) -> Iterator[MomentFit]:
+    if Term.HEIGHTS in search.terms and Term.HEIGHTS not in fit.model.loose:
+        yield search.solve(fit.model.with_terms(*fit.model.loose, Term.HEIGHTS), open_steps=2)
+    yield search.solve(search.with_free_laws(fit.model), open_steps=2)
 
 
 def _is_cramped(fit: MomentFit) -> bool:

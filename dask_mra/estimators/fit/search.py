@@ -161,14 +161,16 @@ class Search:
             return [*terms, Term.HEIGHTS, Term.EMPTY_ROWS]
         return terms if self.target.noise.free or self.target.continuous else [*terms, Term.HEIGHTS]
 
-    def _with_free_law(self, fit: MomentFit) -> MomentFit:
-        """The fit under a free law if that is asked for or clearly better, and else the fit itself."""
-        model = fit.model
+    def with_free_laws(self, model: MomentModel) -> MomentModel:
         shapes = []
         for shape in model.shapes:
             stretch = Free(max(shape.law.eta, LEAST_FREE_SPREAD), 3 * self.target.node_count // 2)
             shapes.append(Shape(_at_mean_scale(shape, self.target), stretch, stretch.start, shape.shifts))
-        free = self.solve(replace(model, shapes=tuple(shapes)))
+        return replace(model, shapes=tuple(shapes))
+
+    def _with_free_law(self, fit: MomentFit) -> MomentFit:
+        """The fit under a free law if that is asked for or clearly better, and else the fit itself."""
+        free = self.solve(self.with_free_laws(fit.model))
         if self.law == "learn":
             loose = [term for term in (Term.HEIGHTS, Term.EXPONENT) if term in self.terms]
             return self.solve(free.model.with_terms(*free.model.loose, *loose))

@@ -13,12 +13,11 @@ from ....model.significance import LARGE_ERROR, LARGE_VARIETY, NEGLIGIBLE_ERROR,
 from ..comparison import SCOUTING_STEPS, STEPS, adapted, common_floor
 from ..em import Fit, fit_em
 from ..search import best_start
+from ..shapes import with_shapes
 from .bounds import with_wider_shifts
 from .subsample import SampleExpectation, Subsample
 
-_STILL = (
-    0.75  # of the copies' energy in their plain mean; beyond, a pattern could stand for most of the shape
-)
+_STILL = 0.75  # of the copies' energy in their plain mean; beyond, a pattern could stand for the shape
 _ALIKE = 0.5**0.5  # the correlation at which two things have half of their energy in common
 _MOMENTUM = 0.5  # a blurred shape and the pattern can stand for each other, so plain turns creep
 _log = logging.getLogger(__name__)
@@ -26,26 +25,31 @@ _log = logging.getLogger(__name__)
 
 def with_pattern(sample: Subsample, fit: Fit | None) -> tuple[Subsample, Fit] | None:
     """The sample less a pattern, and the fit to that; or None unless it calls for one beyond its own."""
-    if sample.base.photon or not sample.base.group.localised or (fit and not _is_suspect(fit)):
+    possible = sample.base.group.localised and not sample.base.photon
+    if not possible or (fit and not _is_suspect(fit)) or not sample.mean.excess:
         return None
-    if not sample.mean.excess:
+    if (best := _scouted(sample, fit)) is None or not _moves(best):
         return None
-    rungs = sample.lessened(sample.pattern + sample.mean.denoised).rungs()
-    number, centred = best_start(rungs, None)
-    plain = rungs[number].lessened(sample.pattern)
-    starts = [(rungs[number], centred.model)] if centred else []
-    starts += [(plain, fit.model)] if fit and _found(fit).leftovers.mean_residual.excess else []
-    if not (scouts := [each for start in starts if (each := settled(*start, SCOUTING_STEPS))]):
-        return None
-    best = max(scouts, key=lambda each: _gain(each, scouts[0]).total)
-    without = fit and _rival(plain, fit.model)
-    if not _moves(best) or (without and not _is_called_for(best, without)):
+    if fit and not _is_called_for(best, _rival(_found(best).sample, sample.pattern, fit.model)):
         return None
     found = settled(sample.lessened(_found(best).sample.pattern), best.model, STEPS)
     if not (found and _moves(found) and _matters(found, sample.pattern)):
         return None
     _log.info("the model keeps a fixed pattern")
     return sample.lessened(_found(found).sample.pattern), found
+
+
+def _scouted(sample: Subsample, fit: Fit | None) -> Fit | None:
+    """The best first turns: from the observations less their mean, or from the fit without a pattern."""
+    rungs = sample.lessened(sample.pattern + sample.mean.denoised).rungs()
+    number, centred = best_start(rungs, None)
+    if centred and fit and len(fit.model.components) > 1:
+        centred = with_shapes(rungs[number], centred, len(fit.model.components))
+    starts = [(rungs[number], centred.model)] if centred else []
+    if fit and _found(fit).leftovers.mean_residual.excess:
+        starts.append((rungs[number].lessened(sample.pattern), fit.model))
+    scouts = [each for start in starts if (each := settled(*start, SCOUTING_STEPS))]
+    return max(scouts, key=lambda each: _gain(each, scouts[0]).total, default=None)
 
 
 def settled(sample: Subsample, model: Model, steps: int) -> Fit | None:
@@ -77,11 +81,12 @@ def _found(fit: Fit) -> SampleExpectation:
     return cast(SampleExpectation, fit.found)
 
 
-def _rival(sample: Subsample, model: Model) -> Fit:
-    """The model without a pattern. One could stand in for the shifts beyond too narrow a bound."""
+def _rival(sample: Subsample, pattern: np.ndarray, model: Model) -> Fit:
+    """The model with only the pattern that it had. A further one could stand in for too narrow a bound."""
+    whole = sample.lessened(pattern)
     if np.isinf(model.max_shift):
-        return fit_em(sample, model, 1)
-    return fit_em(sample, with_wider_shifts(model), STEPS // 2)
+        return fit_em(whole, model, 1)
+    return fit_em(whole, with_wider_shifts(model), STEPS // 2)
 
 
 def _is_suspect(fit: Fit) -> bool:

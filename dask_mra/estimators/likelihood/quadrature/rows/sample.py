@@ -35,7 +35,7 @@ from .statistics import include, no_sums, posteriors
 from .templates import planned_pass, template_bank
 
 _RUNGS, _LEAST_RUNG = (2**17, 2**18), 128  # values and rows of the smaller subsamples
-_LENGTHS = 6  # to which rows of unequal length are cut
+_LENGTHS, _SHORTEST = 6, 8  # to which rows of unequal length are cut; and the points that show any drift
 _TYPICAL = 256  # rows whose weights stand for those of all
 
 
@@ -48,7 +48,7 @@ class RowSample(Subsample):
     @classmethod
     def of(cls, block: Block, base: Model, given: Given) -> Self:
         block = as_modelled(block, base)
-        block = block[block.lengths > 0]
+        block = block[block.lengths >= min(_SHORTEST, block.lengths.max())]
         lengths = np.quantile(block.lengths, np.linspace(0, 1, _LENGTHS), method="lower")
         return cls(block, base, given=given, lengths=tuple(np.unique(lengths).tolist()))
 
