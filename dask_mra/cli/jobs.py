@@ -34,6 +34,8 @@ Finished = tuple[xr.Dataset, list[str]]  # the result, and the files written
 
 LONGEST_TABLE = 2**20 - 1  # rows that a spreadsheet holds below its headings
 
+_QUIET = 2**28  # values that a step towards a target sums without showing progress: a few seconds
+
 
 @dataclass(frozen=True)
 class Job:
@@ -71,13 +73,16 @@ class Job:
         stages = stages_of(source, sums) if self.target_error else [source]
         self.folder.check_free_for([planned := plan_store(stages[0], sums, options)])
         options = kind_of(source).settled(source, options, planned.grid)
+        if self.target_error:
+            goal = f"until the estimated error is {self.target_error:g}"
+            description = f"Doubling the observations {goal}, to {source.samples:,} at most"
         say(description, bool(description))
         if options.chunk_size is not None:
             say(f"Chunks of {options.chunk_size:,} observations")
         with self.where.client(self._cost(source)) as client:
 
             def recover(stage: Source, progress: bool) -> xr.Dataset:
-                summed(stage, sums, options, client, True)
+                summed(stage, sums, options, client, progress or stage.samples * stage.grid.points > _QUIET)
                 request = replace(self.request, source=_as_summed(stage, sums), client=client)
                 return self._recovered([sums], request, progress)
 

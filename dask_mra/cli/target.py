@@ -63,6 +63,7 @@ def until_precise(
         found = f"estimated error {error:.3g}" if error < math.inf else "no signal yet"
         say(f"{stage.samples:,} observations: {found}")
         if error <= target:
+            say("That meets the target")
             return stage, result
         errors[stage.samples] = error
     return stage, warned(result, Doubt.TARGET_MISSED(target=target, needed=_needed(errors, target)))
