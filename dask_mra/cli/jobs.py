@@ -74,7 +74,7 @@ class Job:
         self.folder.check_free_for([planned := plan_store(stages[0], sums, options)])
         options = kind_of(source).settled(source, options, planned.grid)
         if self.target_error:
-            goal = f"until the estimated error is {self.target_error:g}"
+            goal = f"until their error is down to {self.target_error:g}"
             description = f"Doubling the observations {goal}, to {source.samples:,} at most"
         say(description, bool(description))
         if options.chunk_size is not None:
