@@ -10,6 +10,7 @@ from typing import Self, cast
 import numpy as np
 
 from ...estimators.likelihood.comparison import Sample
+from ...estimators.likelihood.em import Fit
 from ...estimators.likelihood.expectation import Expectation
 from ...estimators.likelihood.grids import FINE, ROUGH
 from ...estimators.likelihood.maximisation import Given, loosened
@@ -132,6 +133,17 @@ class TraceSample(StochasticSteps, Sample):
             ]
             for name, peaks in distinct(found):
                 yield name, self.model_at(peaks)
+
+    def contenders(self, scouts: dict[str, Fit]) -> dict[str, Fit]:
+        """A loud stretch is an artefact, and no bout, if the rest holds more clear events than it does.
+
+        The likelihood cannot tell: a shape gains more on a tall artefact than on any number of low events.
+        """
+        draws = {name: cast(SampleDraws, fit.found) for name, fit in scouts.items() if not fit.found.faded}
+        bouts = {name: each.events for name, each in draws.items() if each.residuals.in_bouts}
+        clear = [each for name, each in draws.items() if name not in bouts and each.is_clear]
+        at_rest = max((each.agreement * each.events for each in clear), default=0.0)
+        return {name: fit for name, fit in scouts.items() if bouts.get(name, np.inf) >= at_rest}
 
     def oscillation(self) -> Model | None:
         """The start whose events are the cycles of an oscillation, if the sample is one."""
