@@ -64,10 +64,6 @@ class Sample(Data):
         """Each start after so many steps of EM."""
         return {name: fit_em(self, start, steps) for name, start in starts.items()}
 
-    def contenders(self, scouts: dict[str, Fit]) -> dict[str, Fit]:
-        """The scouted starts among which the likelihood may choose."""
-        return scouts
-
     def fine(self) -> Self:
         return replace(self, resolution=FINE)
 

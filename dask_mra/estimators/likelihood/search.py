@@ -56,7 +56,7 @@ def best_start(
         starts = {"the moments": sample.loosened(moments)} if moments else {}
         starts |= {"the best so far": best.model} if best else {}
         starts |= dict(sample.starts()) if not (best and (moments or beaten or not number)) else {}
-        scouts = sample.contenders(sample.scouted(starts, SCOUTING_STEPS))
+        scouts = sample.scouted(starts, SCOUTING_STEPS)
         best, incumbent = None, "the moments" if significant or sample is not samples[-1] else ""
         while not best and (name := likeliest(sample, scouts, incumbent)):
             _log.info("on sample %d, the best of %d starts is %s", number, len(scouts), name)

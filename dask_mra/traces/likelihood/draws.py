@@ -51,4 +51,4 @@ class SampleDraws(TraceExpectation):
         """About the log likelihood."""
         intervals, rate = self.refitted.intervals, max(self.events, 1) / float(self.sums.points)
         timing = intervals.gain(self.sums.intervals, rate) if intervals else 0.0
-        return self.residuals.log_likelihood(floor) + self.occam + timing
+        return self.residuals.log_likelihood(floor, self.sample.alone) + self.occam + timing

@@ -20,7 +20,7 @@ from ...model.fitted import Component
 from ...model.laws import Law
 from ...model.noise.hum import Lines
 from ...model.scores import middle_window
-from ...model.significance import LEAST_COUNT, NOTABLE_SHARE, NOTABLE_VARIETY
+from ...model.significance import NOTABLE_SHARE, NOTABLE_VARIETY
 from ..checks import (
     check_events,
     check_plain_mean,
@@ -33,6 +33,7 @@ from ..checks import (
 )
 from ..spans import Spans
 from .background import without_background
+from .bouts import at_rest_or_in_bouts
 from .draws import SampleDraws
 from .example import shape_at, with_example
 from .hum import is_tone, with_hum
@@ -45,7 +46,6 @@ from .templates import Templates
 
 AFFORDABLE = 2**22  # points
 _PASSES, _BUDGET = (6, 30), 2**24  # passes, within so many points
-_VISIBLE = 0.75  # an agreement from which the events themselves are a better start than the moments
 _log = logging.getLogger(__name__)
 
 
@@ -56,6 +56,7 @@ class TraceLikelihood:
     A `law` of the scale that is given is held. `example` is the sweep and the point of an event whose
     shape is wanted. `place` says in the user's units where a share of the trace ends. The spans are
     without the `hum`. If they hold no pulse then it was no hum, and they are tried `as_recorded`.
+    With `bouts`, the events may lie in stretches that are far noisier than the rest.
     """
 
     spans: Spans
@@ -66,6 +67,7 @@ class TraceLikelihood:
     example: tuple[int, int] | None = None
     hum: Lines = ()
     as_recorded: "TraceLikelihood | None" = None
+    bouts: bool = False
 
     @cached_property
     def samples(self) -> list[TraceSample]:
@@ -74,13 +76,13 @@ class TraceLikelihood:
             self.law is not None,
             several=bool(self.shapes or self.example),
         )
-        return TraceSample.rungs(self.spans, given, self.law)
+        return TraceSample.rungs(self.spans, given, self.law, self.bouts)
 
     @property
     def needs_moments(self) -> bool:
         """They are a start where the first subsample shows no events, or only doubtful ones."""
         found = cast(TraceExpectation | None, self._scouted and self._scouted.found)
-        return not (found and found.agreement > _VISIBLE and found.events >= 2 * LEAST_COUNT)
+        return not (found and found.is_visible)
 
     @cached_property
     def _scouted(self) -> Fit | None:
@@ -92,17 +94,24 @@ class TraceLikelihood:
         return self.as_recorded.outcome(moments) if found is None and self.as_recorded else found
 
     def _learned(self, moments: Sequence[Component]) -> Outcome | None:
+        ways = {False: self, True: replace(self, bouts=True)}
+        fit = at_rest_or_in_bouts(self.samples[0], lambda bouts: ways[bouts]._searched(moments))
+        firsts = [each.samples[0] for each in ways.values()][: 1 + self.samples[0].has_loud_stretches]
+        if self.example:
+            fit = with_example(fit, firsts[-1], *self.example)
+        found = self._completed(fit, _check_tone(fit)) if fit else None
+        for first in firsts:
+            found = found or self._completed(*last_resort(first, lambda: self.has_bursts))
+        return found
+
+    def _searched(self, moments: Sequence[Component]) -> Fit | None:
         first, longer = self.samples[0], sum(self.spans.lengths) > 2 * self.samples[-1].points
         start = [replace(each, signal=each.signal / first.unit) for each in moments]
         base = first.loosened(first.model_of(start)) if start else None
         significant = longer and bool(start) and not any(is_one_point(each.signal) for each in start)
-        fit = search(
+        return search(
             self.samples, base, self.shapes or ("auto" if self.example else 1), significant, self._scouted
         )
-        if self.example:
-            fit = with_example(fit, first, *self.example)
-        found = self._completed(fit, _check_tone(fit)) if fit else None
-        return found or self._completed(*last_resort(first, lambda: self.has_bursts))
 
     def _completed(self, fit: Fit | None, doubts: list[Diagnostic]) -> Outcome | None:
         if fit is None or fit.found.faded:

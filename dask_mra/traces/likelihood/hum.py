@@ -10,6 +10,7 @@ from dataclasses import replace
 from typing import cast
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from ...estimators.likelihood.comparison import holds_signal
 from ...estimators.likelihood.maximisation import Given
@@ -17,6 +18,7 @@ from ...estimators.likelihood.search import best_start
 from ...model.fitted import Model
 from ...model.noise.hum import Lines, hum_lines, unlocked
 from ...model.significance import LEAST_COUNT, NEGLIGIBLE_ERROR, NOTABLE_SHARE
+from ..drift import DRIFT_REACH
 from ..spans import STEADY, Spans
 from .draws import SampleDraws
 from .levels import LOUD
@@ -79,7 +81,11 @@ def _steady_tones(spans: Spans) -> Lines:
     rows = rows / unit
     levels = rows.var(axis=1)
     rows = rows[levels <= LOUD * np.median(levels)]  # an artefact's swings are no steady tones
-    lines = tuple(each for each in hum_lines(rows) if each[1] > NEGLIGIBLE_ERROR * rows.var())
+    # Hum goes on at rest too, unlike the rhythm within bouts.
+    at_rest = np.quantile(uniform_filter1d(rows**2, DRIFT_REACH * spans.pulse, axis=1), 0.25)
+    lines = tuple(
+        each for each in hum_lines(rows) if NEGLIGIBLE_ERROR * rows.var() < each[1] < LOUD * at_rest
+    )
     variances = [variance for _, variance in lines]
     if not lines or variances[0] < sum(variances[1:]):
         return ()

@@ -19,13 +19,14 @@ from ...model.fitted import Component, Model
 from ...model.intervals import Intervals, without_stacks
 from ...model.laws import MAX_ETA, START_LAW, family_law
 from ...model.scores import middle_window
-from ...model.significance import Z_BOUND, Z_SINGLE
+from ...model.significance import LEAST_COUNT, Z_BOUND, Z_SINGLE
 from .statistics import CERTAIN, SpanSums
 from .templates import Templates, TraceGrid
 
 _MOMENTUM = 0.85  # where the draws share nothing; EM's steps shrink with what they share
 _LEAP = 0.3  # a relative change of a signal that is no step along a path, and gets no momentum
 _ENOUGH_EVENTS = 50  # certain ones, from which a subsample shows a shape
+_VISIBLE = 0.75  # an agreement from which single events show
 _LEAST_STRUCTURE = 0.5  # of random times' power; the scales blur the gaps between a rhythm's harmonics
 _MOST_GAIN_SHARE = 0.95
 
@@ -58,6 +59,11 @@ class TraceExpectation(Expectation):
     @property
     def is_clear(self) -> bool:
         return self.agreement * self.events >= _ENOUGH_EVENTS
+
+    @property
+    def is_visible(self) -> bool:
+        """Whether the events show one by one, and are enough to learn a shape from."""
+        return self.agreement > _VISIBLE and self.events >= 2 * LEAST_COUNT
 
     @cached_property
     def refitted(self) -> Model:

@@ -10,7 +10,6 @@ from typing import Self, cast
 import numpy as np
 
 from ...estimators.likelihood.comparison import Sample
-from ...estimators.likelihood.em import Fit
 from ...estimators.likelihood.expectation import Expectation
 from ...estimators.likelihood.grids import FINE, ROUGH
 from ...estimators.likelihood.maximisation import Given, loosened
@@ -38,18 +37,20 @@ _DRAW_ERROR = 2.0  # of the log likelihood, for each certain event; a doubtful o
 class TraceSample(StochasticSteps, Sample):
     """Those of some `spans` that are `numbered`. They are read when they are first needed.
 
-    Values are in `unit`. `law` is that of the scale, if the user has given it.
+    Values are in `unit`. `law` is that of the scale, if the user has given it. With `bouts`, the noise
+    among the events may be far louder than that of the rest.
     """
 
     spans: Spans
     numbers: np.ndarray
     unit: float
     law: Law | None = None
+    bouts: bool = False
     shuffled: bool = False
     seeds: Iterator[int] = field(default_factory=itertools.count)
 
     @classmethod
-    def rungs(cls, spans: Spans, given: Given, law: Law | None) -> list[Self]:
+    def rungs(cls, spans: Spans, given: Given, law: Law | None, bouts: bool = False) -> list[Self]:
         """Subsamples of rising size. One that would hold half of the trace holds all."""
         total = sum(spans.lengths)
         sizes = [max(each, each // _RUNGS[0] * _LEAST_PULSES * spans.pulse) for each in _RUNGS]
@@ -63,7 +64,7 @@ class TraceSample(StochasticSteps, Sample):
             for size in sizes
         ]
         samples = [
-            cls(cut, cut.spread(size), 1.0, law, given=given, resolution=_SEARCH)
+            cls(cut, cut.spread(size), 1.0, law, bouts, given=given, resolution=_SEARCH)
             for cut, size in zip(cuts, sizes, strict=True)
         ]
         unit = next(
@@ -82,6 +83,10 @@ class TraceSample(StochasticSteps, Sample):
     @property
     def least_variance(self) -> float:
         return self.spans.least_variance / self.unit**2
+
+    @property
+    def has_loud_stretches(self) -> bool:
+        return self.alone.has_loud_stretches
 
     @property
     def is_largest(self) -> bool:
@@ -119,7 +124,7 @@ class TraceSample(StochasticSteps, Sample):
             parts.append((draw.sums, draw.chain.occam(span.core), draw.residual, draw.pulses, draw.usable))
             times.append(draw.times)
         sums, occam, values, pulses, usable = zip(*parts, strict=True)
-        residuals = self._residuals(values, pulses, self._alone.recorded, usable)
+        residuals = self._residuals(values, pulses, self.alone.recorded, usable)
         return SampleDraws.of(templates, reduce(add, sums), self.given, self, residuals, sum(occam), times)
 
     def loosened(self, model: Model) -> Model:
@@ -133,17 +138,6 @@ class TraceSample(StochasticSteps, Sample):
             ]
             for name, peaks in distinct(found):
                 yield name, self.model_at(peaks)
-
-    def contenders(self, scouts: dict[str, Fit]) -> dict[str, Fit]:
-        """A loud stretch is an artefact, and no bout, if the rest holds more clear events than it does.
-
-        The likelihood cannot tell: a shape gains more on a tall artefact than on any number of low events.
-        """
-        draws = {name: cast(SampleDraws, fit.found) for name, fit in scouts.items() if not fit.found.faded}
-        bouts = {name: each.events for name, each in draws.items() if each.residuals.in_bouts}
-        clear = [each for name, each in draws.items() if name not in bouts and each.is_clear]
-        at_rest = max((each.agreement * each.events for each in clear), default=0.0)
-        return {name: fit for name, fit in scouts.items() if bouts.get(name, np.inf) >= at_rest}
 
     def oscillation(self) -> Model | None:
         """The start whose events are the cycles of an oscillation, if the sample is one."""
@@ -163,7 +157,7 @@ class TraceSample(StochasticSteps, Sample):
 
     def model_of(self, components: Sequence[Component]) -> Model:
         """These shapes, in the noise that the sample would be without them."""
-        return Model(Affine(), self.unit, 2 * self.pulse, tuple(components), self._alone.noise)
+        return Model(Affine(), self.unit, 2 * self.pulse, tuple(components), self.alone.noise)
 
     def further_shapes(self, found: Expectation) -> Iterator[Component]:
         residuals = cast(SampleDraws, found).residuals
@@ -183,7 +177,7 @@ class TraceSample(StochasticSteps, Sample):
         Against a model without one, it may therefore count by what it gains in white noise, beyond chance.
         """
         mine, theirs = cast(SampleDraws, one), cast(SampleDraws | None, other)
-        alone = self._alone.log_likelihood(floor)
+        alone = self.alone.log_likelihood(floor)
         gains = [each.score(floor) - alone if each else 0.0 for each in (mine, theirs)]
         if mine.is_rhythm != bool(theirs and theirs.is_rhythm) and np.isfinite(floor) and not self.shuffled:
             k, rhythm = (0, mine) if mine.is_rhythm else (1, cast(SampleDraws, theirs))
@@ -191,13 +185,13 @@ class TraceSample(StochasticSteps, Sample):
         return gains[0] - gains[1], _DRAW_ERROR * mine.agreement * np.sqrt(mine.events)
 
     @cached_property
-    def _alone(self) -> TraceResiduals:
+    def alone(self) -> TraceResiduals:
         recorded = [np.isfinite(each) for each in self._cores]
         values = [np.nan_to_num(each) for each in self._cores]
         return self._residuals(values, [0 * each for each in values], recorded, recorded)
 
     def _residuals(self, *by_span: Sequence[np.ndarray]) -> TraceResiduals:
-        return TraceResiduals(self.pulse, self.least_variance, *by_span)
+        return TraceResiduals(self.pulse, self.least_variance, self.bouts, *by_span)
 
     def _component(self, peaks: Peaks) -> Component:
         return self._loosened(
