@@ -10,6 +10,7 @@ import numpy as np
 
 from ..base.errors import InputError, check_count, check_size
 from .blocks import BLOCK
+from .noise.level import noise_per_point
 
 MIN_POINTS = 8
 LEAST_BAND = MIN_POINTS // 2
@@ -266,18 +267,3 @@ def band_within(band_limit: float, step: float) -> int:
         least = 1.005 * LEAST_BAND * step  # so that its three digits are never rounded below the limit
         raise InputError(f"band_limit {band_limit:g} leaves too few frequencies; give {least:.3g} or more")
     return band
-
-
-def noise_per_point(sigma: float | None, noise_std: float | None, gain: float) -> float | None:
-    check_noise_level(sigma, noise_std)
-    if sigma is not None:
-        return float(sigma) / gain
-    return None if noise_std is None else float(noise_std)
-
-
-def check_noise_level(sigma: float | None, noise_std: float | None) -> None:
-    if sigma is not None and noise_std is not None:
-        raise InputError("sigma and noise_std say the same thing; give only one of them")
-    for name, level in (("sigma", sigma), ("noise_std", noise_std)):
-        if level is not None:
-            check_size(name, level, zero=True)

@@ -32,16 +32,18 @@ def track(
     *,
     done: int = 0,
     compiles: bool = False,
+    even: bool = True,
 ) -> Iterator[Callable[..., None]]:
     """Yield `advance(n=1)`, which moves a bar on from `done`, with the rate and the time left.
 
-    With `compiles`, a wait for the first step is put down to numba.
+    With `compiles`, a wait for the first step is put down to numba. Unless the steps are `even`, the time
+    taken is shown in place of the time left.
     """
     if not enabled:
         yield lambda count=1: None
         return
     console, pace = Console(stderr=True), _Pace(unit, done, compiles)
-    clock = _TimeLeft(compact=True)
+    clock = _TimeLeft(even)
     columns = ("{task.description}", BarColumn(bar_width=_BAR_WIDTH), pace, clock)
     bar = Progress(*columns, console=console, redirect_stdout=False, speed_estimate_period=_RATE_WINDOW)
     task_id, logged = bar.add_task(description, total=total, completed=done), time.monotonic()
@@ -95,10 +97,14 @@ def _singular(plural: str) -> str:
 
 
 class _TimeLeft(TimeRemainingColumn):
+    def __init__(self, even: bool) -> None:
+        super().__init__(compact=True)
+        self.even = even
+
     def render(self, task: Task) -> Text:
         if task.finished:
             return Text(f"{task.finished_time:.1f} s")
-        if task.time_remaining is None:
+        if task.time_remaining is None or not self.even:
             return Text(f"{task.elapsed or 0:.0f} s")
         return super().render(task) + " left"
 

@@ -24,7 +24,7 @@ from .legends import (
     slope_text,
 )
 from .scales import draw_reference, mark_x, mark_y
-from .style import BAND_OPACITY, TRUTH, checked, finish, mark_drawn, method_looks, plain, position_dims
+from .style import BAND_OPACITY, DATA, TRUTH, checked, finish, mark_drawn, method_looks, plain, position_dims
 
 _LABELS = {
     "signal_error": "relative error of the signal",
@@ -40,7 +40,7 @@ _X_LABELS = {
 }
 _BOUNDS: dict[str, tuple[str, dict[str, Any]]] = {
     "cramer_rao_bound": ("bound: Cramér–Rao", {"color": TRUTH, "marker": "", "ls": "-", "lw": 1}),
-    "known_alignment_bound": ("bound: alignment known", {"color": TRUTH, "marker": "_", "ls": ":"}),
+    "known_alignment_bound": ("bound: alignment known", {"color": DATA, "marker": "_", "ls": ":"}),
 }
 
 

@@ -8,8 +8,8 @@ from numbers import Integral
 from typing import Any
 
 from ..base.errors import InputError, check_choice
-from ..model.grid import check_noise_level
 from ..model.laws import MAX_ETA, Law, check_eta, make_law
+from ..model.noise.level import check_noise_level
 
 LAWS = ("auto", "learn", *MAX_ETA)
 

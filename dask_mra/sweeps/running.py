@@ -3,7 +3,6 @@
 import operator
 import os
 import warnings
-from collections.abc import Callable
 from typing import Any
 
 import xarray as xr
@@ -53,12 +52,8 @@ def run_sweep(
         say("Going on from what is stored. " * (resumed and bool(jobs)) + _describe(jobs), progress)
         if progress and any(job.spans for job in jobs):
             say(str(cost_of(cells, location, timed=True)))
-        shown = progress and bool(jobs)
-        with (
-            track("Sweeping", len(jobs), shown, unit="tasks") as advance,
-            naming_the_slowest(attempts, shown),
-        ):
-            _run_jobs(jobs, client, advance)
+        with naming_the_slowest(attempts, progress and bool(jobs)):
+            _run_jobs(jobs, client, progress)
         attempts.clear()
         errors = collect(config, cells, lease)
         write_outputs(errors, location, client)
@@ -66,18 +61,20 @@ def run_sweep(
     return errors
 
 
-def _run_jobs(jobs: list[SweepTask], client: Any, advance: Callable[[], None]) -> None:
+def _run_jobs(jobs: list[SweepTask], client: Any, progress: bool) -> None:
     """The sums go first. Their tasks are short and alike, so little time is lost waiting for the last."""
-    for name, stage in (
-        ("sum", [job for job in jobs if job.spans]),
-        ("score", [job for job in jobs if not job.spans]),
-    ):
-        if stage:
-            deaths = MOST_DEATHS * sum(job.recoveries for job in stage)
-            running: MapReduce = MapReduce(
-                operator.call, operator.attrgetter("work"), name, client, deaths=deaths
-            )
-            running.each(stage, lambda job, nothing: advance())
+    if sums := [job for job in jobs if job.spans]:
+        with track("Summing", sum(job.observations for job in sums), progress) as advance:
+            _stage("sum", sums, client).each(sums, lambda job, _: advance(job.observations))
+    if scores := [job for job in jobs if not job.spans]:
+        # One recovery may take a hundred times as long as another, so their count foretells no time.
+        with track("Recovering", len(scores), progress, unit="tasks", even=False) as advance:
+            _stage("score", scores, client).each(scores, lambda job, _: advance())
+
+
+def _stage(name: str, jobs: list[SweepTask], client: Any) -> MapReduce:
+    deaths = MOST_DEATHS * sum(job.recoveries for job in jobs)
+    return MapReduce(operator.call, operator.attrgetter("work"), name, client, deaths=deaths)
 
 
 def _describe(jobs: list[SweepTask]) -> str:

@@ -29,3 +29,10 @@ def test_one_of_a_unit_is_singular(capsys):
         with progress.track("Learning", None, True, unit) as advance:
             advance()
     assert re.findall(r"Learning: 1 (\w+)", capsys.readouterr().err) == ["pass", "step"]
+
+
+def test_uneven_steps_show_the_time_taken_and_none_left(capsys, monkeypatch):
+    monkeypatch.setattr(progress, "_LOG_EVERY", -1)
+    with progress.track("Recovering", 4, True, "tasks", even=False) as advance:
+        advance()
+    assert re.fullmatch(r"Recovering: 25% of 4 tasks, .*, \d+ s", capsys.readouterr().err.splitlines()[0])

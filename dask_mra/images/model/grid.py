@@ -11,7 +11,8 @@ import numpy as np
 from ...base.errors import InputError, check_count
 from ...base.sampling import check_spacing
 from ...model.blocks import BLOCK
-from ...model.grid import MAX_SIDE, MIN_POINTS, band_within, noise_per_point
+from ...model.grid import MAX_SIDE, MIN_POINTS, band_within
+from ...model.noise.level import noise_per_point
 from .triangles import Triangles
 
 MAX_BAND = 32  # about 500,000 triangles and 8 MB a row; both grow with the band's fourth power
