@@ -112,6 +112,7 @@ CASES = [
              labels="beats", pulse_length=216, tolerance=54),
     Labelled("mitdb208", "ECG with ectopic beats", "MIT-BIH 208, likewise", "counts",
              labels="beats", pulse_length=216, tolerance=54, shapes="auto"),
+    # example_data.mat, the second recording
     Labelled("heart_sounds", "Heart sounds", "davidspringer/Springer-Segmentation-Code, with its R peaks",
              pulse_length=700, tolerance=100),
     Labelled("gait_gyro", "Strides", "mad-lab-fau/gaitmap, labelled by its authors",
@@ -122,40 +123,57 @@ CASES = [
              pulse_length=500, tolerance=60, merged=50),
     Labelled("abp", "Arterial pressure", "PhysioNet 03700181; model-labelled",
              pulse_length=100, tolerance=10),
+    # ecg.dat, the third column
     Labelled("ecg_hum", "ECG under mains hum", "MustafaBiyikli/FIR-Filter; model-labelled",
              pulse_length=600, tolerance=100),
+    # abdominal_ecg.csv, the first column
     Labelled("fetal_ecg", "Fetal ECG", "Giorgia01carboni/mother-fetal-ecg, with its beats",
              pulse_length=100, tolerance=25),
+    # 171116sh_0018.abf, with its sweeps joined
     Labelled("cell_spikes", "Action potentials", "swharden/pyABF; model-labelled",
              pulse_length=200, tolerance=50),
+    # BYB_Recording_2022-01-13_13.18.29.wav
     Labelled("insect_spikes", "Spikes among spiky hum", "BackyardBrains/SpikerTools, with its threshold",
              pulse_length=40, tolerance=10),
+    # Data_EGFPv EXP8
     Labelled("amperometry", "Amperometric spikes", "jpalma-espinosa/Amperometria-UV, with its peaks",
              pulse_length=250, tolerance=60),
+    # CAttached_jGCaMP8s_479119_2_mini.mat, the first recording; spikes within 0.5 s are one event
     Labelled("calcium_faint", "Calcium, GCaMP8s",
              "PTRRupprecht/Autocalibrated-spike-inference, with its recorded spikes",
              pulse_length=244, tolerance=60),
+    # m17-R-2018-12-12-090409.ppd, the first 600 s of analog 1
     Labelled("calcium_photometry", "Calcium, by fibre photometry",
              "ThomasAkam/photometry_preprocessing; model-labelled", pulse_length=780, tolerance=195),
+    # Tremor.mat
     Labelled("tremor_spikes", "Spikes on a background", "portfors-lab/VocalizationTracker, with its spikes",
              pulse_length=45, tolerance=12),
+    # 0149_2016-02-17-08-38-13_1.csv_test
     Labelled("ventilator_flow", "Ventilator flow", "hahnicity/ventMAP, with its breaths",
              pulse_length=200, tolerance=60),
+    # MusicDelta_80sRock_Drum.wav, a million points; onsets within 50 ms are one event
     Labelled("drums", "Drum hits", "CarlSouthall/MDBDrums, labelled by its authors",
              pulse_length=8000, tolerance=2500, envelope=True),
+    # R00108.dat
     Labelled("emg_eight_units", "Eight motor units", "smetanadvorak/EMGlab, labelled by its authors",
              pulse_length=100, tolerance=25),
+    # raw unseen biological data.csv
     Labelled("channel_closures", "An ion channel", "RichardBJ/Deep-Channel; model-labelled",
              pulse_length=350, tolerance=80),
+    # kplr009726699-2009350155506_llc.fits, SAP_FLUX without its NaNs
     Labelled("gj1243_flares", "Stellar flares", "jradavenport/appaloosa; model-labelled",
              pulse_length=8, tolerance=2),
+    # Brachyhypopomus-Fishfinder-Panama-RioCanita-2014-05-17-L19.wav, points 60,000 to 460,000
     Counted("electric_fish", "Electric fish", "bendalab/thunderfish", pulse_length=300),
+    # EPIC206154641.csv
     Counted("k2_transits", "Transits in a light curve", "NASA K2, through hippke/tls", pulse_length=20),
+    # InnerRaceFault_vload_1.mat
     Counted("bearing_impacts", "Bearing impacts", "mathworks/RollingElementBearingFaultDiagnosis-Data",
             pulse_length=400),
+    # Pixel_Jamie_Hard_InHand_2, the size of the acceleration
     Counted("phone_steps", "Steps, by a phone", "Oxford-step-counter/DataSet", pulse_length=300),
+    # HNL2010.asc
     Counted("tide", "Tides", "wesleybowman/UTide", pulse_length=16),
-    Counted("eog_blinks", "Blinks among eye movements", "neuropsychology/NeuroKit", pulse_length=100),
     Sized("craters", "Images: craters on Mars", "ieee8023/CraterDataset; catalogue of Bandeira and others",
           "images"),
 ]
