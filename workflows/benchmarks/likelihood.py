@@ -4,11 +4,11 @@ import tracemalloc
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 from threadpoolctl import threadpool_limits
 
 import dask_mra as mra
-from dask_mra.recovery.likelihood import refined
 from dask_mra.recovery.passes import Passes
 from dask_mra.sums.summer import sum_blocks
 
@@ -41,14 +41,10 @@ def run(scratch: Path, quick: bool) -> Iterator[Figure]:
 
 def passes_of(source: mra.Observations) -> list[Callable]:
     """The work of each pass that `refine` makes."""
-    passes = []
-
-    def reduce(work: Callable) -> object:
-        passes.append(work)
-        return work(source.blocks(0, source.samples))
-
-    refined(source, mra.recover(mra.accumulate(source)), reduce)
-    return passes
+    start = mra.recover(mra.accumulate(source))
+    with mock.patch.object(Passes, "total", autospec=True, side_effect=Passes.total) as total:
+        mra.refine(source, start)
+    return [work for (_, work), _ in total.call_args_list]
 
 
 def pass_megabytes(work: Callable, signal: str, samples: int) -> float:
