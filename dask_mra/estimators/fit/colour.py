@@ -49,7 +49,7 @@ def white_or_free(search: Search, most: int | None) -> ChosenFit:
 def _explained(search: Search, most: int | None) -> ChosenFit:
     if not search.prepared.occupied:
         return ChosenFit(search.prepared, search.first)
-    return with_shapes(with_room(search), most)
+    return with_shapes(with_room(search, most), most)
 
 
 def _without_power(search: Search, model: MomentModel) -> MomentFit:

@@ -21,19 +21,22 @@ _NEW_SHARE = 0.3  # of the rows, with which a further shape starts
 
 
 def with_shapes(search: Search, most: int | None) -> ChosenFit:
-    """With as many shapes, up to `most`, as are kept.
-
-    Unasked, a second one is tried only where one shape is rejected, and it must explain the rest.
-    """
+    """With as many shapes, up to `most`, as are kept."""
     plain = search.with_terms(search.first)
-    outcome = search.with_law(_grown(search, plain, most or 1, 1 if search.quick else _ROUNDS))
-    if most or search.quick or misfit_of(outcome.fit) < REJECTED_MISFIT:
-        return outcome
-    richer = _grown(search, plain, 2, rounds=1)
-    return search.with_law(richer) if richer is not plain and misfit_of(richer) < REJECTED_MISFIT else outcome
+    outcome = search.with_law(grown(search, plain, most or 1, 1 if search.quick else _ROUNDS))
+    richer = None if most or search.quick else with_second_shape(search, plain, outcome.fit)
+    return search.with_law(richer) if richer else outcome
 
 
-def _grown(search: Search, fit: MomentFit, most: int, rounds: int) -> MomentFit:
+def with_second_shape(search: Search, start: MomentFit, single: MomentFit) -> MomentFit | None:
+    """Unasked, one is tried only where the `single` shape is rejected, and it must explain the rest."""
+    if misfit_of(single) < REJECTED_MISFIT:
+        return None
+    richer = grown(search, start, 2, rounds=1)
+    return richer if richer is not start and misfit_of(richer) < REJECTED_MISFIT else None
+
+
+def grown(search: Search, fit: MomentFit, most: int, rounds: int) -> MomentFit:
     enlarged = partial(_enlarged, search, np.random.default_rng(0), rounds)
     return add_shapes(fit, most - len(fit.model.shapes), enlarged, gain_of, _spare)
 

@@ -1,6 +1,9 @@
+import warnings
+
 import numpy as np
 import pytest
 
+import dask_mra as mra
 from dask_mra.api.relative_error import relative_error
 from dask_mra.estimators.shared.diagnostics import Doubt
 
@@ -51,3 +54,12 @@ def test_cyclic_sums_that_differ_by_far_more_than_the_noise_are_not_taken_for_no
     rows = np.array([np.roll(vectors[int(i % 3 == 0)], rng.integers(16)) for i in range(4000)])
     found = fit(rows + 0.2 * rng.standard_normal(rows.shape), cyclic=True, shapes=2)
     assert all(relative_error(e.signal, v, cyclic=True) < 0.05 for e, v in zip(found, vectors, strict=True))
+
+
+@pytest.mark.parametrize("shapes", [2, None])
+def test_the_false_tails_of_one_shape_do_not_widen_the_window_of_a_mixture(shapes, caplog):
+    sums = mra.accumulate(mra.Simulation(["twin", "f1"], 2**16, sigma=0.5, eta=0.2))
+    with caplog.at_level("INFO", "dask_mra"), warnings.catch_warnings(action="ignore"):
+        result = mra.recover(sums, shapes=shapes)
+    assert "reaches the ends of its window" not in caplog.text
+    assert result.signal_error.max() < 0.025
