@@ -8,7 +8,7 @@ from ...model.fitted import Model
 from .comparison import SCOUTING_STEPS, STEPS, Sample, adapted, compare, continued, holds_signal, likeliest
 from .em import Fit, fit_em
 from .grids import FINE
-from .shapes import with_shapes
+from .shapes import with_shapes, without_hidden_parts
 
 _log = logging.getLogger(__name__)
 
@@ -32,7 +32,7 @@ def search(
             return None
         larger = whole
     if fit:
-        fit = with_shapes(larger, fit_em(larger, fit.model, STEPS // 2), shapes)
+        fit = with_shapes(larger, without_hidden_parts(larger, fit_em(larger, fit.model, STEPS // 2)), shapes)
     if significant and moments and not _are_outgrown(moments, whole, fit):
         fit, standing = _contest(whole, moments, fit, settled=larger is whole)
         if standing:

@@ -9,8 +9,9 @@ import numpy as np
 
 from ...model.fitted import Model
 from ..selection import LEAST_DISTANCE, MOST_SHAPES, add_shapes, is_one_point, spare_shape
-from .comparison import SCOUTING_STEPS, STEPS, Sample, compare, continued, likeliest
+from .comparison import SCOUTING_STEPS, STEPS, Sample, adapted, compare, continued, likeliest
 from .em import Fit, fit_em
+from .grids import ShapeGrid
 
 NEW_SHARE = 0.1  # of the pulses, with which a further shape starts
 _SPLIT = 0.3  # of a shape's norm, by which either half of it starts from it
@@ -41,6 +42,26 @@ def with_shapes(sample: Sample, fit: Fit, shapes: int | str | None, most: int = 
         return None if richer and shapes is None and _is_continuum(richer, fit) else richer
 
     return add_shapes(fit, most - len(fit.model.components), enlarged, partial(compare, sample), spare)
+
+
+def without_hidden_parts(sample: Sample, fit: Fit) -> Fit:
+    """One long shape can stand for two, if some rows show its one end and the others its other.
+
+    Where most of it lies beyond the usual row, the part within starts afresh.
+    """
+    if fit.found.faded or not any(map(_is_mostly_hidden, grids := [each.grid for each in fit.found.shapes])):
+        return fit
+    _log.info("most of a shape lies beyond the usual row, and is cut off")
+    start = replace(fit.model, components=tuple(each.visible for each in grids))
+    cut = adapted(sample, sample.loosened(fit_em(sample, start, 1).model))  # a free shape would grow back
+    return fit if cut.found.faded else cut
+
+
+def _is_mostly_hidden(grid: ShapeGrid) -> bool:
+    """A level that goes on beyond the row does not count."""
+    visible = grid.visible.signal
+    hidden = grid.component.signal[visible == 0]
+    return hidden.size > 0 and bool(np.sum((hidden - np.median(hidden)) ** 2) > np.sum(visible**2))
 
 
 def _is_continuum(richer: Fit, plainer: Fit) -> bool:
