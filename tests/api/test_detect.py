@@ -445,3 +445,10 @@ def test_events_in_noisy_bouts_on_a_quiet_rest_are_found():
     values = trace(times, 12_000, 0.002) + 0.3 * active * gaussian_filter1d(rng.standard_normal(12_000), 2)
     recording = mra.Recording(values, pulse_length=48)
     assert mra.detect(recording, mra.recover(recording)).time.values == pytest.approx(times, abs=3)
+
+
+def test_events_are_found_in_a_long_trace_that_is_nearly_all_gaps():
+    times, values = np.arange(100, 20_000, 311), np.full(1_500_000, np.nan)
+    values[700_000:720_000] = trace(times, 20_000, 0.1)
+    recording = mra.Recording(values, pulse_length=48)
+    assert mra.detect(recording, mra.recover(recording)).time.values == pytest.approx(700_000 + times, abs=2)

@@ -91,10 +91,9 @@ class TraceResiduals:
         """The low quartile of those levels: over the whole trace, and where the pulses lie."""
         levels, usable = self._levels
         levels, sizes = levels[usable][::16], np.abs(self._rows(self.pulses)[usable][::16])
-        quiet = float(np.quantile(levels, 0.25))
-        return quiet, float(
-            np.quantile(levels, 0.25, weights=sizes, method="inverted_cdf")
-        ) if sizes.any() else quiet
+        quiet = float(np.quantile(levels, 0.25)) if len(levels) else 0.0
+        beside = np.quantile(levels, 0.25, weights=sizes, method="inverted_cdf") if sizes.any() else quiet
+        return quiet, float(beside)
 
     def log_likelihood(self, floor: float, alone: "TraceResiduals | None" = None) -> float:
         """Under their own spectrum above a `floor`, with each row at the usual level or a higher one.
