@@ -14,4 +14,4 @@ SCRIPT = Path(__file__).parents[2] / "workflows" / "benchmark.py"
 def test_a_section_prints_its_figures(section):
     done = subprocess.run([sys.executable, SCRIPT, "--quick", section], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert "target" in done.stdout.split(section)[1]
+    assert "(target " in done.stdout
